@@ -1,0 +1,1 @@
+"""Frames -> positions -> line groups. Arrays in, dataclasses out."""

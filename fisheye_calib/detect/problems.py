@@ -1,0 +1,22 @@
+"""Why frames give no position, in the words that the user sees."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+from ..errors import CalibrationError
+
+
+class Problem(Enum):
+    NO_SCREEN = "No stripes in view: open the stripe page and turn the screen to the camera"
+    FROZEN = "The screen is frozen: the stripes do not change. Reload the page, or check the camera"
+    TOO_BRIGHT = "Too bright: the screen is overexposed. Dim it, or shorten the exposure"
+    TOO_FINE = "Stripes too fine to resolve: move the screen closer, or widen them with the up key"
+    MOVED = "Hold still: the camera or the screen moved during the round"
+    INCOMPLETE = "The frames do not show two or four stripe directions: a frame is missing, or something moved"
+
+
+class DetectionError(CalibrationError):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem.value)
+        self.problem = problem

@@ -1,0 +1,108 @@
+"""A frame with its small copy, and the comparisons that tell what the screen showed.
+
+The comparisons use gradients, which exposure drift and flicker scale but do not move.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from ..arrays import Array
+
+SMALL_SIDE = 480  # px: the small copy is shrunk towards this
+MAX_SHRINK = 3  # shrinking more would blur away fine stripes that the sensor resolves
+WHITE_LEVELS = (255, 1023, 4095, 16383, 65535)  # of 8, 10, 12, 14 and 16 bits
+MIN_GRADIENT = 3.0  # grey levels per small px; above sensor noise and codec blocks
+STRONG_SHARE = 0.2  # of the steepest gradient: weaker ones are reflections or exposure drift
+MIN_EDGE_PIXELS = 150  # small px; fewer cannot be several stripes
+STEADY_CHANGE = 0.004  # share of the gradient energy that may change between frames of one pattern
+INVERSE_OPPOSITION = 0.55  # a pattern and its inverse give about 0.9, two directions about 0
+
+
+def white_level(image: Array) -> int:
+    """Full scale. A 16-bit container may hold fewer bits, which only the values tell."""
+    return 255 if image.dtype == np.uint8 else next(level for level in WHITE_LEVELS if image.max() <= level)
+
+
+def shrink_factor(image: Array) -> int:
+    return int(min(MAX_SHRINK, -(-max(image.shape[:2]) // SMALL_SIDE)))
+
+
+def shrink(image: Array, factor: int) -> Array:
+    """Averages factor x factor blocks, and drops the rows and columns left over."""
+    height, width = image.shape[0] // factor, image.shape[1] // factor
+    return cv2.resize(image[: height * factor, : width * factor], (width, height), interpolation=cv2.INTER_AREA)
+
+
+def gradient(image: Array) -> Array:
+    """(2, H, W) float32, in grey levels per px."""
+    result = np.empty((2, *image.shape), np.float32)
+    cv2.Sobel(image, cv2.CV_32F, 1, 0, dst=result[0], scale=1 / 8)
+    cv2.Sobel(image, cv2.CV_32F, 0, 1, dst=result[1], scale=1 / 8)
+    return result
+
+
+def inner(a: Array, b: Array) -> Array:
+    """The inner product of two gradient fields at each pixel."""
+    return a[0] * b[0] + a[1] * b[1]
+
+
+def top_level(values: Array) -> float:
+    """Nearly the maximum, ignoring specks."""
+    sample = values[::2, ::2].ravel()
+    rank = len(sample) - 1 - len(sample) // 500
+    return float(np.partition(sample, rank)[rank])
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """One frame, or the mean of several steady ones."""
+
+    image: Array  # (H, W) grey, of any type
+    white: float = 255.0  # full scale of `image`
+    frames: int = 1
+
+    @cached_property
+    def small(self) -> Array:
+        """float32, 0 to 255."""
+        return shrink(self.image, shrink_factor(self.image)).astype(np.float32) * np.float32(255 / self.white)
+
+    @cached_property
+    def gradient(self) -> Array:
+        return gradient(self.small)
+
+    @cached_property
+    def energy(self) -> float:
+        return float(inner(self.gradient, self.gradient).sum())
+
+    def crop(self, window: tuple[slice, slice]) -> Array:
+        """Part of the full image as float32, 0 to 255."""
+        return np.multiply(self.image[window], np.float32(255 / self.white), dtype=np.float32)
+
+
+def is_steady(a: Shot, b: Shot) -> bool:
+    """Whether two frames show the same thing, with neither torn."""
+    gain = np.float32(np.clip(a.small.mean() / max(float(b.small.mean()), 1e-3), 0.9, 1.1))
+    change = a.gradient - gain * b.gradient
+    squared = inner(change, change)
+    return float(squared[squared > MIN_GRADIENT**2].sum()) <= STEADY_CHANGE * (a.energy + b.energy)
+
+
+def changed_edges(change: Array) -> Array:
+    """Where a (2, H, W) difference of gradients is strong."""
+    squared = inner(change, change)
+    return squared > max(MIN_GRADIENT**2, STRONG_SHARE**2 * top_level(squared))
+
+
+def is_inverse(a: Shot, b: Shot) -> bool:
+    """Whether the edges that changed between two shots stayed in place and swapped sides."""
+    change = a.gradient - b.gradient
+    edges = np.flatnonzero(changed_edges(change))
+    if len(edges) < MIN_EDGE_PIXELS:
+        return False
+    first, second, both = (field.reshape(2, -1)[:, edges] for field in (a.gradient, b.gradient, change))
+    return bool(-4 * inner(first, second).sum() > INVERSE_OPPOSITION * inner(both, both).sum())

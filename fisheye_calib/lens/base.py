@@ -1,0 +1,80 @@
+"""The contract that every lens model keeps."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Size, unit
+from ..errors import InputError
+
+SLOPE_STEP = 0.01  # px, for the models that have no analytic derivative
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lens(ABC):
+    """A central camera. Pixel (0, 0) is the centre of the top-left pixel; rays are x right, y down, z forward.
+
+    Both directions work past 90 degrees, as far as the model is one-to-one, and give NaN beyond.
+    """
+
+    image_size: Size
+    covered_angle_deg: float | None = None  # how far off the axis the calibration's data reached
+
+    def unproject(self, pixels: ArrayLike) -> Array:
+        """(..., 2) pixels -> (..., 3) unit rays."""
+        return _apply(self._unproject, pixels, 2, "pixels")
+
+    def project(self, rays: ArrayLike) -> Array:
+        """(..., 3) rays of any length -> (..., 2) pixels."""
+        return _apply(lambda flat: self._project(unit(flat)), rays, 3, "rays")
+
+    def rays_and_slopes(self, pixels: Array) -> tuple[Array, Array]:
+        """(N, 3) rays, and their (N, 3, 2) derivatives with respect to the pixel."""
+        steps = [self.unproject(pixels + step) - self.unproject(pixels - step) for step in SLOPE_STEP * np.eye(2)]
+        return self.unproject(pixels), np.stack(steps, axis=-1) / (2 * SLOPE_STEP)
+
+    def resized(self, size: Size) -> Lens:
+        """This lens for the same picture at another resolution. Another aspect means a crop, and is refused."""
+        (width, height), (old_width, old_height) = size, self.image_size
+        if (width, height) == (old_width, old_height):
+            return self
+        if abs(width * old_height - height * old_width) >= max(old_width, old_height):  # one pixel of rounding
+            raise InputError(
+                f"The image is {width}x{height} but the lens was calibrated at {old_width}x{old_height}, another "
+                "aspect ratio. Set the camera to the calibrated size, or calibrate at this one."
+            )
+        return _ResizedLens(image_size=(width, height), covered_angle_deg=self.covered_angle_deg, original=self)
+
+    @abstractmethod
+    def _unproject(self, pixels: Array) -> Array:
+        """(N, 2) -> (N, 3), with a NaN in each row that has no ray."""
+
+    @abstractmethod
+    def _project(self, rays: Array) -> Array:
+        """(N, 3) unit rays -> (N, 2), with a NaN in each row that has no pixel."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ResizedLens(Lens):
+    original: Lens
+
+    def _unproject(self, pixels: Array) -> Array:
+        return self.original.unproject((pixels + 0.5) * self.original.image_size / self.image_size - 0.5)
+
+    def _project(self, rays: Array) -> Array:
+        return (self.original.project(rays) + 0.5) * self.image_size / self.original.image_size - 0.5
+
+
+def _apply(function: Callable[[Array], Array], values: ArrayLike, width: int, name: str) -> Array:
+    array = np.asarray(values, dtype=float)
+    if array.shape[-1:] != (width,):
+        raise InputError(f"{name} must have the shape (..., {width}), not {array.shape}.")
+    with np.errstate(all="ignore"):
+        result = function(array.reshape(-1, width))
+        result[~np.isfinite(result @ np.ones(result.shape[1]))] = np.nan
+    return result.reshape(*array.shape[:-1], result.shape[1])

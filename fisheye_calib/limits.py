@@ -1,0 +1,31 @@
+"""Sizes past which input is refused at once. Each is well above real use."""
+
+from .errors import InputError
+
+MAX_IMAGE_SIDE = 16_384  # px; cv2.remap addresses pixels with 16-bit integers
+MAX_IMAGE_PIXELS = 100_000_000
+MIN_IMAGE_SIDE = 8  # px
+MAX_POSITIONS = 500  # also chessboard photographs
+MAX_STILLS_PER_POSITION = 64
+MAX_VIEW_SIDE = 8192  # px
+MAX_VIEWS = 64
+MAX_TEXT_BYTES = 1_000_000  # lens files and view files
+MAX_DEGREE = 10  # the normal equations of higher powers exceed double precision
+
+
+def check_image_size(width: int, height: int, source: str) -> None:
+    if min(width, height) < MIN_IMAGE_SIDE:
+        raise InputError(f"{source}: {width}x{height} is too small for an image. Check its width and height.")
+    if max(width, height) > MAX_IMAGE_SIDE or width * height > MAX_IMAGE_PIXELS:
+        raise InputError(
+            f"{source}: {width}x{height} exceeds the limit of {MAX_IMAGE_SIDE} px a side and "
+            f"{MAX_IMAGE_PIXELS // 10**6} megapixels. Use a lower resolution."
+        )
+
+
+def check_position_count(count: int, source: str) -> None:
+    if count > MAX_POSITIONS:
+        raise InputError(
+            f"{source} holds {count} positions or photographs; the limit is {MAX_POSITIONS}. "
+            "Keep a few dozen that are spread over the image."
+        )

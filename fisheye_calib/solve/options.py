@@ -1,0 +1,34 @@
+"""The few settings of a calibration. The defaults are right for everything but study."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..limits import MAX_DEGREE
+from .eigen import CONSTRAINTS
+
+METHODS = ("refined", "paper")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    method: str = "refined"
+    degree: int | None = None
+    constraints: Collection[str] = CONSTRAINTS
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"Unknown method {self.method!r}. Choose {' or '.join(METHODS)}.")
+        if self.degree is not None and not 0 <= self.degree <= MAX_DEGREE:
+            raise InputError(f"The degree must be from 0 to {MAX_DEGREE}, not {self.degree}.")
+        if not self.constraints or set(self.constraints) - set(CONSTRAINTS):
+            given = ",".join(self.constraints)
+            raise InputError(f"Unknown constraints {given!r}. Choose one or more of {','.join(CONSTRAINTS)}.")
+        if self.left_out:  # the refinement would put the missing constraints back
+            object.__setattr__(self, "method", "paper")
+
+    @property
+    def left_out(self) -> list[str]:
+        return [name for name in CONSTRAINTS if name not in self.constraints]

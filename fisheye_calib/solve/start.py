@@ -1,0 +1,66 @@
+"""A first lens with no hint from the user, and the lines that are fit for the eigenvalue costs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, Size, length, unit
+from ..lens import Lens, PolynomialLens
+from .eigen import moments
+from .lineset import LineSet
+
+FOCAL_RANGE = np.geomspace(0.06, 1.5, 24)  # of the image diagonal: from a small 280-degree circle to 37 degrees
+SCAN_POINTS = 5  # of each line
+CANDIDATE_LINES = 12  # the longest of a group, whose pairs propose its direction
+STRAY_FACTOR = 6.0  # times the median misfit
+STRAY_FLOOR = 0.1  # px
+
+
+def starting_lens(lines: LineSet, image_size: Size) -> PolynomialLens:
+    """The ideal stereographic lens under which the lines are straightest, in pixels."""
+    few = lines.thinned(SCAN_POINTS)
+
+    def crookedness(lens: PolynomialLens) -> float:
+        # A larger f shrinks all angles, so they are compared in px. The root keeps stray curves from deciding.
+        rays = lens.unproject(few.points)
+        magnification = np.add.reduceat(2 * lens.focal / (1 + rays[:, 2]), few.starts) / few.counts
+        smallest = np.abs(np.linalg.eigvalsh(moments(rays, few.starts))[:, 0])
+        return float(np.sum(magnification * np.sqrt(smallest)))
+
+    diagonal = float(np.hypot(*image_size))
+    return min((PolynomialLens.ideal(image_size, float(diagonal * f)) for f in FOCAL_RANGE), key=crookedness)
+
+
+def group_directions(lens: Lens, lines: LineSet) -> tuple[Array, Array]:
+    """The (groups, 3) direction that most of each group follows, and each line's misfit to it in px."""
+    rays, slopes = lens.rays_and_slopes(lines.points)
+    broken = np.add.reduceat(~np.isfinite(slopes).all(axis=(1, 2)), lines.starts) > 0
+    scatter = moments(np.nan_to_num(rays), lines.starts) / lines.counts[:, None, None]
+    values, axes = np.linalg.eigh(scatter)
+    directions, misfit = [], []
+    for group in np.split(np.arange(len(lines.counts)), lines.group_starts[1:]):
+        longest = axes[group[np.argsort(-values[group, 1])[:CANDIDATE_LINES]], :, 0]
+        first, second = np.triu_indices(len(longest), 1)
+        candidates = unit(np.cross(longest[first], longest[second]) + 1e-15)
+        errors = _plane_misfit(values[group], axes[group], candidates)
+        best = np.argmin(np.sqrt(errors) @ lines.counts[group])
+        directions.append(candidates[best])
+        misfit.append(errors[best])
+    pixels_per_radian = np.sqrt(2) / np.nanmedian(length(slopes.reshape(-1, 6)))
+    return np.array(directions), np.where(broken, np.inf, pixels_per_radian * np.concatenate(misfit))
+
+
+def without_strays(lens: Lens, lines: LineSet) -> LineSet:
+    """Drops reflections and clutter, which a sum of squares cannot survive."""
+    misfit = group_directions(lens, lines)[1]
+    typical = float(np.median(misfit[lines.line_of_point]))
+    return lines.only(np.isfinite(misfit) & (misfit <= max(STRAY_FACTOR * typical, STRAY_FLOOR)))
+
+
+def _plane_misfit(values: Array, axes: Array, directions: Array) -> Array:
+    """(directions, lines): the RMS angle of each line's rays from the best plane that holds the direction."""
+    along = np.einsum("di,lij->dlj", directions, axes) ** 2
+    # The smaller eigenvalue of the moment matrix within the plane normal to the direction.
+    trace = values.sum(axis=1) - (along * values).sum(axis=2)
+    determinant = (along * np.roll(values, 1, axis=1) * np.roll(values, 2, axis=1)).sum(axis=2)
+    return np.sqrt(np.abs(trace / 2 - np.sqrt(np.abs(trace**2 / 4 - determinant))))
