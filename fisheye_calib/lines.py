@@ -49,7 +49,7 @@ class Reject:
     """Something that was left out, and why."""
 
     name: str  # of the position
-    kind: str  # "position", "lines" or "points"
+    kind: str  # "position", "lines", "points" or "frames"
     reason: str
     count: int = 1
 

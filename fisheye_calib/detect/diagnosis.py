@@ -20,6 +20,7 @@ WINDOWS_ACROSS = 12  # windows of this size hold several stripes
 
 
 def diagnose(shots: Sequence[Shot]) -> Problem:
+    """`shots` are of one size, and span a round or more."""
     frames = np.array([shot.small for shot in shots])
     brightest = frames.max(axis=0)
     gains = np.median(frames[:, ::4, ::4], axis=(1, 2)) + 1

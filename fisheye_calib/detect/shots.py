@@ -62,13 +62,15 @@ def top_level(values: Array) -> float:
 class Shot:
     """One frame, or the mean of several steady ones."""
 
-    image: Array  # (H, W) grey, of any type
+    image: Array  # (H, W) grey, of 8 or 16 bits
     white: float = 255.0  # full scale of `image`
     frames: int = 1
 
     @cached_property
     def small(self) -> Array:
         """float32, 0 to 255."""
+        if self.image.dtype == np.float32:  # a shot that was kept only as its small copy
+            return self.image
         return shrink(self.image, shrink_factor(self.image)).astype(np.float32) * np.float32(255 / self.white)
 
     @cached_property

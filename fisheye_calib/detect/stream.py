@@ -21,7 +21,6 @@ MAX_AVERAGED = 16  # frames; more no longer improve a shot
 LOOK_BACK = 3  # shots: a slow screen leaves up to two mixed frames between a pattern and its inverse
 MEAN_WHITE = 65535  # means are kept as 16-bit images
 WITNESSES = 12  # recent shots kept for diagnosis; a round has nine
-PATIENCE = 150  # frames without a new direction, after which the ones in hand are stale
 ONE_SIDED = 0.1  # share of a change that may go the other way when a pattern replaces black
 
 Round = list[Direction]
@@ -34,26 +33,27 @@ class StreamReader:
         self._white = 0
         self._run: _Run | None = None
         self._recent: deque[Shot] = deque(maxlen=LOOK_BACK)
-        self._witnesses: deque[Shot] = deque(maxlen=WITNESSES)
+        self._witnesses: deque[tuple[int, Shot]] = deque(maxlen=WITNESSES)  # with the frame at which each ended
+        self._frames = 0
         self._directions: Round = []
         self._lone: Direction | None = None  # a pattern that followed black, until black returns
         self.frames_since_stripes = 0
 
     @property
-    def directions_seen(self) -> int:
-        return len(self._directions)
+    def directions(self) -> Round:
+        """Those of the round in progress."""
+        return self._directions
 
     def feed(self, frame: Array) -> Round | None:
         white = max(self._white, white_level(frame))
         if self._run is not None and (white != self._white or frame.shape != self._run.first.image.shape):
             self.reset()
         self._white = white
+        self._frames += 1
         self.frames_since_stripes += 1
         shot = Shot(frame, white)
         if self._run is not None and is_steady(self._run.first, shot):
             self._run.add(frame)
-            if self._run.length % PATIENCE == 0:
-                self._directions = []
             return None
         finished, self._run = self._run, _Run(shot)
         return None if finished is None else self._take(finished.mean(), finished.length)
@@ -71,12 +71,12 @@ class StreamReader:
         self._recent.clear()
         self._witnesses.clear()
 
-    def problem(self) -> Problem:
-        """Why no stripes are being found."""
-        if self._run is None:
-            return diagnose(self._witnesses) if self._witnesses else Problem.NO_SCREEN
-        unchanging = self._run.length >= 0.8 * self.frames_since_stripes
-        problem = diagnose([self._run.first, *([] if unchanging else self._witnesses)])
+    def problem(self, frames: int) -> Problem:
+        """Why no stripes were found in the last so many frames."""
+        shots = [shot for end, shot in self._witnesses if end > self._frames - frames]
+        if self._run is not None:
+            shots.append(Shot(self._run.first.small))
+        problem = diagnose(shots) if shots else Problem.NO_SCREEN
         return Problem.MOVED if problem is Problem.INCOMPLETE else problem
 
     def _take(self, shot: Shot, length: int) -> Round | None:
@@ -87,8 +87,8 @@ class StreamReader:
         else:
             self._follow_black_cycle(shot)
         self._recent.append(shot)
-        if length > 1 or not self._witnesses or self.frames_since_stripes % 4 == 0:
-            self._witnesses.append(Shot(shot.small))
+        if length > 1 or self._frames % 4 == 0:
+            self._witnesses.append((self._frames, Shot(shot.small)))
         # A shot of one frame may be torn. Then the next shot gets the chance to replace it.
         settled = length > 1 or not pairs
         return self._complete_round() if settled else None

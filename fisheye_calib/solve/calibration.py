@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -37,27 +38,41 @@ def solve(capture: Capture, options: Options | None = None, *, start: Polynomial
     require_positions(positions, capture.rejects, field)
     assert field is not None
     names, lines = [p.name for p in positions], LineSet.of(positions)
+    with _numerical_guard():
+        # Straight, parallel and orthogonal, as an eigenvalue minimization: the paper's Sections 4 to 7.
+        start = start or starting_lens(lines, field.image_size)
+        minimum = _sketch(start, lines)
+        target = target_of(positions, minimum.lens)
+
+        if options.method == "paper":
+            model = Model(start.base, PAPER_DEGREE if options.degree is None else options.degree)
+            good_lines = without_strays(minimum.lens, lines)
+            minimum = minimize(start.with_degree(model.degree), good_lines, options.constraints)
+            fit, rejects = reject_outliers(refine(Fit.starting(target, minimum.lens), None), names)
+        else:
+            # The same constraints in pixel distance, with the terms that the data supports.
+            fit = refine(Fit.starting(target, minimum.lens.with_degree(OPEN_MODEL.degree)), OPEN_MODEL, COARSE)
+            fit, _ = reject_outliers(allow_for_bend(fit, OPEN_MODEL), names)
+            fit, model = grow_model(fit, OPEN_MODEL, options.degree, field.rim())
+            fit, rejects = reject_outliers(fit, names)
+            fit = refine(fit, model)
+
+        return assess(fit, model, positions, field, [*capture.rejects, *rejects], options, minimum.iterations)
+
+
+def sketch_lens(positions: Sequence[Position]) -> PolynomialLens:
+    """A quick, rough lens."""
+    lines = LineSet.of(positions)
+    with _numerical_guard():
+        return _sketch(starting_lens(lines, positions[0].image_size), lines).lens
+
+
+@contextmanager
+def _numerical_guard() -> Iterator[None]:
+    """Trial steps may leave the model's range, and give NaN. Hopeless data may leave nothing to solve."""
     try:
         with np.errstate(all="ignore"):
-            # Straight, parallel and orthogonal, as an eigenvalue minimization: the paper's Sections 4 to 7.
-            start = start or starting_lens(lines, field.image_size)
-            minimum = _sketch(start, lines)
-            target = target_of(positions, minimum.lens)
-
-            if options.method == "paper":
-                model = Model(start.base, PAPER_DEGREE if options.degree is None else options.degree)
-                good_lines = without_strays(minimum.lens, lines)
-                minimum = minimize(start.with_degree(model.degree), good_lines, options.constraints)
-                fit, rejects = reject_outliers(refine(Fit.starting(target, minimum.lens), None), names)
-            else:
-                # The same constraints in pixel distance, with the terms that the data supports.
-                fit = refine(Fit.starting(target, minimum.lens.with_degree(OPEN_MODEL.degree)), OPEN_MODEL, COARSE)
-                fit, _ = reject_outliers(allow_for_bend(fit, OPEN_MODEL), names)
-                fit, model = grow_model(fit, OPEN_MODEL, options.degree, field.rim())
-                fit, rejects = reject_outliers(fit, names)
-                fit = refine(fit, model)
-
-            return assess(fit, model, positions, field, [*capture.rejects, *rejects], options, minimum.iterations)
+            yield
     except np.linalg.LinAlgError as error:
         raise CalibrationError(
             "The lines fit no lens. Capture a flat screen at several places in the image, with one camera."

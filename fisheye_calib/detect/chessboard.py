@@ -1,0 +1,118 @@
+"""Chessboard photographs as a second source of line groups: rows, columns and both diagonals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import cv2
+import numpy as np
+
+from ..arrays import Array, length, pixel_grid, rotation, size_of
+from ..lens import Lens
+from ..lines import LineGroup, Position
+from .position import picture_of
+from .shots import white_level
+
+BoardSize = tuple[int, int]  # inner corners: columns, rows
+SEARCH_SIDE = 640  # px; a board is found fastest in a copy about this large
+WINDOW_SHARE = 0.25  # of the distance to the nearest corner: a wider window would see that corner's edges bend
+WINDOW_RANGE = (2, 11)  # half-width in px
+MIN_DIAGONAL = 3  # corners
+LOOK_SIDE, LOOK_FOCAL = 720, 220.0  # px: each rectified look for a missed board is 117 degrees wide
+LOOK_ANGLE = np.radians(60)  # from the axis, for the eight outer looks
+SUBPIXEL_STOP = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 20, 0.005)
+
+
+def find_board(name: str, image: Array, board: BoardSize) -> Position | None:
+    grey = _eight_bit(image)
+    for copy in _copies(grey):
+        corners = _search(copy, board)
+        if corners is not None:
+            return _position(name, grey, _enlarged(corners, copy, grey))
+    return None
+
+
+def find_board_at_rim(name: str, image: Array, board: BoardSize, looks: Sequence[Array]) -> Position | None:
+    """Searches views that a first lens has rectified, where a board at the rim has straight rows again."""
+    grey = _eight_bit(image)
+    for table in looks:
+        corners = _search(cv2.remap(grey, table, None, cv2.INTER_LINEAR), board)  # type: ignore[call-overload]
+        if corners is not None:
+            at = corners.astype(np.float32)
+            return _position(name, grey, cv2.remap(table, at, None, cv2.INTER_LINEAR))  # type: ignore[call-overload]
+    return None
+
+
+def rim_looks(lens: Lens) -> list[Array]:
+    """Remap tables of perspective views that together see the whole field."""
+    plane = (pixel_grid((LOOK_SIDE, LOOK_SIDE), 4) - (LOOK_SIDE - 1) / 2) / LOOK_FOCAL
+    rays = np.dstack([plane, np.ones(plane.shape[:2])])
+    turns = [LOOK_ANGLE * np.array([np.sin(a), np.cos(a), 0]) for a in np.arange(8) * np.pi / 4]
+    tables = (lens.project(rays @ rotation(turn).T).astype(np.float32) for turn in [*turns, np.zeros(3)])
+    return [np.nan_to_num(cv2.resize(table, (LOOK_SIDE, LOOK_SIDE)), nan=-1) for table in tables]
+
+
+def guess_board_size(image: Array, given: BoardSize) -> BoardSize | None:
+    """The size that a photograph really shows, for one in which `given` was not found."""
+    small = next(_copies(_eight_bit(image)))
+    counted_squares = given[0] - 1, given[1] - 1
+    found, _, cells = cv2.findChessboardCornersSBWithMeta(small, (3, 3), cv2.CALIB_CB_LARGER)
+    sizes = [counted_squares] * (min(counted_squares) >= 3)
+    if found:
+        long, short = sorted(cells.shape[:2], reverse=True)
+        sizes += [(long, short), (long + 1, short), (long, short + 1), (long + 1, short + 1)]
+    return next((size for size in sizes if size != given and find_board("", image, size)), None)
+
+
+def board_groups(corners: Array) -> tuple[LineGroup, ...]:
+    rows, columns = corners.shape[:2]
+    offsets = range(MIN_DIAGONAL - rows, columns - MIN_DIAGONAL + 1)
+    diagonals = [[np.diagonal(grid, offset).T for offset in offsets] for grid in (corners, corners[::-1])]
+    families = [list(corners), list(corners.swapaxes(0, 1)), *(diagonals if len(offsets) > 1 else [])]
+    return tuple(map(LineGroup.of, families))
+
+
+def _eight_bit(image: Array) -> Array:
+    return image if image.dtype == np.uint8 else cv2.convertScaleAbs(image, alpha=255 / white_level(image))
+
+
+def _copies(grey: Array) -> Iterator[Array]:
+    """The sizes at which to search, the cheapest first."""
+    pyramid = [grey]
+    while max(pyramid[-1].shape) >= 2 * SEARCH_SIDE:
+        pyramid.append(cv2.pyrDown(pyramid[-1]))
+    yield from pyramid[::-1][:2]
+
+
+def _enlarged(corners: Array, copy: Array, grey: Array) -> Array:
+    return corners * round(grey.shape[1] / copy.shape[1])  # pyrDown keeps pixel (0, 0) in place
+
+
+def _search(grey: Array, board: BoardSize) -> Array | None:
+    """(rows, columns, 2) corners, by OpenCV's quick detector or else its robust one."""
+    for detector in (cv2.findChessboardCorners, cv2.findChessboardCornersSB):
+        found, corners = detector(grey, board)
+        if found and _is_regular(grid := corners.reshape(board[1], board[0], 2).astype(float)):
+            return grid
+    return None
+
+
+def _is_regular(corners: Array) -> bool:
+    """False if a corner is out of place: each step along a row or column must resemble the step before it."""
+    for grid in (corners, corners.swapaxes(0, 1)):
+        steps = np.diff(grid, axis=0)
+        if np.any(length(np.diff(steps, axis=0)) > 0.8 * np.maximum(length(steps[1:]), length(steps[:-1]))):
+            return False
+    return True
+
+
+def _position(name: str, grey: Array, rough: Array) -> Position:
+    down, across = np.gradient(rough, axis=(0, 1))
+    area = np.abs(down[..., 0] * across[..., 1] - down[..., 1] * across[..., 0])
+    spacing = area / np.maximum(length(down), length(across))
+    windows = np.clip(np.rint(WINDOW_SHARE * spacing), *WINDOW_RANGE).astype(int)
+    corners = rough.astype(float)
+    for half in np.unique(windows).tolist():
+        start = rough[windows == half].astype(np.float32)
+        corners[windows == half] = cv2.cornerSubPix(grey, start, (half, half), (-1, -1), SUBPIXEL_STOP).reshape(-1, 2)
+    return Position(name, size_of(grey), board_groups(corners), picture_of(grey), corners)

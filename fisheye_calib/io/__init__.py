@@ -1,0 +1,1 @@
+"""Everything that reads or writes bytes: images, recordings, lens files and saved positions."""

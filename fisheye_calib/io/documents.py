@@ -1,0 +1,109 @@
+"""YAML, OpenCV's YAML and JSON -> plain values, with errors that name the key or the line."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from typing import Any
+
+import yaml
+
+from ..errors import InputError
+
+MAX_NESTING = 50  # brackets; the parser's time grows with the square of this
+
+
+class _Loader(yaml.SafeLoader):
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self.depth = getattr(self, "depth", 0) + 1
+        if self.depth > MAX_NESTING:
+            raise InputError("it is nested too deeply. Is it the right file?")
+        node = super().compose_node(parent, index)
+        self.depth -= 1
+        return node
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    raise InputError(f"line {key.start_mark.line + 1} repeats the key '{key.value}'. Keep one of them.")
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", lambda loader, node: loader.construct_mapping(node, True))
+# YAML 1.1 reads 1e-05 as text and 045 as octal.
+_Loader.add_implicit_resolver(  # type: ignore[no-untyped-call]
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+)
+_Loader.add_constructor(
+    "tag:yaml.org,2002:int", lambda _, node: int(node.value) if re.fullmatch(r"[-+]?\d+", node.value) else node.value
+)
+
+
+def tidy(text: str) -> str:
+    """Undoes what editors and copying do to plain text."""
+    return re.sub(r"\r\n?", "\n", text.translate({0xFEFF: None, 0x200B: None, 0x1A: None, 0xA0: " ", 0x2212: "-"}))
+
+
+def parse_document(text: str) -> Any:
+    if text.lstrip().startswith("{"):
+        try:
+            return json.loads(text)
+        except (ValueError, RecursionError):
+            pass  # it may be YAML in flow style
+    try:
+        return yaml.load(re.sub(r"\A\s*%YAML[: ]1\.\d", "", text).expandtabs(2), _Loader)
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f"line {mark.line + 1} is not valid YAML or JSON ({error.problem})" if mark else "it is not text"  # type: ignore[union-attr]
+        raise InputError(f"{where}. Mend it, or restore the file if it was cut short.") from error
+
+
+def dump_yaml(document: dict[str, Any]) -> str:
+    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+
+
+def entry(mapping: Any, key: str) -> Any:
+    if not isinstance(mapping, dict) or mapping.get(key) is None:
+        raise InputError(f"'{key}' is missing. Add it, or restore the file if it was cut short.")
+    return mapping[key]
+
+
+def number(value: Any, key: str) -> float:
+    try:
+        result = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise InputError(f"'{key}' holds {brief(value)}, which is not a finite number. Write one like 1.5 or 1e-05.")
+    return result
+
+
+def brief(value: Any) -> str:
+    return f"a {type(value).__name__}" if isinstance(value, list | dict) else repr(value)[:40]
+
+
+def number_at(mapping: Any, key: str) -> float:
+    return number(entry(mapping, key), key)
+
+
+def numbers_at(mapping: Any, key: str, count: int | None = None) -> tuple[float, ...]:
+    """A list, a list of rows, or a matrix in the rows/cols/data layout of ROS and OpenCV."""
+    value = entry(mapping, key)
+    value = value.get("data") if isinstance(value, dict) else value
+    if not isinstance(value, list):
+        raise InputError(f"'{key}' must be a list of numbers, such as [1.0, 2.0].")
+    flat = [item for row in value[:64] for item in (row[:64] if isinstance(row, list) else [row])]
+    if count is not None and len(flat) != count:
+        raise InputError(f"'{key}' has {len(flat)} numbers, not {count}. Mend it; decimals take a point, not a comma.")
+    return tuple(number(item, key) for item in flat)
+
+
+def pair_at(mapping: Any, key: str) -> tuple[float, float]:
+    first, second = numbers_at(mapping, key, 2)
+    return first, second

@@ -1,0 +1,87 @@
+"""Reading text as people's editors save it, and writing files so that nothing is lost."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import tempfile
+import uuid
+from pathlib import Path
+
+from ..errors import InputError
+from ..limits import MAX_TEXT_BYTES
+
+PathLike = str | os.PathLike[str]
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_TEXT_BYTES:,} bytes. Is it the right file?")
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    # Bytes of a legacy code page can only be in comments and labels: keys and numbers are ASCII.
+    return data.decode(encoding, errors="replace")
+
+
+def write_atomically(path: PathLike, content: bytes | str) -> None:
+    """After a crash or a full disk, `path` holds either what it held before or all of `content`."""
+    target = Path(os.path.realpath(path))
+    scratch = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    data = content.encode("utf-8", "replace") if isinstance(content, str) else content
+    try:
+        if target.exists() and not target.is_file() and not target.is_dir():  # a device or a pipe
+            target.write_bytes(data)
+            return
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with open(scratch, "wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+def check_writable(path: PathLike) -> None:
+    """Creates the folder of `path`, and raises now what writing would raise later."""
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        if Path(path).is_dir():
+            raise InputError(f"{path} is a folder. Name a file in it, such as {Path(path) / 'lens.yaml'}.")
+        with tempfile.TemporaryFile(dir=Path(path).parent, buffering=0) as probe:
+            probe.write(bytes(4096))
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+def natural_order(path: Path) -> list[int | str]:
+    """A sort key under which 2.jpg comes before 10.JPG."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", path.name.casefold()))]
+
+
+def visible_entries(folder: Path) -> list[Path]:
+    try:
+        entries = [entry for entry in folder.iterdir() if not entry.name.startswith((".", "__MACOSX"))]
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}. Check the path.") from error
+    return sorted(entries, key=natural_order)
+
+
+def _unwritable(path: PathLike, error: OSError) -> InputError:
+    return InputError(f"Cannot write {path}: {error.strerror}. Free some space, or choose a writable folder.")

@@ -1,0 +1,127 @@
+"""Our own lens file, and `load_lens`, which tells every supported format by its content."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..lens import Lens, PolynomialLens
+from ..lens.polynomial import BASES
+from ..limits import MAX_DEGREE, MAX_TEXT_BYTES
+from ..solve.result import Solution
+from .documents import brief, dump_yaml, entry, number_at, numbers_at, pair_at, parse_document, tidy
+from .files import PathLike, read_text, write_atomically
+from .formats import read_foreign_document, read_foreign_text
+from .formats.common import check_usable, choose_camera, image_size
+
+FORMAT_VERSION = 1
+HEADER = "# A fisheye_calib lens. Pixel (0, 0) is the centre of the top-left pixel.\n"
+MAP_STEP = 4  # every fourth cell of the uncertainty map goes into the file
+
+
+def load_lens(path: PathLike, camera: str | int | None = None) -> Lens:
+    """Reads our lens file, or one from ROS, OpenCV, Kalibr, Basalt, OCamCalib, ORB-SLAM3 or COLMAP.
+
+    Of several cameras in a file, `camera` names one or counts from 0; the default is the first.
+    """
+    return parse_lens(read_text(path), str(path), camera)
+
+
+def parse_lens(text: str, source: str, camera: str | int | None = None) -> Lens:
+    try:
+        if len(text) > MAX_TEXT_BYTES:
+            raise InputError(f"it is larger than the limit of {MAX_TEXT_BYTES:,} bytes. Is it a lens file?")
+        text = tidy(text)
+        lens = read_foreign_text(text, camera)
+        if lens is None:
+            document = parse_document(text)
+            ours = isinstance(document, dict) and ("format_version" in document or {"base", "scale"} <= set(document))
+            lens = choose_camera({"cam0": _read(document)}, camera) if ours else read_foreign_document(document, camera)
+        check_usable(lens)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+    return lens
+
+
+def lens_text(lens: PolynomialLens, solution: Solution | None = None) -> str:
+    document: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    if solution is not None:
+        document["quality"] = _quality(solution)
+    if lens.covered_angle_deg is not None:
+        document["covered_angle_deg"] = lens.covered_angle_deg
+    # A required list comes last, so that a file which is cut short anywhere is refused.
+    document |= {
+        "base": lens.base,
+        "centre": [float(value) for value in lens.centre],
+        "focal": float(lens.focal),
+        "aspect": float(lens.aspect),
+        "scale": float(lens.scale),
+        "coefficients": [float(value) for value in lens.coefficients],
+        "decentring": [float(value) for value in lens.decentring],
+        "image_size": [int(side) for side in lens.image_size],
+    }
+    return HEADER + dump_yaml(document)
+
+
+def save_lens_text(text: str, path: PathLike) -> None:
+    """The file that was at `path` stays beside it, as NAME.bak."""
+    target = Path(path)
+    if target.is_file():
+        try:
+            previous = target.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot back up {path}: {error.strerror}. Choose another name.") from error
+        if previous != text.encode("utf-8", "replace"):
+            write_atomically(target.with_name(target.name + ".bak"), previous)
+    write_atomically(target, text)
+
+
+def _read(document: dict[str, Any]) -> PolynomialLens:
+    version = number_at(document, "format_version")
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"its format_version is {version:g}, and this release reads {FORMAT_VERSION}. "
+            "If the file is from a newer release, upgrade fisheye_calib."
+        )
+    base = entry(document, "base")
+    if not isinstance(base, str) or base not in BASES:
+        raise InputError(f"'base' is {brief(base)}. It must be one of {', '.join(BASES)}.")
+    focal, scale, aspect = (number_at(document, key) for key in ("focal", "scale", "aspect"))
+    if min(focal, scale, aspect) <= 0:
+        raise InputError("'focal', 'scale' and 'aspect' must be positive. Restore the file, or calibrate again.")
+    coefficients = numbers_at(document, "coefficients")
+    if len(coefficients) > MAX_DEGREE:
+        raise InputError(f"'coefficients' has {len(coefficients)} numbers; the limit is {MAX_DEGREE}.")
+    return PolynomialLens(
+        image_size=image_size(*pair_at(document, "image_size")),
+        covered_angle_deg=number_at(document, "covered_angle_deg") if "covered_angle_deg" in document else None,
+        base=base,
+        centre=pair_at(document, "centre"),
+        focal=focal,
+        scale=scale,
+        aspect=aspect,
+        coefficients=coefficients,
+        decentring=pair_at(document, "decentring"),
+    )
+
+
+def _quality(solution: Solution) -> dict[str, Any]:
+    figures = asdict(solution.quality)
+    del figures["covered_angle_deg"]
+    figures["uncertainty_map_px"] = solution.uncertainty_map[1::MAP_STEP, 1::MAP_STEP].tolist()
+    return dict(_plain(figures))
+
+
+def _plain(value: Any) -> Any:
+    """Lists for tuples, three significant digits, and null for NaN."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(f"{value:.3g}") if np.isfinite(value) else None
+    return value

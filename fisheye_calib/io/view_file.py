@@ -1,0 +1,93 @@
+"""The view settings, as the rectifier's parameters or as the parameter file that holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from difflib import get_close_matches
+from typing import Any
+
+from ..errors import InputError
+from ..views import DEFAULT_VIEWS, Mount, View, check_views
+from .documents import brief, parse_document, tidy
+from .files import PathLike, read_text
+
+VIEW_KEYS = tuple(field.name for field in fields(View) if field.name != "name")
+MOUNT_KEYS = tuple(field.name for field in fields(Mount))
+MAX_DEPTH = 6  # of namespaces, the node and its parameters
+MAX_ENTRIES = 20_000  # YAML aliases can make a short file stand for a huge one
+NOT_VIEWS = ("mount", "qos_overrides")
+
+
+def load_views(path: PathLike) -> tuple[tuple[View, ...], Mount]:
+    """Reads the views and the mount from a ROS parameter file, or from a plain file with the same keys."""
+    text = read_text(path)
+    try:
+        parameters = _rectifier_parameters(parse_document(tidy(text)))
+        if not any(key == "views" or "." in key for key in parameters):
+            raise InputError("it sets no views. Start from config/bumper.yaml.")
+        return views_from_parameters(parameters)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def views_from_parameters(parameters: Mapping[str, Any]) -> tuple[tuple[View, ...], Mount]:
+    """`parameters` has the keys views, mount.KEY and NAME.KEY. Without `views`, the five defaults come first."""
+    sections: dict[str, dict[str, Any]] = {}
+    for key, value in parameters.items():
+        name, _, setting = key.partition(".")
+        if setting:
+            sections.setdefault(name, {})[setting] = value
+    defaults = {view.name: view for view in DEFAULT_VIEWS}
+    names = parameters.get("views", list({**defaults, **{name: None for name in sections if name not in NOT_VIEWS}}))
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"'views' is {brief(names)}. It must be a list of names, such as [front, left].")
+    if "views" in sections:
+        raise InputError("'views' must be a list of names, with each view's settings under its name beside it.")
+    for name in names:
+        if name not in sections and name not in defaults:
+            View(name)
+            raise InputError(f"View '{name}' is listed but has no settings. Add a '{name}:' section with its yaw.")
+    mount = Mount(**_known(sections.get("mount", {}), MOUNT_KEYS, "mount"))
+    views = tuple(
+        replace(defaults.get(name) or View(name), **_known(sections.get(name, {}), VIEW_KEYS, f"View '{name}'"))
+        for name in names
+    )
+    check_views(views, mount)
+    return views, mount
+
+
+def flatten(mapping: Mapping[Any, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
+    for key, value in mapping.items():
+        if isinstance(value, dict) and depth < MAX_DEPTH:
+            yield from flatten(value, f"{prefix}{key}.", depth + 1)
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _known(settings: dict[str, Any], keys: tuple[str, ...], label: str) -> dict[str, Any]:
+    for key, value in settings.items():
+        if key not in keys:
+            hint = get_close_matches(key.lower(), keys, 1)
+            cure = f"Did you mean '{hint[0]}'?" if hint else f"Choose from {', '.join(keys)}."
+            raise InputError(f"{label}: unknown setting '{key}'. {cure}")
+        if isinstance(value, list | dict):
+            raise InputError(f"{label}: {key} is {brief(value)}. Give one value.")
+    return settings
+
+
+def _rectifier_parameters(document: Any) -> dict[str, Any]:
+    if not isinstance(document, dict):
+        raise InputError("it is not a map of settings. Start from config/bumper.yaml.")
+    nodes: dict[str, dict[str, Any]] = {}
+    for count, (key, value) in enumerate(flatten(document)):
+        if count > MAX_ENTRIES:
+            raise InputError(f"it has more than {MAX_ENTRIES:,} entries. Is it the right file?")
+        node, _, name = key.rpartition("ros__parameters.")
+        nodes.setdefault(node.rstrip("."), {})[name] = value
+    named = [node for node, values in nodes.items() if not node.endswith("*") and any("." in key for key in values)]
+    named = [node for node in nodes if node.endswith("rectifier")] or named
+    if len(named) > 1:
+        raise InputError(f"it holds the views of several nodes ({', '.join(named)}). Keep one camera's in a file.")
+    wildcards = [node for node in nodes if node.endswith("*")]
+    return {key: value for node in [*wildcards, *(named or [""])] for key, value in nodes.get(node, {}).items()}

@@ -1,0 +1,96 @@
+"""From a path to a result: what `import fisheye_calib` and the command line both call."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, fields
+from pathlib import Path
+
+from .detect.chessboard import BoardSize
+from .errors import CalibrationError, InputError
+from .io.captures import Progress, no_progress, read_boards, read_stripes, with_rim_boards
+from .io.files import PathLike, write_atomically
+from .io.lens_file import lens_text, save_lens_text
+from .lens import Lens
+from .lines import Capture
+from .solve.calibration import sketch_lens, solve
+from .solve.check import Check, check_lens
+from .solve.eigen import CONSTRAINTS
+from .solve.options import Options
+from .solve.result import Solution
+from .ui.report import render_report
+
+MAX_BOARD_SIDE = 100  # inner corners
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Calibration(Solution):
+    """`lens`, `quality` and `uncertainty_map`, and the means to keep them."""
+
+    @classmethod
+    def of(cls, solution: Solution) -> Calibration:
+        return cls(**{field.name: getattr(solution, field.name) for field in fields(solution)})
+
+    def text(self) -> str:
+        """The lens file's text."""
+        return lens_text(self.lens, self)
+
+    def save(self, path: PathLike) -> Path:
+        """Writes the lens file, and the report beside it. Returns the report's path."""
+        save_lens_text(self.text(), path)
+        report = Path(path).with_suffix(".report.html")
+        write_atomically(report, render_report(self, Path(path).name))
+        return report
+
+
+def calibrate(
+    path: PathLike,
+    *,
+    board: str | BoardSize | None = None,
+    method: str = "refined",
+    degree: int | None = None,
+    constraints: Collection[str] = CONSTRAINTS,
+    topic: str | None = None,
+    progress: Progress = no_progress,
+) -> Calibration:
+    """Calibrates from a folder of positions, a video or a bag; with `board`, from chessboard photographs.
+
+    Raises InputError for what cannot be read, and CalibrationError for data that cannot determine the lens.
+    """
+    options = Options(method=method, degree=degree, constraints=constraints)
+    return Calibration.of(solve(_read(Path(path), board, topic, progress), options))
+
+
+def check(
+    lens: Lens,
+    path: PathLike,
+    *,
+    limit_px: float | None = None,
+    board: str | BoardSize | None = None,
+    topic: str | None = None,
+    progress: Progress = no_progress,
+) -> Check:
+    """Whether `lens` still fits a fresh capture. One position is enough; more make the test sharper."""
+    return check_lens(lens, _read(Path(path), board, topic, progress), limit_px)
+
+
+def _read(path: Path, board: str | BoardSize | None, topic: str | None, progress: Progress) -> Capture:
+    if board is None:
+        return read_stripes(path, topic, progress)
+    size = _board_size(board)
+    capture = read_boards(path, size, progress)
+    if not capture.positions or not capture.rejects:
+        return capture
+    try:
+        return with_rim_boards(capture, path, size, sketch_lens(capture.positions))
+    except CalibrationError:
+        return capture
+
+
+def _board_size(board: str | BoardSize) -> BoardSize:
+    text = board if isinstance(board, str) else "x".join(map(str, board))
+    match = re.fullmatch(r"\s*(\d+)\s*[xX×,]\s*(\d+)\s*", text)
+    if match is None or not all(3 <= int(side) <= MAX_BOARD_SIDE for side in match.groups()):
+        raise InputError(f"The board size {text!r} must count inner corners, 3 to {MAX_BOARD_SIDE} each way, like 8x6.")
+    return int(match[1]), int(match[2])

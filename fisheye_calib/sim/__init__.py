@@ -1,0 +1,1 @@
+"""A rendered rig, for the demo, the tests and the benchmarks."""

@@ -1,0 +1,94 @@
+"""A simulated camera: a true lens, and a sensor that blurs, vignettes and adds noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from ..arrays import Array, Size, length, pixel_grid, rms
+from ..errors import InputError
+from ..lens import DoubleSphereLens, ExtendedUnifiedLens, Lens, PolynomialLens, UnifiedLens
+from ..lens.compare import lens_error
+from ..lens.polynomial import BASES
+from ..lens.radial import incidence
+from ..limits import check_image_size
+
+LENS_KINDS = ("double_sphere", "eucm", "unified", *BASES)  # the first three are outside our own model
+GAMMA = 2.2
+RIM_SOFTNESS = np.radians(1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    lens: Lens
+    fov: float  # degrees across the image circle
+    pupil_shift: float = 0.0  # m by which the viewpoint has moved forward at the rim
+    blur: float = 0.7  # px
+    noise: float = 1.5  # grey levels
+    vignetting: float = 0.4  # share of the light that is lost at the rim
+
+    @cached_property
+    def rays(self) -> Array:
+        """(H, W, 3) float32; straight back where the lens has none."""
+        rays = self.lens.unproject(pixel_grid(self.lens.image_size))
+        return np.where(np.isnan(rays), (0, 0, -1), rays).astype(np.float32)
+
+    @cached_property
+    def viewpoint(self) -> Array:
+        """(H, W): where along the axis each ray starts, in m."""
+        half = np.radians(self.fov) / 2
+        theta = np.clip(incidence(self.rays), 1e-3, half)
+        return (self.pupil_shift * (theta / np.sin(theta) - 1) / (half / np.sin(half) - 1)).astype(np.float32)
+
+    @cached_property
+    def transmission(self) -> Array:
+        theta, half = incidence(self.rays), np.radians(self.fov) / 2
+        inside = np.clip((half - theta) / RIM_SOFTNESS + 0.5, 0, 1)
+        return (inside * (1 - self.vignetting * np.minimum(theta / half, 1) ** 2)).astype(np.float32)
+
+    def expose(self, light: Array, rng: np.random.Generator) -> Array:
+        """(H, W) or (H, W, 3) linear light, with 1 as white -> an 8-bit image."""
+        light = light.astype(np.float32) * (self.transmission if light.ndim == 2 else self.transmission[..., None])
+        grey = 255 * cv2.pow(cv2.GaussianBlur(light, (0, 0), self.blur), 1 / GAMMA)
+        grey += self.noise * rng.standard_normal(grey.shape, np.float32) + 0.5
+        return np.clip(grey, 0, 255).astype(np.uint8)
+
+    def error_of(self, lens: Lens, out_to_deg: float | None = None) -> float:
+        """The RMS error of a calibration in px, over the whole field or out to an angle from the axis."""
+        pixels = pixel_grid(self.lens.image_size, max(self.lens.image_size) // 48).reshape(-1, 2)
+        limit = min(self.fov / 2, out_to_deg or np.inf)
+        inside = np.degrees(incidence(self.lens.unproject(pixels))) <= limit
+        return rms(np.nan_to_num(lens_error(lens, self.lens, pixels[inside]), nan=np.inf))
+
+
+def make_camera(
+    kind: str = "double_sphere",
+    size: Size = (800, 800),
+    fov: float = 195.0,
+    *,
+    aspect: float = 1.0,
+    offset: tuple[float, float] = (3.2, -2.4),
+    fill: float = 0.98,
+) -> Camera:
+    """A lens whose image circle spans `fill` times the longer side, centred `offset` px from the frame's centre."""
+    check_image_size(*size, "The simulated image")
+    if kind not in LENS_KINDS or not 30 <= fov <= 250:
+        raise InputError(f"Choose a lens of {', '.join(LENS_KINDS)}, with a field of view from 30° to 250°.")
+    centre = (size[0] - 1) / 2 + offset[0], (size[1] - 1) / 2 + offset[1]
+
+    def lens(f: float) -> Lens:
+        if kind in BASES:
+            return replace(PolynomialLens.ideal(size, f, kind), centre=centre, aspect=aspect)
+        focal = f, f * aspect
+        if kind == "double_sphere":
+            return DoubleSphereLens(image_size=size, focal=focal, centre=centre, xi=-0.18, alpha=0.57)
+        if kind == "eucm":
+            return ExtendedUnifiedLens(image_size=size, focal=focal, centre=centre, alpha=0.6, beta=1.08)
+        return UnifiedLens(image_size=size, focal=focal, centre=centre, xi=1.3, radial=(-0.08, 0.02))
+
+    half = np.radians(fov) / 2
+    radius = float(length(lens(1.0).project([np.sin(half), 0, np.cos(half)]) - centre))
+    return Camera(lens(fill * max(size) / 2 / radius), fov)

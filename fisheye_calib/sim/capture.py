@@ -1,0 +1,74 @@
+"""Whole captures: folders of stills, and the stream of a free-running camera."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array, pixel_grid
+from ..io.files import write_atomically
+from ..io.images import write_image
+from ..lens.radial import incidence
+from .camera import Camera
+from .screen import Display, Placement, Scene
+
+CYCLES = {"full": tuple(range(9)), "paper": (0, 1, 0, 3, 0, 5, 0, 7), "short": (1, 2, 3, 4)}
+DRIFT = 0.06  # of the exposure, over a stream
+MOVING_FRAMES = 3
+
+
+def render_stills(scene: Scene, cycle: Sequence[int] = CYCLES["full"], seed: int = 0) -> list[Array]:
+    rng = np.random.default_rng([seed, 1])
+    return [scene.camera.expose(scene.stripes(step), rng) for step in cycle]
+
+
+def write_stills(
+    folder: Path,
+    camera: Camera,
+    placements: Sequence[Placement],
+    display: Display | None = None,
+    cycle: Sequence[int] = CYCLES["full"],
+) -> None:
+    """One sub-folder of JPEG files for each placement, and truth.json with pixels and their true rays."""
+    for number, placement in enumerate(placements, 1):
+        for index, frame in enumerate(render_stills(Scene(camera, placement, display), cycle, placement.room), 1):
+            write_image(folder / f"position{number}" / f"{index}.jpg", frame)
+    pixels = pixel_grid(camera.lens.image_size, max(camera.lens.image_size) // 40).reshape(-1, 2)
+    rays = camera.lens.unproject(pixels)
+    seen = np.degrees(incidence(rays)) <= camera.fov / 2
+    truth = {"image_size": camera.lens.image_size, "field_of_view_deg": camera.fov}
+    write_atomically(folder / "truth.json", json.dumps({**truth, "pixels": pixels[seen].tolist(), "rays": rays[seen].tolist()}))
+
+
+def render_stream(
+    camera: Camera,
+    placements: Sequence[Placement],
+    *,
+    display: Display | None = None,
+    cycle: Sequence[int] = CYCLES["full"],
+    frames_per_pattern: float = 5.3,
+    rounds: float = 1.4,
+    seed: int = 0,
+) -> Iterator[Array]:
+    """The screen loops on its own clock: changes tear frames, the exposure drifts, and moves smear."""
+    rng = np.random.default_rng([seed, 2])
+    rows = np.linspace(0, 1, camera.lens.image_size[1], dtype=np.float32)[:, None]
+    clock, last = rng.uniform(0, len(cycle)), None  # in patterns
+    for placement in placements:
+        scene = Scene(camera, placement, display)
+        lights: dict[int, Array] = {}
+        for index in range(round(rounds * len(cycle) * frames_per_pattern) + MOVING_FRAMES):
+            steps = [cycle[int(time) % len(cycle)] for time in (clock, clock + 1 / frames_per_pattern)]
+            lights = {step: lights[step] if step in lights else scene.stripes(step) for step in steps}
+            light = lights[steps[0]]
+            if steps[0] != steps[1]:  # a rolling shutter reads the lower rows later
+                late = np.clip(4 * (rows - np.float32((1 - clock % 1) * frames_per_pattern)) + 0.5, 0, 1)
+                light = light + (lights[steps[1]] - light) * late
+            if last is not None and index < MOVING_FRAMES:
+                light = np.roll((light + last) / 2, 17 * (index + 1), axis=1)
+            clock += 1 / frames_per_pattern
+            yield camera.expose(light * np.float32(1 + DRIFT * np.sin(clock / 3)), rng)
+        last = light

@@ -1,0 +1,63 @@
+"""The live picture: coverage so far, the edges last found, and one instruction."""
+
+from __future__ import annotations
+
+import textwrap
+
+import cv2
+import numpy as np
+
+from ..arrays import Array, size_of
+from ..detect.coverage import RIM_ZONE, SECTORS, Coverage
+from ..live import Status
+from .drawing import canvas_from, draw_curves, draw_edges, on_canvas
+
+SIDE = 640  # px
+BANNER = 72  # px, below the picture
+BANNER_CHARACTERS = 54
+GREEN, ORANGE, YELLOW, WHITE = (90, 220, 90), (30, 140, 255), (60, 230, 255), (255, 255, 255)
+BANNER_COLOURS = {"ready": (64, 112, 29), "problem": (18, 74, 154), "working": (126, 80, 36)}
+
+
+def render_preview(frame: Array | None, status: Status) -> Array:
+    """8-bit BGR."""
+    picture = np.zeros((SIDE * 3 // 4, SIDE, 3), np.uint8) if frame is None else canvas_from(frame, SIDE)
+    if status.coverage is not None:
+        _tint_covered(picture, status)
+        _draw_rim(picture, status.coverage)
+    if status.latest is not None:
+        draw_edges(picture, status.latest, YELLOW)
+    return np.vstack([np.pad(picture, [(0, 0), (0, SIDE - picture.shape[1]), (0, 0)]), _banner(status)])
+
+
+def _tint_covered(picture: Array, status: Status) -> None:
+    width, height = size_of(picture)
+    cells = np.zeros((max(1, height // 4), max(1, width // 4)), np.uint8)
+    for position in status.positions:
+        x, y = np.rint(on_canvas(position.points, cells, position.image_size)).astype(int).T
+        cells[np.clip(y, 0, cells.shape[0] - 1), np.clip(x, 0, cells.shape[1] - 1)] = 255
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (9, 9))
+    covered = cv2.resize(cv2.morphologyEx(cells, cv2.MORPH_CLOSE, disc), (width, height)) > 127
+    cv2.copyTo(cv2.add(cv2.convertScaleAbs(picture, alpha=0.7), (10, 70, 10, 0)), covered.astype(np.uint8), picture)  # type: ignore[call-overload]
+
+
+def _draw_rim(picture: Array, coverage: Coverage) -> None:
+    field = coverage.field
+    rim = field.centre + 0.97 * (field.rim() - field.centre)
+    sectors = field.sector(rim)
+    for index in range(len(SECTORS)):
+        arc = np.roll(rim, 30, axis=0)[np.roll(sectors, 30) == index] if index == 0 else rim[sectors == index]
+        colour = GREEN if coverage.sector_reach[index] >= RIM_ZONE else ORANGE
+        draw_curves(picture, [arc], field.image_size, colour, 4)
+
+
+def _banner(status: Status) -> Array:
+    tone = "problem" if status.is_problem else "ready" if status.ready else "working"
+    banner = np.full((BANNER, SIDE, 3), BANNER_COLOURS[tone], np.uint8)
+    lines = textwrap.wrap(status.instruction, BANNER_CHARACTERS, max_lines=2, placeholder="...")
+    for row, line in enumerate(lines):
+        cv2.putText(banner, line, (10, 22 + 23 * row), cv2.FONT_HERSHEY_SIMPLEX, 0.62, WHITE, 1, cv2.LINE_AA)
+    count = f"{len(status.positions)} positions"
+    cv2.putText(banner, count, (10, BANNER - 9), cv2.FONT_HERSHEY_SIMPLEX, 0.45, WHITE, 1, cv2.LINE_AA)
+    banner[-4:, : SIDE * status.directions // 4] = YELLOW
+    return banner

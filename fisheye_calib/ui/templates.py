@@ -1,0 +1,7 @@
+"""The HTML pages that ship in the package."""
+
+from importlib.resources import files
+
+
+def page(name: str) -> str:
+    return (files(__package__) / "pages" / f"{name}.html").read_text(encoding="utf-8")
