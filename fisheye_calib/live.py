@@ -45,6 +45,14 @@ class Status:
     def ready(self) -> bool:
         return self.coverage is not None and self.coverage.ready
 
+    def with_problem(self, text: str) -> Status:
+        return replace(self, instruction=text, is_problem=True)
+
+    def summary(self) -> dict[str, object]:
+        """For the status page."""
+        count = len(self.positions)
+        return {"instruction": self.instruction, "problem": self.is_problem, "ready": self.ready, "positions": count}
+
 
 class LiveCapture:
     """Call it from one thread. `status` is replaced whole, so any thread may read it."""
@@ -108,7 +116,9 @@ class LiveCapture:
     def _change_camera(self, camera: str, size: Size) -> None:
         held = self.store.positions
         if held and (camera, size) != (self.store.camera, held[0].image_size):
-            before, after = (f"{name} at {w}x{h}" for name, (w, h) in [(self.store.camera, held[0].image_size), (camera, size)])
+            before, after = (
+                f"{name} at {w}x{h}" for name, (w, h) in [(self.store.camera, held[0].image_size), (camera, size)]
+            )
             self._warn(f"The camera changed from {before} to {after}. Its old positions are in {self.set_aside()}.")
         self._reader.reset()
         self._camera, self._size = camera, size

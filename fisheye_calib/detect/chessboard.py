@@ -10,17 +10,15 @@ import numpy as np
 from ..arrays import Array, length, pixel_grid, rotation, size_of
 from ..lens import Lens
 from ..lines import LineGroup, Position
+from .corners import refine_corners
 from .position import picture_of
 from .shots import white_level
 
 BoardSize = tuple[int, int]  # inner corners: columns, rows
 SEARCH_SIDE = 640  # px; a board is found fastest in a copy about this large
-WINDOW_SHARE = 0.25  # of the distance to the nearest corner: a wider window would see that corner's edges bend
-WINDOW_RANGE = (2, 11)  # half-width in px
 MIN_DIAGONAL = 3  # corners
 LOOK_SIDE, LOOK_FOCAL = 720, 220.0  # px: each rectified look for a missed board is 117 degrees wide
 LOOK_ANGLE = np.radians(60)  # from the axis, for the eight outer looks
-SUBPIXEL_STOP = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 20, 0.005)
 
 
 def find_board(name: str, image: Array, board: BoardSize) -> Position | None:
@@ -107,12 +105,5 @@ def _is_regular(corners: Array) -> bool:
 
 
 def _position(name: str, grey: Array, rough: Array) -> Position:
-    down, across = np.gradient(rough, axis=(0, 1))
-    area = np.abs(down[..., 0] * across[..., 1] - down[..., 1] * across[..., 0])
-    spacing = area / np.maximum(length(down), length(across))
-    windows = np.clip(np.rint(WINDOW_SHARE * spacing), *WINDOW_RANGE).astype(int)
-    corners = rough.astype(float)
-    for half in np.unique(windows).tolist():
-        start = rough[windows == half].astype(np.float32)
-        corners[windows == half] = cv2.cornerSubPix(grey, start, (half, half), (-1, -1), SUBPIXEL_STOP).reshape(-1, 2)
+    corners = refine_corners(grey, rough)
     return Position(name, size_of(grey), board_groups(corners), picture_of(grey), corners)

@@ -41,7 +41,9 @@ def zero_crossings(signal: Array, mask: Array, min_points: int) -> Crossings:
     """Where `signal` changes sign within `mask`, to a fraction of a pixel."""
     positive = ((signal > 0) & mask).astype(np.uint8)
     positive[[0, -1]] = positive[:, [0, -1]] = 0
-    found = [c[:, 0] for c in cv2.findContours(positive, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0] if len(c) > min_points]
+    found = [
+        c[:, 0] for c in cv2.findContours(positive, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0] if len(c) > min_points
+    ]
     pixels = np.concatenate([np.empty((0, 2), int), *found])
     width, flat = signal.shape[1], signal.ravel()
     at = pixels[:, 1] * width + pixels[:, 0]
@@ -86,8 +88,11 @@ def split_into_curves(crossings: Crossings, valid: Array, trim: int) -> tuple[Ar
     return order[inside], curve[inside]
 
 
-def condense(points: Array, curve: Array, chunk: int) -> LineGroup:
-    """Replaces about every `chunk` points of each curve by their mean, and drops the short curves."""
+def condense(points: Array, curve: Array, chunk: int, blur: float) -> LineGroup:
+    """Replaces about every `chunk` points of each curve by their mean, and drops the short curves.
+
+    `blur` is the Gaussian sigma in px of the image in which they were found.
+    """
     long_enough = np.bincount(curve)[curve] >= MIN_CHUNKS * chunk
     points, curve = points[long_enough], curve[long_enough]
     if not len(points):
@@ -95,13 +100,14 @@ def condense(points: Array, curve: Array, chunk: int) -> LineGroup:
     rank, total = _ranks(curve)
     starts = run_starts(curve * len(curve) + rank * (total // chunk) // total)
     means = np.add.reduceat(points, starts) / np.diff(np.r_[starts, len(points)])[:, None]
-    # The mean of an arc lies inside it, by 1/24 of the second difference of the means.
+    # The mean of an arc of length h lies inside it by curvature * h^2 / 24, and blur moves it by curvature * blur^2 / 2.
     rank, total = _ranks(curve[starts])
     middle = np.arange(len(means)) - rank + np.clip(rank, 1, total - 2)
     tangent = means[middle + 1] - means[middle - 1]
     bend = means[middle + 1] + means[middle - 1] - 2 * means[middle]
-    bend -= tangent * (dot(bend, tangent) / np.maximum(dot(tangent, tangent), 1e-9))[:, None]
-    return LineGroup(means - bend / 24, total[rank == 0])
+    span = np.maximum(dot(tangent, tangent), 1.0)[:, None]  # (2 h)^2
+    bend -= tangent * dot(bend, tangent)[:, None] / span  # curvature * h^2
+    return LineGroup(means - bend * (1 / 24 + 2 * blur**2 / span), total[rank == 0])
 
 
 def _ranks(curve: Array) -> tuple[Array, Array]:

@@ -17,7 +17,9 @@ MIN_SMOOTHING = 0.8  # px; less leaves steps between pixels in the edge
 CHUNK_PER_DIAGONAL = 1 / 100  # edge points this close share their noise, so one mean stands for them
 MIN_CHUNK = 5  # points
 SIDE_SHARE = 0.12  # of the best contrast, on both sides of an edge
-MAX_LOPSIDED = 0.35  # difference of the two sides over their sum; more is the screen's border or an occluder
+MAX_LOPSIDED = 0.06  # difference of the two sides over their sum; more is the screen's border or an occluder
+LOPSIDED_MEDIANS = 6.0  # the same limit in a noisy image, as a multiple of the typical point's figure
+FLICKER = 0.005  # of the contrast; rows that differ by less are evened out at the cost of more noise than they hold
 FAINT_LINE = 0.35  # of the typical line's contrast; fainter lines are reflections
 BAND_ROWS = 3.0  # px; flicker is evened out over this many rows
 BUMP_LEVEL = 0.14  # a shift of about a pixel between pattern and inverse moves the crossing's level by this much
@@ -45,12 +47,12 @@ def edges_with_inverse(direction: Direction) -> LineGroup:
     contrast = np.maximum(plus + minus, 1e-3)
     level = (2 * sample(first, found.points) - dark_1 - dark_2) / contrast
     lopsided = (plus - minus) / contrast
-    valid &= np.abs(lopsided - _by_row(lopsided, found.points, valid)) < MAX_LOPSIDED
+    lopsided = np.abs(lopsided - _imbalance(lopsided, found.points, valid))
+    valid &= lopsided <= max(MAX_LOPSIDED, LOPSIDED_MEDIANS * float(np.median(lopsided[valid])))
     _check_levels(level[valid], found.normals[valid], bool(np.median(white_1[valid]) > 250))
-    # If exposure or flicker made one frame brighter, the true edge is not at zero but at this value. Both faults
-    # are the same along a row, so a mean over the row removes the noise and the vignetting from the estimate.
+    # If exposure or flicker made one frame brighter, the true edge is not at zero but at this value.
     offset = (level * (white_1 - dark_1 - white_2 + dark_2) + dark_1 - dark_2) / contrast
-    shift = _by_row(offset, found.points, valid) * contrast / found.slopes
+    shift = _imbalance(offset, found.points, valid) * contrast / found.slopes
     return frame.lines(found, np.clip(shift, -reach, reach), valid, contrast, reach)
 
 
@@ -112,7 +114,7 @@ class _Window:
         strength = (np.bincount(curve, contrast[index]) / np.maximum(np.bincount(curve), 1))[curve]
         clear = strength > FAINT_LINE * np.percentile(strength, 75)
         points = found.points + shift[:, None] * found.normals + self.origin
-        return condense(points[index[clear]], curve[clear], self.chunk)
+        return condense(points[index[clear]], curve[clear], self.chunk, reach / np.sqrt(2 * np.pi))
 
 
 def _edge_width(found: Crossings, contrast: float) -> float:
@@ -120,12 +122,13 @@ def _edge_width(found: Crossings, contrast: float) -> float:
     return float(np.clip(contrast / np.percentile(found.slopes[found.valid], 90), 2.0, 20.0))
 
 
-def _by_row(values: Array, points: Array, valid: Array) -> Array:
-    """The mean of the valid values in the rows around each point."""
+def _imbalance(values: Array, points: Array, valid: Array) -> Array:
+    """The part of noisy values that exposure explains: the same everywhere, or under flicker the same along a row."""
     row = np.rint(points[:, 1]).astype(int)
     sums = np.column_stack([np.bincount(row, np.where(valid, values, 0)), np.bincount(row, valid)])
     total, count = cv2.GaussianBlur(sums, (1, 0), 0, sigmaY=BAND_ROWS).T
-    return (total / np.maximum(count, 1e-9))[row]
+    by_row, overall = (total / np.maximum(count, 1e-9))[row], np.median(values[valid])
+    return by_row if np.median(np.abs(by_row - overall)[valid]) > FLICKER else np.full(len(values), overall)
 
 
 def _check_levels(level: Array, normals: Array, saturated: bool) -> None:

@@ -31,7 +31,9 @@ def parse_frame(message: bytes, *, compressed: bool) -> Frame:
             return Frame(seconds, nanoseconds, frame_id, PackedImage(reader.text(), reader.block()))
         height, width, encoding = reader.number("I"), reader.number("I"), reader.text()
         big_endian, step = bool(reader.number("B")), reader.number("I")
-        return Frame(seconds, nanoseconds, frame_id, RawImage(encoding, width, height, step, big_endian, reader.block()))
+        return Frame(
+            seconds, nanoseconds, frame_id, RawImage(encoding, width, height, step, big_endian, reader.block())
+        )
     except (struct.error, IndexError) as error:
         raise InputError("An image message is cut short. Check the publisher and the network.") from error
 

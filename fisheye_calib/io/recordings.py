@@ -104,7 +104,9 @@ def _open_bag(path: Path, grey: bool, topic: str | None) -> Iterator[Recording]:
         connections = _choose_topic([c for c in reader.connections if c.msgtype in IMAGE_TYPES], topic, path)
         count, seconds = sum(c.msgcount for c in connections), reader.duration / 1e9
         skipped: list[str] = []
-        yield Recording(frames(), count, (count - 1) / seconds if count > 1 and seconds > 0.01 else DEFAULT_RATE, skipped)
+        yield Recording(
+            frames(), count, (count - 1) / seconds if count > 1 and seconds > 0.01 else DEFAULT_RATE, skipped
+        )
     finally:
         reader.close()
 

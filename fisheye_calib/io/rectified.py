@@ -69,7 +69,9 @@ def _rectify_recording(
                 for name, view in _views(rectifier, frame, source).items():
                     if name not in writers:
                         writers[name] = _open_video(targets[name], recording.rate, rectifier.views[name].size)
-                    picture = view if white == 255 and view.itemsize == 1 else cv2.convertScaleAbs(view, alpha=255 / white)
+                    picture = (
+                        view if white == 255 and view.itemsize == 1 else cv2.convertScaleAbs(view, alpha=255 / white)
+                    )
                     writers[name].write(picture if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR))
     finally:
         for writer in writers.values():

@@ -31,19 +31,27 @@ def load_views(path: PathLike) -> tuple[tuple[View, ...], Mount]:
         raise InputError(f"{path}: {error}") from error
 
 
+def view_names(parameters: Mapping[str, Any]) -> list[str]:
+    """The `views` list or, without one, the five defaults and every other name that has settings."""
+    sections = [key.partition(".")[0] for key in parameters if "." in key]
+    if "views" in sections:
+        raise InputError("'views' must be a list of names, with each view's settings under its name beside it.")
+    implied = [view.name for view in DEFAULT_VIEWS] + [name for name in sections if name not in NOT_VIEWS]
+    names = parameters.get("views", list(dict.fromkeys(implied)))
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"'views' is {brief(names)}. It must be a list of names, such as [front, left].")
+    return list(names)
+
+
 def views_from_parameters(parameters: Mapping[str, Any]) -> tuple[tuple[View, ...], Mount]:
-    """`parameters` has the keys views, mount.KEY and NAME.KEY. Without `views`, the five defaults come first."""
+    """`parameters` has the keys views, mount.KEY and NAME.KEY."""
     sections: dict[str, dict[str, Any]] = {}
     for key, value in parameters.items():
         name, _, setting = key.partition(".")
         if setting:
             sections.setdefault(name, {})[setting] = value
     defaults = {view.name: view for view in DEFAULT_VIEWS}
-    names = parameters.get("views", list({**defaults, **{name: None for name in sections if name not in NOT_VIEWS}}))
-    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
-        raise InputError(f"'views' is {brief(names)}. It must be a list of names, such as [front, left].")
-    if "views" in sections:
-        raise InputError("'views' must be a list of names, with each view's settings under its name beside it.")
+    names = view_names(parameters)
     for name in names:
         if name not in sections and name not in defaults:
             View(name)

@@ -1,6 +1,6 @@
 """Kannala and Brandt's model: ROS's "equidistant", cv2.fisheye, Basalt's kb4.
 
-    (u - cx) / fx, (v - cy) / fy = direction * (theta + k1 theta^3 + k2 theta^5 + k3 theta^7 + k4 theta^9)
+(u - cx) / fx, (v - cy) / fy = direction * (theta + k1 theta^3 + k2 theta^5 + k3 theta^7 + k4 theta^9)
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """The paper's lens, Eqs. (2)-(3), with a choice of base projection, a pixel aspect and decentring.
 
-    (x, y) = ((u - u0) / f0, (v - v0) / (aspect f0)), plus the decentring terms;  r = |(x, y)|
-    r + a1 r^3 + a2 r^5 + ... = (f / f0) base(theta)
+(x, y) = ((u - u0) / f0, (v - v0) / (aspect f0)), plus the decentring terms;  r = |(x, y)|
+r + a1 r^3 + a2 r^5 + ... = (f / f0) base(theta)
 """
 
 from __future__ import annotations

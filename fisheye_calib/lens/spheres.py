@@ -1,6 +1,6 @@
 """The two closed-form models that Basalt and Kalibr use for fisheyes. Both end in the same projection:
 
-    (u - cx) / fx, (v - cy) / fy = (x, y) / (alpha d + (1 - alpha) z),   d^2 = beta (x^2 + y^2) + z^2
+(u - cx) / fx, (v - cy) / fy = (x, y) / (alpha d + (1 - alpha) z),   d^2 = beta (x^2 + y^2) + z^2
 """
 
 from __future__ import annotations

@@ -1,6 +1,6 @@
 """The unified model with radial and tangential terms: Kalibr's omni-radtan. With xi = 0 it is ROS's plumb_bob.
 
-    p = (x, y) / (z + xi);   (u - cx) / fx, (v - cy) / fy = p (1 + k1 |p|^2 + k2 |p|^4 + ...) + tangential(p)
+p = (x, y) / (z + xi);   (u - cx) / fx, (v - cy) / fy = p (1 + k1 |p|^2 + k2 |p|^4 + ...) + tangential(p)
 """
 
 from __future__ import annotations

@@ -29,6 +29,8 @@ class Camera:
     blur: float = 0.7  # px
     noise: float = 1.5  # grey levels
     vignetting: float = 0.4  # share of the light that is lost at the rim
+    gain: float = 1.0  # above 1.25, white stripes clip
+    jpeg_quality: int | None = None
 
     @cached_property
     def rays(self) -> Array:
@@ -51,10 +53,15 @@ class Camera:
 
     def expose(self, light: Array, rng: np.random.Generator) -> Array:
         """(H, W) or (H, W, 3) linear light, with 1 as white -> an 8-bit image."""
-        light = light.astype(np.float32) * (self.transmission if light.ndim == 2 else self.transmission[..., None])
+        passed = self.transmission if light.ndim == 2 else self.transmission[..., None]
+        light = light.astype(np.float32) * np.float32(self.gain) * passed
         grey = 255 * cv2.pow(cv2.GaussianBlur(light, (0, 0), self.blur), 1 / GAMMA)
         grey += self.noise * rng.standard_normal(grey.shape, np.float32) + 0.5
-        return np.clip(grey, 0, 255).astype(np.uint8)
+        image = np.clip(grey, 0, 255).astype(np.uint8)
+        if self.jpeg_quality is None:
+            return image
+        packed = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, self.jpeg_quality])[1]
+        return np.asarray(cv2.imdecode(packed, cv2.IMREAD_UNCHANGED))
 
     def error_of(self, lens: Lens, out_to_deg: float | None = None) -> float:
         """The RMS error of a calibration in px, over the whole field or out to an angle from the axis."""

@@ -40,7 +40,9 @@ def write_stills(
     rays = camera.lens.unproject(pixels)
     seen = np.degrees(incidence(rays)) <= camera.fov / 2
     truth = {"image_size": camera.lens.image_size, "field_of_view_deg": camera.fov}
-    write_atomically(folder / "truth.json", json.dumps({**truth, "pixels": pixels[seen].tolist(), "rays": rays[seen].tolist()}))
+    write_atomically(
+        folder / "truth.json", json.dumps({**truth, "pixels": pixels[seen].tolist(), "rays": rays[seen].tolist()})
+    )
 
 
 def render_stream(

@@ -86,9 +86,14 @@ class Scene:
     def chessboard(self, columns: int, rows: int) -> Array:
         """With so many inner corners, on a white margin."""
         side = min(self.display.width / (columns + 3), self.display.height / (rows + 3))
-        cells, steps = self._xy / side + np.array([[columns + 1], [rows + 1]]) / 2, np.hypot(*self._slopes.swapaxes(0, 1))
+        cells, steps = (
+            self._xy / side + np.array([[columns + 1], [rows + 1]]) / 2,
+            np.hypot(*self._slopes.swapaxes(0, 1)),
+        )
         a, b = _square_wave(cells, steps / side)
-        within = np.clip((np.array([[columns + 1], [rows + 1]]) / 2 - np.abs(self._xy / side)) * side / steps + 0.5, 0, 1)
+        within = np.clip(
+            (np.array([[columns + 1], [rows + 1]]) / 2 - np.abs(self._xy / side)) * side / steps + 0.5, 0, 1
+        )
         return self._showing(1 - (a * b + (1 - a) * (1 - b)) * within.prod(axis=0))
 
     def picture(self, image: Array) -> Array:
@@ -100,7 +105,9 @@ class Scene:
         table = np.zeros((2, self._room.size), np.float32)
         table[:, self._lit] = self._xy * per_metre[:, None] + (size[:, None] - 1) / 2
         x, y = table.reshape(2, *self._room.shape)
-        return self._showing(cv2.remap(smooth, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).ravel()[self._lit])
+        return self._showing(
+            cv2.remap(smooth, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE).ravel()[self._lit]
+        )
 
     def _showing(self, whiteness: Array) -> Array:
         light = self._room.copy()

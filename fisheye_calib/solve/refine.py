@@ -14,8 +14,10 @@ from .paper import damped_step, moved
 from .reduce import Reduced, prior_weights, reduce
 from .target import Poses, Residuals, Target
 
-CAUCHY_SIGMAS = 3.0  # residuals this large count half; loses about 2% efficiency on Gaussian noise
-SIGMA_PER_MEDIAN = {1: 1.483, 2: 0.849}  # of a Gaussian residual's length, by its dimension
+# By the residual's dimension: 1 for an edge point, 2 for a corner. Residuals of so many sigmas count half. The larger
+# errors of a paper board are bends, which average out, and not blunders.
+CAUCHY_SIGMAS = {1: 3.0, 2: 8.0}
+SIGMA_PER_MEDIAN = {1: 1.483, 2: 0.849}  # of a Gaussian residual's length
 MIN_SIGMA = 0.002  # px; no edge is known better
 MAX_ITERATIONS = 40
 FINE = 1e-5  # relative fall of the cost at which a final fit has settled
@@ -58,8 +60,12 @@ class Fit:
         return rms(self.errors[self.used]) if self.used.any() else np.inf
 
     @property
+    def loss_scale(self) -> float:
+        return CAUCHY_SIGMAS[self.residuals.values.shape[1]] * self.sigma
+
+    @property
     def weights(self) -> Array:
-        return self.used / (1 + (self.errors / (CAUCHY_SIGMAS * self.sigma)) ** 2)
+        return self.used / (1 + (self.errors / self.loss_scale) ** 2)
 
     @property
     def polynomial(self) -> PolynomialLens:
@@ -104,6 +110,6 @@ def _stepped(fit: Fit, reduced: Reduced, model: Model | None, damping: float, sh
 
 def _cost(fit: Fit, yardstick: Fit) -> float:
     """Over the points, and at the scale, of `yardstick`."""
-    scale = CAUCHY_SIGMAS * yardstick.sigma
+    scale = yardstick.loss_scale
     prior = np.sum((fit.poses.extras * prior_weights(fit.target, yardstick.sigma)) ** 2)
     return float(scale**2 * np.log1p((fit.errors[yardstick.used] / scale) ** 2).sum() + prior)

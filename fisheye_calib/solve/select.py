@@ -15,7 +15,7 @@ from .reduce import best_steps, held_out_costs, inverse
 from .refine import COARSE, Fit, refine
 
 TOP_DEGREE = 7  # the highest that is tried unasked
-TERM_PRICE = 2.0  # variances by which each parameter must lower the held-out cost
+TERM_PRICE = 4.0  # variances by which each parameter must lower the held-out cost
 FOLD_PRICE = 10.0  # the same, for a lens that stops being one-to-one inside the image circle
 ROUNDS = 3  # the comparison is linearized about the present fit, so it is repeated about the winner
 

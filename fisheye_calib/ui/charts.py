@@ -73,7 +73,9 @@ def radius_chart(lens: PolynomialLens, covered_deg: float) -> str:
         parts.append(curve(radii, row, name, f'stroke="{colour}" stroke-width="1.6" stroke-dasharray="6 4"'))
     caption = "radius in px against angle from the axis; grey: not covered"
     parts.append(f'<text x="{width / 2}" y="{height - 10}" text-anchor="middle">{caption}</text>')
-    return f'<svg role="img" aria-label="{caption}" viewBox="0 0 {width} {height}" font-size="13">{"".join(parts)}</svg>'
+    return (
+        f'<svg role="img" aria-label="{caption}" viewBox="0 0 {width} {height}" font-size="13">{"".join(parts)}</svg>'
+    )
 
 
 def _colours(shares: Array) -> Array:

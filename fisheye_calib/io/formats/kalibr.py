@@ -30,7 +30,9 @@ def read(document: dict[str, Any], camera: str | int | None) -> Lens:
     projection, distortion = (entry(chosen, key) for key in ("camera_model", "distortion_model"))
     if not isinstance(projection, str) or not isinstance(distortion, str) or (projection, distortion) not in MODELS:
         known = ", ".join("-".join(pair) for pair in MODELS)
-        raise InputError(f"the model {brief(projection)} with {brief(distortion)} is not supported. Use one of {known}.")
+        raise InputError(
+            f"the model {brief(projection)} with {brief(distortion)} is not supported. Use one of {known}."
+        )
     model, leading = MODELS[projection, distortion]
     intrinsics = numbers_at(chosen, "intrinsics", leading + 4)
     terms = [0.0] if (model, leading) == ("unified", 0) else list(intrinsics[:leading])

@@ -1,0 +1,51 @@
+# Every parameter, at its default. Copy this file, keep what you change, and pass it as params_file:=FILE.
+
+/**/calibrator:
+  ros__parameters:
+    lens_file: ""             # empty: $ROS_HOME/fisheye_calib/NAMESPACE/lens.yaml
+    method: refined           # or paper, to stop after the eigenvalue minimization
+    degree: -1                # the correction degree; -1 lets the data choose
+    set_camera_info: false    # also send each result to the camera's driver
+    camera_info_service: ""   # the driver's service; empty: find it by its type
+    page_host: "127.0.0.1"    # "0.0.0.0" lets a TV or a phone open the pages, and anyone on the network see the preview
+    page_port: 8642           # if it is busy or 0, any free port; -1 serves nothing
+
+/**/rectifier:
+  ros__parameters:
+    lens_file: ""             # ours, or another tool's
+    camera: ""                # name or number, in a file with several cameras; empty: the first
+    use_camera_info: false    # take the lens from the driver's camera_info topic instead
+    jpeg_quality: 90          # of the compressed topics
+
+    mount:                    # how the camera sits on the vehicle; views are level with the vehicle
+      roll: 0.0               # degrees; positive lowers the right side
+      pitch: 0.0              # positive looks down
+      yaw: 0.0                # positive looks left
+      height: 0.0             # metres above the ground; a bird's-eye view needs it
+
+    views: [front, left, right, up, down]
+    front:
+      projection: perspective # or cylindrical, equirectangular, birdseye
+      yaw: 0.0
+      pitch: 0.0
+      roll: 0.0
+      width: 640              # pixels
+      height: 480
+      fov: 90.0               # degrees across the width
+      metres_per_pixel: 0.01  # birdseye: the scale
+      centre_x: 0.0           # birdseye: metres ahead of the camera, at the middle of the picture
+      centre_y: 0.0           # birdseye: metres to its left
+    left:
+      yaw: 90.0
+    right:
+      yaw: -90.0
+    up:
+      pitch: -90.0
+    down:
+      pitch: 90.0
+
+/**/sim_camera:
+  ros__parameters:
+    rate: 30.0                # frames per second
+    positions: 8              # of the screen, before the street; 0 for the street alone
+    frame_id: camera_optical_frame

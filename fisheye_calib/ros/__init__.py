@@ -1,0 +1,1 @@
+"""The nodes and the launch logic. Nothing outside this package imports ROS."""

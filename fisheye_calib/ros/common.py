@@ -1,0 +1,56 @@
+"""What the nodes share: parameters, the latched profile, and a log that does not flood."""
+
+from __future__ import annotations
+
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+THROTTLE = 10.0  # s before the same message is logged again
+
+
+def declare(
+    node: Node, name: str, default: Any, description: str, *, live: bool = False, any_type: bool = False
+) -> Any:
+    """Only a `live` parameter can be set while running. `any_type` lets 90 stand for 90.0."""
+    descriptor = ParameterDescriptor(description=description, read_only=not live, dynamic_typing=any_type)
+    return node.declare_parameter(name, default, descriptor).value
+
+
+def declare_lens_file(node: Node) -> Path:
+    name = declare(node, "lens_file", "", "The lens file. Empty: $ROS_HOME/fisheye_calib/NAMESPACE/lens.yaml")
+    if name:
+        return Path(name).expanduser().absolute()
+    home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()
+    return home / "fisheye_calib" / str(node.get_namespace()).strip("/") / "lens.yaml"
+
+
+class Log:
+    """rclpy ties a severity and a throttle to a line of code. This throttles each message on its own."""
+
+    def __init__(self, node: Node) -> None:
+        self._logger = node.get_logger()
+        self._logged: dict[str, float] = {}
+
+    def info(self, text: str) -> None:
+        self._logger.info(text)
+
+    def warning(self, text: str) -> None:
+        if self._due(text):
+            self._logger.warning(text)
+
+    def error(self, text: str) -> None:
+        if self._due(text):
+            self._logger.error(text)
+
+    def _due(self, text: str) -> bool:
+        now = time.monotonic()
+        recent = {key: at for key, at in dict(self._logged).items() if now - at < THROTTLE}
+        self._logged = {text: now, **recent}
+        return text not in recent

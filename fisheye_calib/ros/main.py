@@ -1,0 +1,59 @@
+"""The nodes' executables."""
+
+from __future__ import annotations
+
+import importlib
+import signal
+import sys
+
+from ..errors import InputError
+
+POLL = 0.1  # s between looks at the stop flag
+
+
+def calibrator() -> int:
+    return _run("calibrator", "CalibratorNode")
+
+
+def rectifier() -> int:
+    return _run("rectifier", "RectifierNode")
+
+
+def sim_camera() -> int:
+    return _run("sim_camera", "SimCameraNode")
+
+
+def _run(module: str, class_name: str) -> int:
+    # Our own handlers let the callback in progress finish. rclpy's would end the context under it.
+    stop: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: stop.append(received))
+    try:
+        import rclpy
+        from rclpy.exceptions import ParameterException
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.signals import SignalHandlerOptions
+
+        node_class = getattr(importlib.import_module(f"{__package__}.{module}"), class_name)
+    except ImportError as error:
+        print(f"The {module} node needs ROS 2 ({error}). Source a distro, or run 'make setup'.", file=sys.stderr)
+        return 2
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = node_class()
+    except (InputError, ParameterException, RuntimeError) as error:
+        print(f"The {module} node cannot start: {error}", file=sys.stderr)
+        return 2
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not stop:
+            executor.spin_once(timeout_sec=POLL)
+    finally:
+        node.destroy_node()
+        rclpy.shutdown()
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit({"calibrator": calibrator, "rectifier": rectifier, "sim_camera": sim_camera}[sys.argv.pop(1)]())

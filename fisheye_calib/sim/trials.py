@@ -1,0 +1,57 @@
+"""Seeded random rigs, to test the stated uncertainty against the truth."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..detect.problems import DetectionError
+from ..detect.stills import position_from_stills
+from ..lines import Capture, Reject
+from .camera import LENS_KINDS, Camera, make_camera
+from .capture import CYCLES, render_stills
+from .screen import Display, Placement, Scene, spread_placements
+
+
+@dataclass(frozen=True)
+class Rig:
+    camera: Camera
+    placements: Sequence[Placement]
+    display: Display = Display()  # noqa: RUF009 (it is frozen)
+    cycle: Sequence[int] = CYCLES["full"]
+
+    def capture(self) -> Capture:
+        """Renders the stills and finds their edges, with no files."""
+        positions, rejects = [], []
+        for number, placement in enumerate(self.placements, 1):
+            frames = render_stills(Scene(self.camera, placement, self.display), self.cycle, placement.room)
+            try:
+                positions.append(position_from_stills(f"position{number}", frames))
+            except DetectionError as error:
+                rejects.append(Reject(f"position{number}", "position", str(error)))
+        return Capture(tuple(positions), tuple(rejects))
+
+
+def random_rig(seed: int) -> Rig:
+    """Every second lens is from outside our own model."""
+    rng = np.random.default_rng([seed, 3])
+    camera = make_camera(
+        LENS_KINDS[seed // 2 % 3 + 3 * (seed % 2)],
+        ((640, 480), (640, 640), (800, 600))[rng.integers(3)],
+        rng.uniform(150, 220),
+        aspect=rng.uniform(0.9, 1.1) if rng.random() < 0.3 else 1.0,
+        offset=(rng.uniform(-10, 10), rng.uniform(-10, 10)),
+    )
+    camera = replace(
+        camera,
+        noise=rng.uniform(1, 6),
+        blur=rng.uniform(0.6, 1.2),
+        pupil_shift=rng.uniform(0, 0.003) * rng.integers(2),
+        gain=rng.uniform(0.6, 2.0),
+        jpeg_quality=int(rng.integers(70, 96)),
+    )
+    cycle = CYCLES[("full", "full", "short", "paper")[rng.integers(4)]]
+    display = Display(reflection=rng.uniform(0.05, 0.3) * (rng.random() < 0.3))
+    return Rig(camera, spread_placements(camera.fov, int(rng.integers(6, 10)), seed), display, cycle)

@@ -1,0 +1,29 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+setup(
+    name="fisheye_calib",
+    version="0.1.0",
+    description="Calibrates ultra-wide fisheye cameras from stripes on any screen, and publishes rectified views.",
+    license="Apache-2.0",
+    packages=find_packages(include=["fisheye_calib", "fisheye_calib.*"]),
+    package_data={"fisheye_calib": ["py.typed"], "fisheye_calib.ui": ["pages/*.html"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/fisheye_calib"]),
+        ("share/fisheye_calib", ["package.xml"]),
+        ("share/fisheye_calib/launch", glob("launch/*.launch.py")),
+        ("share/fisheye_calib/config", glob("config/*")),
+    ],
+    python_requires=">=3.10",
+    install_requires=["numpy>=1.21", "scipy>=1.8", "opencv-python-headless>=4.5.4", "PyYAML>=5.4", "tqdm>=4.60"],
+    extras_require={"bags": ["rosbags>=0.10"], "test": ["pytest", "hypothesis"]},
+    entry_points={
+        "console_scripts": [
+            "fisheye-calib = fisheye_calib.cli:main",
+            "calibrator_node = fisheye_calib.ros.main:calibrator",
+            "rectifier_node = fisheye_calib.ros.main:rectifier",
+            "sim_camera_node = fisheye_calib.ros.main:sim_camera",
+        ]
+    },
+)
