@@ -162,7 +162,7 @@ class LiveCapture:
         status, now = self.status, self._clock()
         seen = len(self._reader.directions) if self._elsewhere and now - self._stripes_at < PATIENCE else 0
         problem = self._problem if now < self._problem_until else None
-        if status.ready and not seen:
+        if status.ready:
             text, problem = READY, None
         elif problem is not None:
             text = problem.value

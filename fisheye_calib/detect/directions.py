@@ -10,16 +10,15 @@ import cv2
 import numpy as np
 
 from ..arrays import Array
-from .shots import MIN_EDGE_PIXELS, Shot, changed_edges, gradient, inner, shrink, top_level
+from .landmarks import Landmarks
+from .shots import Shot, changed_edges, shrink, top_level
 
 CELL = 8  # small px over which the stripes' orientation is pooled
 SAME_DIRECTION = 0.85  # mean cosine of twice the angle between two sets of stripes
 LIT_SHARE = 0.2  # of the screen's best contrast: keeps the vignetted rim, drops exposure drift
 MIN_CONTRAST = 8.0  # grey levels
-ROOM_SHIFT = 0.35  # small px by which the room may seem to move, through noise
+ROOM_SHIFT = 0.25  # small px by which the room may seem to move, through noise
 OUTLINE_SHIFT = 0.8  # small px; the screen's outline is less sharp, since stripes end on it
-FEATURE_SLOPE = 0.03  # relative brightness per small px, for an edge to count as a landmark
-SHIFT_QUANTILE = 0.6  # a passer-by changes fewer landmarks than this, a move more
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +54,19 @@ class Direction:
         return float(self.contrast.sum()) * (1 + 0.1 * repeats)
 
     @cached_property
-    def outline(self) -> Array:
-        """Small image of the screen's area, with the seams between the stripes closed."""
-        return cv2.morphologyEx(self.contrast, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8))
+    def near_screen(self) -> Array:
+        return cv2.dilate(self.lit.astype(np.uint8), np.ones((11, 11), np.uint8)) > 0
+
+    @cached_property
+    def room(self) -> Landmarks:
+        """Of the black screen, where there is no inverse and so no outline."""
+        return Landmarks.of((self.pattern if self.inverse else self.black or self.pattern).small)
+
+    @cached_property
+    def outline(self) -> Landmarks:
+        """The screen's border: the seams between the stripes are closed, and dim reflections left out."""
+        area = cv2.morphologyEx(self.contrast, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8))
+        return Landmarks.of(np.maximum(area, np.float32(0.5 * top_level(area))))
 
 
 def lit_area(contrast: Array) -> Array:
@@ -82,27 +91,9 @@ def orthogonal_order(directions: Sequence[Direction]) -> list[Direction]:
 
 def same_place(a: Direction, b: Direction) -> bool:
     """Whether neither the camera nor the screen visibly moved between two directions."""
+    near = a.near_screen | b.near_screen
     if a.inverse is not None and b.inverse is not None:
-        room = cv2.dilate((a.lit | b.lit).astype(np.uint8), np.ones((11, 11), np.uint8)) == 0
-        screens = (np.maximum(d.outline, 0.5 * top_level(d.outline)) for d in (a, b))
-        return _shift(a.pattern.small, b.pattern.small, room) < ROOM_SHIFT and _shift(*screens) < OUTLINE_SHIFT
-    if a.black is not None and b.black is not None:
-        return a.black is b.black or _shift(a.black.small, b.black.small) < ROOM_SHIFT
+        return a.room.shift_to(b.room, ~near) < ROOM_SHIFT and a.outline.shift_to(b.outline) < OUTLINE_SHIFT
+    if a.inverse is None and b.inverse is None and a.black is not None and b.black is not None:
+        return max(a.room.shift_to(b.room, ~near), a.room.shift_to(b.room, near)) < ROOM_SHIFT
     return True
-
-
-def _shift(a: Array, b: Array, where: Array | bool = True) -> float:
-    """How far the landmarks of two small images are apart, in px; about 1 or more for any larger move."""
-    first, second = _detail(a), _detail(b)
-    slopes = [np.sqrt(inner(field, field)) for field in (gradient(first), gradient(second))]
-    slope = np.maximum(*slopes)
-    landmarks = (slope > FEATURE_SLOPE) & where
-    if landmarks.sum() < MIN_EDGE_PIXELS:
-        return 0.0
-    return float(np.quantile(np.abs(first - second)[landmarks] / slope[landmarks], SHIFT_QUANTILE))
-
-
-def _detail(image: Array) -> Array:
-    """Local contrast, which is the same at any exposure. The offset keeps dark noise from counting."""
-    logarithm = np.log(cv2.GaussianBlur(image, (0, 0), 1.0) + np.float32(0.2 * image.mean() + 5))
-    return logarithm - cv2.blur(logarithm, (9, 9))

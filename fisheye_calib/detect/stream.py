@@ -19,6 +19,7 @@ from .shots import MIN_EDGE_PIXELS, Shot, changed_edges, is_inverse, is_steady, 
 
 MAX_AVERAGED = 16  # frames; more no longer improve a shot
 LOOK_BACK = 3  # shots: a slow screen leaves up to two mixed frames between a pattern and its inverse
+POOL = 7  # directions kept while a round is incomplete
 MEAN_WHITE = 65535  # means are kept as 16-bit images
 WITNESSES = 12  # recent shots kept for diagnosis; a round has nine
 ONE_SIDED = 0.1  # share of a change that may go the other way when a pattern replaces black
@@ -35,14 +36,11 @@ class StreamReader:
         self._recent: deque[Shot] = deque(maxlen=LOOK_BACK)
         self._witnesses: deque[tuple[int, Shot]] = deque(maxlen=WITNESSES)  # with the frame at which each ended
         self._frames = 0
-        self._directions: Round = []
+        self._pool: list[Direction] = []
+        self._pair: Direction | None = None  # a pattern and its inverse, until no better frames of them can follow
         self._lone: Direction | None = None  # a pattern that followed black, until black returns
+        self.directions: Round = []  # of the round in progress
         self.frames_since_stripes = 0
-
-    @property
-    def directions(self) -> Round:
-        """Those of the round in progress."""
-        return self._directions
 
     def feed(self, frame: Array) -> Round | None:
         white = max(self._white, white_level(frame))
@@ -56,18 +54,20 @@ class StreamReader:
             self._run.add(frame)
             return None
         finished, self._run = self._run, _Run(shot)
-        return None if finished is None else self._take(finished.mean(), finished.length)
+        return None if finished is None else self._take(finished.mean())
 
     def flush(self) -> Round | None:
         """The round that the last frames complete, for a stream that has ended or paused."""
         finished, self._run = self._run, None
-        found = None if finished is None else self._take(finished.mean(), finished.length)
-        if found is None and self._lone is not None and self._directions and self._directions[0].inverse is None:
-            self._collect(self._lone)
-        return found or self._complete_round()
+        found = None if finished is None else self._take(finished.mean())
+        last = self._pair
+        if last is None and any(held.inverse is None for held in self._pool):
+            last = self._lone
+        self._pair = None
+        return found or (None if last is None else self._collect(last))
 
     def reset(self) -> None:
-        self._run, self._lone, self._directions = None, None, []
+        self._run, self._pair, self._lone, self._pool, self.directions = None, None, None, [], []
         self._recent.clear()
         self._witnesses.clear()
 
@@ -79,54 +79,61 @@ class StreamReader:
         problem = diagnose(shots) if shots else Problem.NO_SCREEN
         return Problem.MOVED if problem is Problem.INCOMPLETE else problem
 
-    def _take(self, shot: Shot, length: int) -> Round | None:
+    def _take(self, shot: Shot) -> Round | None:
         pairs = [Direction(earlier, shot) for earlier in self._recent if is_inverse(earlier, shot)]
+        settled = []
         if pairs:
-            self._lone = None
-            self._collect(max(pairs, key=lambda pair: pair.quality))
-        else:
-            self._follow_black_cycle(shot)
+            self._lone, best = None, max(pairs, key=lambda pair: pair.quality)
+            if self._pair is not None and not same_direction(self._pair, best):
+                settled.append(self._pair)
+            elif self._pair is not None and self._pair.quality > best.quality:
+                best = self._pair
+            self._pair = best
+        elif (lone := self._follow_black_cycle(shot)) is not None:
+            settled.append(lone)
+        # A shot of one frame may be torn, so the next shot gets the chance to replace it.
+        if self._pair is not None and (shot.frames > 1 or not pairs):
+            settled.append(self._pair)
+            self._pair = None
         self._recent.append(shot)
-        if length > 1 or self._frames % 4 == 0:
+        if shot.frames > 1 or self._frames % 4 == 0:
             self._witnesses.append((self._frames, Shot(shot.small)))
-        # A shot of one frame may be torn. Then the next shot gets the chance to replace it.
-        settled = length > 1 or not pairs
-        return self._complete_round() if settled else None
+        return next(filter(None, [self._collect(direction) for direction in settled]), None)
 
-    def _follow_black_cycle(self, shot: Shot) -> None:
+    def _follow_black_cycle(self, shot: Shot) -> Direction | None:
         """The paper's cycle: a pattern counts when black comes both before and after it."""
         lone = self._lone
         if lone is not None and lone.black is not None and _adds_stripes(shot, lone.pattern):
-            if not _adds_stripes(lone.black, shot):  # not a frame that is torn on the way to black
-                self._lone = None
-                self._collect(lone)
-            return
+            if _adds_stripes(lone.black, shot):  # torn on the way to black
+                return None
+            self._lone = None
+            return lone if same_place(lone, Direction(lone.pattern, black=shot)) else None
         candidates = [Direction(shot, black=earlier) for earlier in self._recent if _adds_stripes(earlier, shot)]
         if candidates:
             best = max(candidates, key=lambda candidate: candidate.quality)
             if lone is None or not same_direction(lone, best) or best.quality > lone.quality:
                 self._lone = best
+        return None
 
-    def _collect(self, new: Direction) -> None:
+    def _collect(self, new: Direction) -> Round | None:
+        """Directions from other places stay in the pool a while, since `new` may be the one that is spoilt."""
         self.frames_since_stripes = 0
-        held = [old for old in self._directions if (old.inverse is None) == (new.inverse is None)]
-        rival = next((old for old in held if same_direction(old, new)), None)
-        if rival is not None and rival.inverse is not None and {rival.pattern, rival.inverse} & set(self._recent):
-            # The same change of pattern, seen again through another of its frames.
-            if rival.quality >= new.quality:
-                return
-        elif rival is not None and rival.quality > new.quality and same_place(rival, new):
-            return
-        others = [old for old in held if old is not rival]
-        if others and not any(same_place(old, new) for old in others[::-1]):
-            others = []
-        self._directions = [*others, new][-4:]
-
-    def _complete_round(self) -> Round | None:
-        if len(self._directions) < 4:
+        here, elsewhere = [new], []
+        for old in self._pool[::-1]:
+            if (old.inverse is None) != (new.inverse is None) or not same_place(old, new):
+                elsewhere.insert(0, old)
+                continue
+            rival = next((held for held in here if same_direction(held, old)), None)
+            if rival is None:
+                here.insert(0, old)
+            elif rival is new and old.quality > new.quality:
+                here[-1] = old
+        self._pool = [*elsewhere, *here][-POOL:]
+        self.directions = here
+        if len(here) < 4:
             return None
-        found, self._directions = self._directions, []
-        return found
+        self._pool, self.directions = [], []
+        return here[-4:]
 
 
 class _Run:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import cv2
 import numpy as np
 
 from ..arrays import Array
@@ -23,6 +26,13 @@ CARS = (((2.0, 4.2), (0.15, 0.15, 0.85)), ((4.6, -9.5), (0.80, 0.45, 0.12)))  # 
 
 def render_street(camera: Camera, mount: Mount = BUMPER) -> Array:
     """An 8-bit BGR image."""
+    width, height = camera.lens.image_size
+    fine = replace(camera, lens=camera.lens.resized((2 * width, 2 * height)))
+    light = cv2.resize(_colours(fine, mount) ** GAMMA, (width, height), interpolation=cv2.INTER_AREA)
+    return camera.expose(light, np.random.default_rng(0))
+
+
+def _colours(camera: Camera, mount: Mount) -> Array:
     camera_from_world = View("ahead").camera_from_view(mount) @ BODY_FROM_OPTICAL.T
     rays = camera.rays @ camera_from_world.astype(np.float32) + np.float32(1e-7)
     eye = np.array([0, 0, mount.height], np.float32)
@@ -42,7 +52,7 @@ def render_street(camera: Camera, mount: Mount = BUMPER) -> Array:
         window = has_windows & ((x + y) % 2.4 < 1.3) & (z % 3 > 1.1) & (z % 3 < 2.6)
         shade = np.array([1.0, 0.82, 1.1])[entries[:, hit].argmax(axis=0), None]
         colour[hit] = np.where(window[:, None], (0.36, 0.27, 0.2), paint) * shade
-    return camera.expose(colour**GAMMA, np.random.default_rng(0))
+    return colour
 
 
 def _road(points: Array) -> Array:

@@ -37,8 +37,8 @@ def _tint_covered(picture: Array, status: Status) -> None:
         x, y = np.rint(on_canvas(position.points, cells, position.image_size)).astype(int).T
         cells[np.clip(y, 0, cells.shape[0] - 1), np.clip(x, 0, cells.shape[1] - 1)] = 255
     disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (9, 9))
-    covered = cv2.resize(cv2.morphologyEx(cells, cv2.MORPH_CLOSE, disc), (width, height)) > 127
-    cv2.copyTo(cv2.add(cv2.convertScaleAbs(picture, alpha=0.7), (10, 70, 10, 0)), covered.astype(np.uint8), picture)  # type: ignore[call-overload]
+    covered = cv2.resize(cv2.morphologyEx(cells, cv2.MORPH_CLOSE, disc, borderValue=(0,)), (width, height)) > 127
+    cv2.copyTo(cv2.add(cv2.convertScaleAbs(picture, alpha=0.85), (0, 36, 0, 0)), covered.astype(np.uint8), picture)  # type: ignore[call-overload]
 
 
 def _draw_rim(picture: Array, coverage: Coverage) -> None:

@@ -1,0 +1,63 @@
+import shutil
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from rigs import CAMERA, scorer
+
+from fisheye_calib import CalibrationError, InputError, calibrate, check
+from fisheye_calib.detect.chessboard import find_board, find_board_at_rim, rim_looks
+from fisheye_calib.lines import Capture
+from fisheye_calib.sim.screen import Placement, Scene, spread_placements
+from fisheye_calib.solve.check import check_lens
+
+
+def photo(placement):
+    return CAMERA.expose(Scene(CAMERA, placement).chessboard(8, 6), np.random.default_rng(0))
+
+
+@pytest.fixture(scope="module")
+def photos(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("boards")
+    for number, placement in enumerate(spread_placements(190, 10)):
+        near = replace(placement, distance=0.26, off_axis=0.75 * placement.off_axis)
+        cv2.imwrite(str(folder / f"{number}.png"), photo(near))
+    return folder
+
+
+def test_boards_calibrate_with_no_square_size_and_a_repeat_counts_once(photos, tmp_path):
+    folder = shutil.copytree(photos, tmp_path / "photos")
+    shutil.copy(folder / "1.png", folder / "again.png")
+    result = calibrate(folder, board="8x6")
+    assert CAMERA.error_of(result.lens, result.lens.covered_angle_deg) < 0.2
+    assert "again.png: the same as 1.png, so counted once" in map(str, result.quality.rejects)
+    assert check(result.lens, photos, board=(8, 6)).passed
+
+
+def test_counting_squares_gets_the_right_size_suggested(photos, tmp_path):
+    with pytest.raises(CalibrationError, match="--board 8x6"):
+        calibrate(shutil.copytree(photos, tmp_path / "few", ignore=shutil.ignore_patterns("[3-9].png")), board="9x7")
+
+
+def test_photos_of_two_sizes_are_refused_by_name(photos, tmp_path):
+    folder = shutil.copytree(photos, tmp_path / "photos")
+    cv2.imwrite(str(folder / "0.png"), cv2.pyrDown(cv2.imread(str(folder / "0.png"))))
+    with pytest.raises(InputError, match=r"0\.png is 320x240"):
+        calibrate(folder, board="8x6")
+
+
+def test_a_first_lens_finds_boards_that_the_plain_search_misses():
+    images = [photo(Placement(50, azimuth, 0.2, (0, tilt, 10))) for azimuth in (0, 180) for tilt in (-25, 0, 25)]
+    missed = [image for image in images if find_board("", image, (8, 6)) is None]
+    found = [board for image in missed if (board := find_board_at_rim("", image, (8, 6), rim_looks(CAMERA.lens)))]
+    assert found
+    assert check_lens(CAMERA.lens, Capture((found[0],))).residual_px < 0.2
+
+
+@pytest.mark.parametrize("name", ["board-185deg-8x6", "board-vehicle-7x6"])
+def test_real_photographs_against_opencv(shared, name):
+    if not hasattr(cv2.fisheye, "CALIB_RECOMPUTE_EXTRINSIC"):
+        pytest.skip("the scorer needs OpenCV 4's cv2.fisheye flags")
+    ours, theirs = scorer().held_out(shared / "photos" / name, name[-3:])
+    assert ours < 1.05 * theirs

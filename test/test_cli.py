@@ -1,0 +1,65 @@
+import cv2
+import pytest
+from rigs import CAMERA, SAMPLES
+
+from fisheye_calib import load_lens
+from fisheye_calib.cli import main
+
+LENS = SAMPLES / "lens-v1.yaml"
+
+
+def run(*words):
+    return main([str(word) for word in words])
+
+
+def test_the_papers_method_and_a_fixed_degree(stills, tmp_path, capsys):
+    assert run("calibrate", stills, "-o", tmp_path / "a" / "lens.yaml", "--method", "paper", "--degree", 4) == 0
+    lens = load_lens(tmp_path / "a" / "lens.yaml")
+    assert lens.degree == 4 and CAMERA.error_of(lens) < 0.2
+    assert (tmp_path / "a" / "lens.report.html").is_file()
+    assert "held-out error" in capsys.readouterr().out
+
+
+def test_leaving_constraints_out_writes_a_lens_with_a_warning(stills, tmp_path, capsys):
+    assert run("calibrate", stills, "-o", tmp_path / "lens.yaml", "--constraints", "collinearity,parallelism") == 0
+    assert "Warning: Orthogonality left out" in capsys.readouterr().out
+    assert run("check", tmp_path / "lens.yaml", stills) == 1
+    assert "does not fit" in capsys.readouterr().out
+
+
+def test_too_little_data_exits_with_1_and_leaves_the_old_lens(stills, tmp_path, capsys):
+    (tmp_path / "lens.yaml").write_text("old")
+    assert run("calibrate", stills / "position1", "-o", tmp_path / "lens.yaml") == 1
+    assert "Next, put the screen" in capsys.readouterr().err
+    assert (tmp_path / "lens.yaml").read_text() == "old"
+
+
+def test_images_of_one_name_do_not_overwrite_each_other(stills, tmp_path):
+    assert run("rectify", LENS, stills / "position1" / "2.jpg", stills / "position2" / "2.jpg", "-o", tmp_path) == 0
+    assert len(list(tmp_path.iterdir())) == 10
+    assert cv2.imread(str(tmp_path / "2-2_left.png")).shape == (480, 640, 3)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("calibrate missing -o lens.yaml", "does not exist"),
+        ("calibrate . -o lens.yaml", "holds no images"),
+        ("calibrate text.txt -o lens.yaml", "not a video"),
+        ("calibrate text.bag -o lens.yaml", "bag"),
+        ("calibrate . -o lens.yaml --board 8", "like 8x6"),
+        ("calibrate . -o lens.yaml --degree 99", "from 0 to 10"),
+        ("calibrate . -o lens.yaml --constraints straight", "Unknown constraints"),
+        ("calibrate . -o text.txt/lens.yaml", "Cannot write"),
+        ("check text.txt .", "not a lens file"),
+        ("rectify LENS missing.png -o out", "Cannot read"),
+        ("export LENS --format ros -o LENS", "also the input"),
+        ("simulate -o out --size big", "800x800"),
+    ],
+)
+def test_bad_input_exits_with_2(tmp_path, monkeypatch, capsys, words, cause):
+    monkeypatch.chdir(tmp_path)
+    for name in ("text.txt", "text.bag"):
+        (tmp_path / name).write_text("hello")
+    assert run(*(LENS if word == "LENS" else word for word in words.split())) == 2
+    assert cause in capsys.readouterr().err
