@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -99,7 +100,9 @@ class LiveCapture:
         self._take(found)
 
     def flush(self) -> None:
-        """For a stream that has paused."""
+        """For a stream that has paused. It also retries the positions that the disk refused."""
+        with contextlib.suppress(InputError):  # already reported
+            self.store.save()
         if self._arrivals:
             self._take(self._reader.flush())
 

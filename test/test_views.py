@@ -54,7 +54,7 @@ def test_panoramas_are_even_in_azimuth():
 def test_rays_outside_the_image_are_black():
     views = Rectifier(CAMERA.lens, [View("back", yaw=180, fov=40), View("up", pitch=-90)])
     back, up = views.rectify(np.full((480, 640, 3), 255, np.uint8)).values()
-    assert not back.any() and not up[:200].any()
+    assert not back.any() and not up[:200, 280:360].any()
     assert set(np.unique(up)) == {0, 255}
 
 

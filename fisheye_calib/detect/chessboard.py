@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from ..arrays import Array, length, pixel_grid, rotation, size_of
-from ..lens import Lens
+from ..lens import Lens, PolynomialLens
 from ..lines import LineGroup, Position
 from .corners import refine_corners
 from .position import picture_of
@@ -17,8 +17,8 @@ from .shots import white_level
 BoardSize = tuple[int, int]  # inner corners: columns, rows
 SEARCH_SIDE = 640  # px; a board is found fastest in a copy about this large
 MIN_DIAGONAL = 3  # corners
-LOOK_SIDE, LOOK_FOCAL = 720, 220.0  # px: each rectified look for a missed board is 117 degrees wide
-LOOK_ANGLE = np.radians(60)  # from the axis, for the eight outer looks
+LOOK_SIDE, LOOK_FOCAL = 640, 210.0  # px: each look for a missed board is 150 degrees wide
+LOOK_ANGLE = np.radians(60)  # from the axis, for each of eight looks
 
 
 def find_board(name: str, image: Array, board: BoardSize) -> Position | None:
@@ -31,7 +31,7 @@ def find_board(name: str, image: Array, board: BoardSize) -> Position | None:
 
 
 def find_board_at_rim(name: str, image: Array, board: BoardSize, looks: Sequence[Array]) -> Position | None:
-    """Searches views that a first lens has rectified, where a board at the rim has straight rows again."""
+    """Searches views that a first lens has turned to the rim, where a board there is no longer squashed."""
     grey = _eight_bit(image)
     for table in looks:
         corners = _search(cv2.remap(grey, table, None, cv2.INTER_LINEAR), board)  # type: ignore[call-overload]
@@ -42,11 +42,11 @@ def find_board_at_rim(name: str, image: Array, board: BoardSize, looks: Sequence
 
 
 def rim_looks(lens: Lens) -> list[Array]:
-    """Remap tables of perspective views that together see the whole field."""
-    plane = (pixel_grid((LOOK_SIDE, LOOK_SIDE), 4) - (LOOK_SIDE - 1) / 2) / LOOK_FOCAL
-    rays = np.dstack([plane, np.ones(plane.shape[:2])])
+    """Remap tables of stereographic views that together see the whole field. They keep small squares square."""
+    size = LOOK_SIDE, LOOK_SIDE
+    rays = PolynomialLens.ideal(size, LOOK_FOCAL).unproject(pixel_grid(size, 4))
     turns = [LOOK_ANGLE * np.array([np.sin(a), np.cos(a), 0]) for a in np.arange(8) * np.pi / 4]
-    tables = (lens.project(rays @ rotation(turn).T).astype(np.float32) for turn in [*turns, np.zeros(3)])
+    tables = (lens.project(rays @ rotation(turn).T).astype(np.float32) for turn in turns)
     return [np.nan_to_num(cv2.resize(table, (LOOK_SIDE, LOOK_SIDE)), nan=-1) for table in tables]
 
 

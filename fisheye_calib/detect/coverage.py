@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ..arrays import Array, Size, length, size_of
+from ..arrays import Array, Size, length, pixel_grid, size_of
 from ..lines import Position
 
 SECTORS = ("right", "lower right", "bottom", "lower left", "left", "upper left", "top", "upper right")
@@ -86,11 +86,18 @@ def find_field(pictures: Sequence[Array], image_size: Size) -> Field:
     scene = float(np.median(brightest[height // 4 : -height // 4, width // 4 : -width // 4]))
     for share in (LIT_SHARE / 3, LIT_SHARE):  # the lower threshold keeps a dim room; the higher one ignores flare
         ellipse = _rim_ellipse(brightest > min(floor, scene / 3) + max(4.0, share * (scene - floor)))
-        if ellipse is not None:
+        if ellipse is not None and _is_dark_outside(brightest, *ellipse):
             scale = np.array(image_size) / size
             (x, y), (a, b) = (ellipse[0] + 0.5) * scale - 0.5, ellipse[1] * scale
             return Field(image_size, (float(x), float(y)), (float(a), float(b)))
     return whole
+
+
+def _is_dark_outside(picture: Array, centre: Array, radii: Array) -> bool:
+    """Clutter or vignetting can have a round outline too, but no step to black."""
+    radius, values = length((pixel_grid(size_of(picture[::4, ::4])) * 4 - centre) / radii), picture[::4, ::4]
+    inside, outside = values[(radius > 0.85) & (radius < 0.96)], values[radius > 1.03]
+    return bool(len(inside) and len(outside) and np.median(outside) < 0.5 * np.percentile(inside, 75))
 
 
 def _rim_ellipse(lit: Array) -> tuple[Array, Array] | None:

@@ -14,6 +14,7 @@ from .shots import Shot, changed_edges
 
 MIN_SCREEN = 0.01  # share of the image that a usable screen fills, at least
 SATURATED = 250.0  # grey levels
+BLOOMED = 0.45  # saturated share of the screen: all of the white stripes, and so likely their edges too
 STRIPE_COHERENCE = 0.8  # how well the edges in a window agree in orientation
 STRIPE_DENSITY = 0.3  # share of a window that lies on an edge; one edge alone gives less
 WINDOWS_ACROSS = 12  # windows of this size hold several stripes
@@ -32,7 +33,7 @@ def diagnose(shots: Sequence[Shot]) -> Problem:
         if striped:
             return Problem.FROZEN
         return Problem.TOO_BRIGHT if (brightest > SATURATED).mean() > 10 * MIN_SCREEN else Problem.NO_SCREEN
-    if (frames[:, changing] > SATURATED).mean(axis=1).max() > 0.7:  # white stripes alone fill half the screen
+    if (frames[:, changing] > SATURATED).mean(axis=1).max() > BLOOMED:
         return Problem.TOO_BRIGHT
     if striped:
         return Problem.INCOMPLETE

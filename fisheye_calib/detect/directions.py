@@ -64,9 +64,9 @@ class Direction:
 
     @cached_property
     def outline(self) -> Landmarks:
-        """The screen's border: the seams between the stripes are closed, and dim reflections left out."""
+        """The screen's border: the seams between the stripes are closed, and their brightness is levelled."""
         area = cv2.morphologyEx(self.contrast, cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8))
-        return Landmarks.of(np.maximum(area, np.float32(0.5 * top_level(area))))
+        return Landmarks.of(np.clip(area / np.float32(top_level(area) + 1), 0.3, 0.6) * np.float32(255))
 
 
 def lit_area(contrast: Array) -> Array:
@@ -89,11 +89,15 @@ def orthogonal_order(directions: Sequence[Direction]) -> list[Direction]:
     return [first, partner, *others]
 
 
+def same_room(a: Direction, b: Direction) -> bool:
+    """Whether the camera stood still between two directions, as far as the room shows."""
+    if (a.inverse is None) != (b.inverse is None) or not all(d.inverse or d.black for d in (a, b)):
+        return True
+    return a.room.shift_to(b.room, ~(a.near_screen | b.near_screen)) < ROOM_SHIFT
+
+
 def same_place(a: Direction, b: Direction) -> bool:
-    """Whether neither the camera nor the screen visibly moved between two directions."""
-    near = a.near_screen | b.near_screen
+    """Whether the screen stood still too. Someone who walks in front of it may make this false."""
     if a.inverse is not None and b.inverse is not None:
-        return a.room.shift_to(b.room, ~near) < ROOM_SHIFT and a.outline.shift_to(b.outline) < OUTLINE_SHIFT
-    if a.inverse is None and b.inverse is None and a.black is not None and b.black is not None:
-        return max(a.room.shift_to(b.room, ~near), a.room.shift_to(b.room, near)) < ROOM_SHIFT
-    return True
+        return same_room(a, b) and a.outline.shift_to(b.outline) < OUTLINE_SHIFT
+    return same_room(a, b) and a.room.shift_to(b.room, a.near_screen | b.near_screen) < ROOM_SHIFT

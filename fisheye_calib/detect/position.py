@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, size_of
 from ..lines import LineGroup, Position
 from .diagnosis import diagnose
-from .directions import Direction, lit_area, orthogonal_order, same_direction, same_place
+from .directions import Direction, lit_area, orthogonal_order, same_direction, same_room
 from .edges import edges_alone, edges_with_inverse
 from .problems import DetectionError, Problem
 
@@ -28,7 +28,7 @@ def detect_position(name: str, directions: Sequence[Direction]) -> Position:
         raise DetectionError(diagnose(shots))
     if any(same_direction(a, b) for a, b in combinations(directions, 2)):
         raise DetectionError(Problem.INCOMPLETE)
-    # A passer-by may spoil one comparison; a move parts the directions before it from all those after it.
+    # A screen that moved is left to the solver, which a passer-by cannot mislead.
     if _moved(directions):
         raise DetectionError(Problem.MOVED)
     ordered = orthogonal_order(directions) if len(directions) == 4 else directions
@@ -66,8 +66,9 @@ def _lies_on(probes: Array, position: Position, tolerance: float) -> bool:
 
 
 def _moved(directions: Sequence[Direction]) -> bool:
+    """A passer-by may spoil one comparison; a move parts all directions before it from all those after it."""
     return any(
-        all(not same_place(a, b) for a in directions[cut - 1 :: -1] for b in directions[cut:])
+        all(not same_room(a, b) for a in directions[cut - 1 :: -1] for b in directions[cut:])
         for cut in range(1, len(directions))
     )
 

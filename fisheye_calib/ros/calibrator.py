@@ -34,7 +34,7 @@ from .driver_info import DriverInfo
 from .image_source import ImageSource
 from .worker import FrameWorker
 
-QUEUE_DEPTH = 10  # frames that the middleware holds while the executor is busy
+QUEUE_DEPTH = 30  # frames that the middleware holds while the executor is busy
 GUIDANCE_PERIOD = 0.2  # s
 DIAGNOSTICS_EVERY = 5  # guidance periods, when nothing changes
 BUSY = "Busy: a calibration is running. Wait for its answer."
@@ -88,8 +88,8 @@ class CalibratorNode(Node):
     def _process(self, frame: Frame) -> None:
         grey = frame.image.decode(grey=True)
         self._latest = frame
-        self._frames += 1
         self._capture.feed(grey, f"'{frame.frame_id}' on {self._source.topic}")
+        self._frames += 1
 
     async def _on_calibrate(self, _request: Any, response: Any) -> Any:
         response.success, response.message = await self._in_background(self._calibrate)
@@ -189,9 +189,12 @@ class CalibratorNode(Node):
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
 
+    def _summary(self) -> dict[str, object]:
+        return {**self._status().summary(), "frames": self._frames, "result": self._result}
+
     def _serve(self, host: str, port: int) -> PageServer | None:
         try:
-            server = PageServer(host, port, lambda: {**self._status().summary(), "result": self._result}, self._picture)
+            server = PageServer(host, port, self._summary, self._picture)
         except (OSError, OverflowError) as error:
             self._log.error(f"Cannot serve on {host}:{port} ({error}). Mend page_host, or use 'fisheye-calib pattern'.")
             return None

@@ -27,7 +27,7 @@ def describe(*, calibrate: bool) -> Any:
                 package=plan.package,
                 executable=plan.executable,
                 name=plan.name,
-                namespace=plan.namespace or None,
+                namespace=plan.namespace,
                 parameters=plan.parameters,
                 remappings=plan.remappings,
                 additional_env=plan.environment,

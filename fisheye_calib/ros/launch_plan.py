@@ -84,14 +84,11 @@ def plan_nodes(
         plans.append(
             NodePlan(driver.package, driver.executable, driver.name, namespace, parameters, remappings, profile)
         )
+    if given["driver"] == "sim" and not given["lens_file"]:  # a trial must not replace a real camera's lens
+        given["lens_file"] = str(Path(environment.get("ROS_HOME") or "~/.ros") / PACKAGE / namespace / "sim_lens.yaml")
     for name, keys in [("calibrator", ["lens_file", "page_host"])] * calibrate + [("rectifier", ["lens_file"])]:
         chosen = {key: given[key] for key in keys if given[key]}
-        if given["driver"] == "sim" and not given["lens_file"]:  # a trial must not replace a real camera's lens
-            home = Path(environment.get("ROS_HOME") or "~/.ros")
-            default = {"lens_file": str(home / PACKAGE / namespace / "sim_lens.yaml")}
-        else:
-            default = {}
-        parameters = [part for part in (default, *files, chosen) if part]
+        parameters = [part for part in (*files, chosen) if part]
         plans.append(NodePlan(PACKAGE, f"{name}_node", name, namespace, parameters, [("image_raw", topic)], profile))
     return plans
 

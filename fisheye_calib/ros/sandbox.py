@@ -46,7 +46,7 @@ def running(
 ) -> Iterator[subprocess.Popen[bytes]]:
     """`node` is calibrator, rectifier or sim_camera; `extra` holds more ROS arguments."""
     settings = [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
-    command = [sys.executable, "-m", f"{__package__}.main", node, "--ros-args", *settings, *extra]
+    command = [sys.executable, "-m", f"{__package__}.main", node, "--ros-args", *extra, *settings]
     process = subprocess.Popen(command, stdout=output, stderr=output)
     try:
         yield process

@@ -23,16 +23,20 @@ from .refine import COARSE, Fit, refine
 from .result import Solution
 from .screen import Screen
 from .select import grow_model
-from .start import starting_lens, without_strays
+from .start import starting_lens, typical_misfit, without_strays
 from .target import Target
 
 PAPER_DEGREE = 5  # Section 8 finds no change beyond it
 SKETCH_DEGREE, SKETCH_POINTS, SKETCH_ITERATIONS = 2, 8, 8  # enough to tell stray lines and to start the refinement
+STRANDED = 4.0  # times the sketch's misfit; a lens with more terms that is this much worse is at no minimum
 OPEN_MODEL = Model("stereographic", 4, aspect=True, decentring=True)  # free enough that no good line looks bad
 
 
 def solve(capture: Capture, options: Options | None = None, *, start: PolynomialLens | None = None) -> Solution:
-    """Raises CalibrationError, with what to capture next, if the data cannot determine the lens."""
+    """Raises CalibrationError, with what to capture next, if the data cannot determine the lens.
+
+    `start` is for studying how the paper's method converges. No result depends on it.
+    """
     options, positions = options or Options(), capture.positions
     field = find_field([p.picture for p in positions], positions[0].image_size) if positions else None
     require_positions(positions, capture.rejects, field)
@@ -40,14 +44,13 @@ def solve(capture: Capture, options: Options | None = None, *, start: Polynomial
     names, lines = [p.name for p in positions], LineSet.of(positions)
     with _numerical_guard():
         # Straight, parallel and orthogonal, as an eigenvalue minimization: the paper's Sections 4 to 7.
-        start = start or starting_lens(lines, field.image_size)
-        minimum = _sketch(start, lines)
+        ideal = starting_lens(lines, field.image_size)
+        minimum = _sketch(ideal, lines)
         target = target_of(positions, minimum.lens)
 
         if options.method == "paper":
-            model = Model(start.base, PAPER_DEGREE if options.degree is None else options.degree)
-            good_lines = without_strays(minimum.lens, lines)
-            minimum = minimize(start.with_degree(model.degree), good_lines, options.constraints)
+            model = Model(ideal.base, PAPER_DEGREE if options.degree is None else options.degree)
+            minimum = _papers_minimum((start or ideal).with_degree(model.degree), minimum, lines, options)
             fit, rejects = reject_outliers(refine(Fit.starting(target, minimum.lens), None), names)
         else:
             # The same constraints in pixel distance, with the terms that the data supports.
@@ -83,6 +86,19 @@ def target_of(positions: Sequence[Position], lens: Lens) -> Target:
     if positions[0].corners is not None:
         return Board.of(positions)
     return Screen(LineSet.of(positions)).with_true_pair_first(lens)
+
+
+def _papers_minimum(start: PolynomialLens, sketch: Minimum, lines: LineSet, options: Options) -> Minimum:
+    """One run of Section 7 from `start`. From too long a focal length it can run off to infinity, where all
+    rays coincide and every cost vanishes; then it goes on from the sketch.
+    """
+    lines = without_strays(sketch.lens, lines)
+    direct = minimize(start, lines, options.constraints)
+    stranded = not typical_misfit(direct.lens, lines) < STRANDED * typical_misfit(sketch.lens, lines)
+    if options.left_out or start.degree < SKETCH_DEGREE or not stranded:
+        return direct
+    again = minimize(sketch.lens.with_degree(start.degree), lines)
+    return Minimum(again.lens, direct.iterations + again.iterations)
 
 
 def _sketch(start: PolynomialLens, lines: LineSet) -> Minimum:

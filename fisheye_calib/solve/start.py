@@ -57,6 +57,11 @@ def without_strays(lens: Lens, lines: LineSet) -> LineSet:
     return lines.only(np.isfinite(misfit) & (misfit <= max(STRAY_FACTOR * typical, STRAY_FLOOR)))
 
 
+def typical_misfit(lens: Lens, lines: LineSet) -> float:
+    """In px."""
+    return float(np.median(group_directions(lens, lines)[1]))
+
+
 def _plane_misfit(values: Array, axes: Array, directions: Array) -> Array:
     """(directions, lines): the RMS angle of each line's rays from the best plane that holds the direction."""
     along = np.einsum("di,lij->dlj", directions, axes) ** 2

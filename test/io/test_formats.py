@@ -140,4 +140,5 @@ def test_three_real_files_of_one_camera_agree(shared):
     first, *others = (load_lens(shared / "lens-files" / name) for name in names)
     pixels = pixel_grid((512, 512), 8).reshape(-1, 2)
     pixels = pixels[incidence(first.unproject(pixels)) < np.pi / 2]
-    assert all(rms(lens_error(first, other, pixels)) < 0.2 for other in others)
+    assert rms(lens_error(*others, pixels)) < 0.02  # two models from one run of Basalt
+    assert all(rms(lens_error(first, other, pixels)) < 0.5 for other in others)  # their focal lengths differ by 0.1%

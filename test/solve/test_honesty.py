@@ -52,7 +52,7 @@ def test_a_position_of_short_arcs_at_the_rim_is_used_or_named():
 
 
 def test_a_slight_move_that_the_detector_misses_is_caught_by_the_solver():
-    before, after = (render_stills(Scene(CAMERA, Placement(40, 100, tilt=(0, 0, roll)))) for roll in (0, 0.4))
+    before, after = (render_stills(Scene(CAMERA, Placement(40, 100, tilt=(0, turn, 0)))) for turn in (0, 0.4))
     moved = position_from_stills("moved", before[:3] + after[3:])
     result = solve(Capture((*capture().positions, moved)))
     assert [reject.name for reject in result.quality.rejects if reject.kind == "position"] == ["moved"]
