@@ -1,0 +1,83 @@
+"""Our accuracy beside cv2.fisheye's: on rendered rigs, and on any folders of chessboard photographs.
+
+python benchmarks/accuracy.py [FOLDER 8x6]...
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import peer_opencv
+
+from fisheye_calib import Lens
+from fisheye_calib.arrays import Size, rms
+from fisheye_calib.detect.chessboard import board_groups, find_board
+from fisheye_calib.io.formats.common import from_matrix
+from fisheye_calib.io.images import read_image
+from fisheye_calib.lines import Capture, Position
+from fisheye_calib.sim.camera import Camera, make_camera
+from fisheye_calib.sim.screen import Scene, spread_placements
+from fisheye_calib.sim.trials import Rig
+from fisheye_calib.solve.board import Board
+from fisheye_calib.solve.calibration import solve
+from fisheye_calib.solve.refine import Fit, refine
+
+SIZE, BOARD, STARTS, FOLDS = (960, 960), (9, 6), 20, 3
+RIGS = {
+    "150° EUCM": make_camera("eucm", SIZE, 150),
+    "195° double sphere": make_camera("double_sphere", SIZE, 195),
+    "220° equisolid": make_camera("equisolid", SIZE, 220),
+    "190° unified, pixel aspect 0.94": make_camera("unified", SIZE, 190, aspect=0.94),
+    "195° double sphere, pupil moves 2 mm": replace(make_camera("double_sphere", SIZE, 195), pupil_shift=0.002),
+}
+
+
+def opencv_lens(views: list[np.ndarray], board: tuple[int, int], size: Size) -> Lens | None:
+    found = peer_opencv.calibrate(views, board, size, STARTS)
+    return found and from_matrix("kannala_brandt", size, found[0].ravel().tolist(), found[1].ravel().tolist())
+
+
+def rendered(name: str, camera: Camera) -> None:
+    """OpenCV gets a chessboard on the same screen, in twice as many places, and only boards that it can model."""
+    ours = solve(Rig(camera, spread_placements(camera.fov)).capture()).lens
+    rng, ring = np.random.default_rng(0), spread_placements(camera.fov - 20, 8, seed=1)
+    places = ring + [replace(p, off_axis=p.off_axis / 2) for p in spread_placements(camera.fov, 8, seed=2)]
+    images = [camera.expose(Scene(camera, place).chessboard(*BOARD), rng) for place in places]
+    views = [view for image in images if (view := peer_opencv.detect(image, BOARD, accurate=True)) is not None]
+    theirs = opencv_lens([view for view in views if camera.lens.unproject(view)[..., 2].min() > 0], BOARD, SIZE)
+    boards = solve(Capture(tuple(filter(None, (find_board("", image, BOARD) for image in images))))).lens
+    cells = [
+        f"{camera.error_of(lens, 75):.3f} / {camera.error_of(lens):.3f}" if lens else "failed"
+        for lens in (ours, boards, theirs)
+    ]
+    print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def photographed(folder: Path, board: tuple[int, int]) -> None:
+    """Each calibrates from its own corners. Both are tested on OpenCV's corners of the held-out photographs."""
+    images = [read_image(path, grey=True) for path in peer_opencv.photographs(folder)]
+    found = [(find_board("", image, board), peer_opencv.detect(image, board, accurate=True)) for image in images]
+    pairs = [(ours, theirs) for ours, theirs in found if ours is not None and theirs is not None]
+    size, errors = pairs[0][0].image_size, ([], [])
+    for fold in range(FOLDS):
+        train = [pair for index, pair in enumerate(pairs) if index % FOLDS != fold]
+        grids = [theirs.reshape(board[1], board[0], 2) for _, theirs in pairs[fold::FOLDS]]
+        test = Board.of([Position("", size, board_groups(grid), grid, grid) for grid in grids])
+        lenses = solve(Capture(tuple(p for p, _ in train))).lens, opencv_lens([v for _, v in train], board, size)
+        for collected, lens in zip(errors, lenses, strict=True):
+            collected.extend(refine(Fit.starting(test, lens), None).errors if lens else [np.inf])
+    ours, theirs = map(rms, errors)
+    print(f"| {folder.name} | {len(pairs)} | {ours:.3f} | {theirs:.3f} | {ours / theirs:.2f} |")
+
+
+if __name__ == "__main__":
+    print("Rendered. RMS px against the true lens, out to 75° / over the whole field.\n")
+    print("| Lens | Ours, stripes | Ours, chessboard | cv2.fisheye, chessboard |\n|---|---|---|---|")
+    for item in RIGS.items():
+        rendered(*item)
+    if sys.argv[1:]:
+        print("\nPhotographs. Held-out RMS px.\n\n| Folder | Photos | Ours | cv2.fisheye | Ratio |\n|---|---|---|---|---|")
+    for path, corners in zip(sys.argv[1::2], sys.argv[2::2], strict=True):
+        across, down = map(int, corners.split("x"))
+        photographed(Path(path), (across, down))
