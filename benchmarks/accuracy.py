@@ -77,7 +77,9 @@ if __name__ == "__main__":
     for item in RIGS.items():
         rendered(*item)
     if sys.argv[1:]:
-        print("\nPhotographs. Held-out RMS px.\n\n| Folder | Photos | Ours | cv2.fisheye | Ratio |\n|---|---|---|---|---|")
+        print(
+            "\nPhotographs. Held-out RMS px.\n\n| Folder | Photos | Ours | cv2.fisheye | Ratio |\n|---|---|---|---|---|"
+        )
     for path, corners in zip(sys.argv[1::2], sys.argv[2::2], strict=True):
         across, down = map(int, corners.split("x"))
         photographed(Path(path), (across, down))

@@ -56,7 +56,9 @@ def run(node: Any, camera: Camera, size: tuple[int, int], passes: int) -> None:
             cpu = cpu_seconds(bare.pid)
             camera.play(stream(rounds), 30)
             cost = 1000 * (cpu_seconds(bare.pid) - cpu) / frames
-            print(f"{size[0]}x{size[1]}. A bare subscriber: {cost:.1f} ms of CPU a frame, {peak_megabytes(bare.pid):.0f} MB")
+            print(
+                f"{size[0]}x{size[1]}. A bare subscriber: {cost:.1f} ms of CPU a frame, {peak_megabytes(bare.pid):.0f} MB"
+            )
         finally:
             bare.terminate()
     reports: list[Any] = []

@@ -5,6 +5,7 @@ python benchmarks/rectify_speed.py
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -16,8 +17,9 @@ from fisheye_calib.views import DEFAULT_VIEWS
 
 SIZE = 1920, 1080
 LENSES = {
-    "circle across the width": make_camera(size=SIZE, fov=190).lens,
-    "circle across the height": make_camera(size=SIZE, fov=190, fill=0.56).lens,
+    "circle across the width": replace(make_camera(size=SIZE, fov=190).lens, field_angle_deg=95),
+    "circle across the height": replace(make_camera(size=SIZE, fov=190, fill=0.56).lens, field_angle_deg=95),
+    "the same, from a file that does not record the circle": make_camera(size=SIZE, fov=190, fill=0.56).lens,
 }
 FRAME = cv2.GaussianBlur(np.random.default_rng(0).integers(0, 256, (SIZE[1], SIZE[0], 3), np.uint8), (0, 0), 2)
 
@@ -27,7 +29,9 @@ def plain_remaps(lens: Lens, *, reuse: bool = False) -> Callable[[], object]:
     tables = [np.nan_to_num(lens.project(v.rays(pixel_grid(v.size), Mount())), nan=-1) for v in DEFAULT_VIEWS]
     maps = [np.moveaxis(table, -1, 0).astype(np.float32, order="C") for table in tables]
     outputs = [np.empty((480, 640, 3), np.uint8) if reuse else None for _ in maps]
-    return lambda: [cv2.remap(FRAME, x, y, cv2.INTER_LINEAR, dst=out) for (x, y), out in zip(maps, outputs, strict=True)]
+    return lambda: [
+        cv2.remap(FRAME, x, y, cv2.INTER_LINEAR, dst=out) for (x, y), out in zip(maps, outputs, strict=True)
+    ]
 
 
 def milliseconds(*jobs: Callable[[], object]) -> np.ndarray:

@@ -11,7 +11,7 @@ from .arrays import Array, Size, size_of
 from .errors import InputError
 from .lens import Lens
 from .limits import check_image_size
-from .remap import Atlas, Table, build_table
+from .remap import Tile, build_tiles, remap_tiles
 from .views import DEFAULT_VIEWS, Mount, View, check_views
 
 PIXEL_TYPES = (np.uint8, np.uint16, np.int16, np.float32, np.float64)
@@ -25,8 +25,7 @@ class Rectifier:
         check_views(views, self.mount)
         self.views = {view.name: view for view in views}
         self._size: Size = lens.image_size
-        self._tables: dict[View, Table] = {}
-        self._atlas = Atlas()
+        self._tables: dict[View, list[Tile]] = {}
         self._lock = threading.Lock()
 
     def with_views(self, views: Sequence[View], mount: Mount) -> Rectifier:
@@ -61,23 +60,20 @@ class Rectifier:
         if image.shape[2:] == (1,):
             image, outputs = image[..., 0], {name: out[..., 0] for name, out in outputs.items()}
         with self._lock:
-            tables = {name: self._table(self.views[name], size_of(image)) for name in outputs}
-            shrinking = {name: table for name, table in tables.items() if any(table.needs)}
-            atlas = self._atlas.filled(image, shrinking.values()) if shrinking else image
-            for name, table in tables.items():
-                table.apply(atlas if name in shrinking else image, outputs[name])
+            jobs = [(tile, out) for name, out in outputs.items() for tile in self._table(name, size_of(image))]
+        remap_tiles(image, jobs)
 
     def _view(self, name: str) -> View:
         if name not in self.views:
             raise InputError(f"There is no view {name!r}. Choose from {', '.join(self.views)}.")
         return self.views[name]
 
-    def _table(self, view: View, size: Size) -> Table:
-        lens = self.lens.resized(size)
+    def _table(self, name: str, size: Size) -> list[Tile]:
+        view, lens = self.views[name], self.lens.resized(size)
         if size != self._size:
             self._size, self._tables = size, {}
         if view not in self._tables:
-            self._tables[view] = build_table(lens, view, self.mount)
+            self._tables[view] = build_tiles(lens, view, self.mount)
         return self._tables[view]
 
     @staticmethod

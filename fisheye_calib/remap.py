@@ -1,124 +1,108 @@
-"""Remap tables that do not alias.
+"""Remap tables that skip what the lens does not see, and do not alias.
 
-Where a view shrinks the image, its table points into a smaller, smoothed copy. All copies lie in one atlas, one
-below the other, so a view still takes a single cv2.remap.
+A view is cut into tiles. Where the view shrinks the image, a tile reads a smaller, smoothed copy of it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import groupby
 
 import cv2
 import numpy as np
 
-from .arrays import Array, Size, pixel_grid
+from .arrays import Array, Size, pixel_grid, size_of
 from .lens import Lens
+from .lens.radial import incidence
 from .views import Mount, View
 
 MAX_STEP = 1.6  # source px between neighbouring view px; bilinear sampling aliases beyond this
 LEVELS = 8  # each is half the size of the one before
-BAND_PIXELS = 250_000  # projected at a time, to bound the memory of a large view
+CELL = 48, 32  # rows and columns of the view that share a level
+TILE_CELLS = 40  # keeps a tile under 65536 px, which cv2.remap does on the calling thread
 OUTSIDE = -8.0  # a coordinate that cv2.remap fills with black
+UNSEEN = -1  # in place of a level
+RIM_MARGIN_DEG, NEVER_CUT_DEG = 6.0, 100.0  # rays this far past the image circle are black, but none within the second
 
-Box = tuple[int, int, int, int]  # left, top, right, bottom; the last two are exclusive
+_HELPERS = ThreadPoolExecutor(3, "remap")  # its threads start when they are first needed
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    box: Box  # the part of the view that sees anything
-    x: Array  # float32 coordinates in the atlas, for that part
+class Tile:
+    window: tuple[slice, slice]  # in the view
+    level: int
+    x: Array  # float32 coordinates in the copy of that level
     y: Array
-    needs: dict[int, Box]  # for each level that is used, the part of the image
-
-    def apply(self, source: Array, out: Array) -> None:
-        left, top, right, bottom = self.box
-        out[:top] = out[bottom:] = out[top:bottom, :left] = out[top:bottom, right:] = 0
-        if self.needs:
-            cv2.remap(source, self.x, self.y, cv2.INTER_LINEAR, dst=out[top:bottom, left:right])
 
 
-def build_table(lens: Lens, view: View, mount: Mount) -> Table:
+def build_tiles(lens: Lens, view: View, mount: Mount) -> list[Tile]:
     """The paper's Appendix: for each pixel of the view, where its ray falls in the image."""
-    pixels = np.empty((view.height, view.width, 2), np.float32)
-    rows = max(1, BAND_PIXELS // view.width)
+    (rows, columns), tiles = CELL, []
     for top in range(0, view.height, rows):
-        band = pixel_grid((view.width, min(rows, view.height - top))) + np.array([0, top])
-        pixels[top : top + rows] = lens.project(view.rays(band, mount))
-    x, y = pixels[..., 0], pixels[..., 1]
+        band = slice(top, min(top + rows, view.height))
+        x, y, step = _band(lens, view, mount, band)
+        steps = np.maximum.reduceat(step.max(axis=0), np.arange(0, view.width, columns))
+        deepest = min(LEVELS, min(lens.image_size).bit_length() - 1) - 1
+        levels = np.clip(np.ceil(np.log2(np.maximum(steps / MAX_STEP, 1))), 0, deepest)
+        levels[steps == 0] = UNSEEN
+        for (level, _), run in groupby(enumerate(levels), lambda cell: (int(cell[1]), cell[0] // TILE_CELLS)):
+            cells = [index for index, _ in run]
+            part = slice(cells[0] * columns, (cells[-1] + 1) * columns)
+            coordinates = (_at_level(v[:, part], level, side) for v, side in zip((x, y), lens.image_size, strict=True))
+            tiles.append(Tile((band, part), level, *coordinates))
+    return tiles
+
+
+def remap_tiles(image: Array, jobs: Sequence[tuple[Tile, Array]]) -> None:
+    """Fills each tile's window of its view. The threads share out whole tiles, which scales better than OpenCV's own
+    split of each small call."""
+    copies = _copies(image, {tile.level for tile, _ in jobs})
+
+    def work(queue: Iterator[tuple[Tile, Array]]) -> None:
+        for tile, view in queue:
+            if tile.level == UNSEEN:
+                view[tile.window] = 0
+            else:
+                cv2.remap(copies[tile.level], tile.x, tile.y, cv2.INTER_LINEAR, dst=view[tile.window])
+
+    queue = iter(jobs)
+    helpers = [_HELPERS.submit(work, queue) for _ in range(min(4, cv2.getNumThreads()) - 1)]
+    work(queue)
+    for helper in helpers:
+        if not helper.cancel():  # one that never started, as after a fork, has nothing left to do
+            helper.result()
+
+
+def _band(lens: Lens, view: View, mount: Mount, band: slice) -> tuple[Array, Array, Array]:
+    """Source coordinates, NaN where the image holds no such ray; and the step between them, 0 there."""
+    rays = view.rays(pixel_grid((view.width + 1, band.stop - band.start + 1)) + np.array([0, band.start]), mount)
+    pixels = lens.project(rays) @ np.array([1, 1j])
+    here = pixels[:-1, :-1]
+    step = np.fmax(np.fmax(np.abs(pixels[1:, :-1] - here), np.abs(pixels[:-1, 1:] - here)), 1)
     width, height = lens.image_size
-    seen = (x >= -0.5) & (x <= width - 0.5) & (y >= -0.5) & (y <= height - 0.5)
-    levels = _levels(x, y, _level_count(lens.image_size))
-    atlas_x, atlas_y = np.full((2, *seen.shape), OUTSIDE, np.float32)
-    needs = {}
-    for level, (top, level_width, level_height) in enumerate(_layout(lens.image_size)):
-        here = seen & (levels == level)
-        if here.any():
-            u, v = x[here], y[here]
-            needs[level] = _even_box(u, v, lens.image_size)
-            offset = 0.5 if level == 1 else 0.0  # a 2x2 mean sits between its pixels; pyrDown keeps pixel (0, 0)
-            atlas_x[here] = np.clip((u - offset) / 2**level, 0, level_width - 1)
-            atlas_y[here] = np.clip((v - offset) / 2**level, 0, level_height - 1) + top
-    left, top, box_width, box_height = cv2.boundingRect(seen.astype(np.uint8))
-    part = np.s_[top : top + box_height, left : left + box_width]
-    return Table((left, top, left + box_width, top + box_height), atlas_x[part].copy(), atlas_y[part].copy(), needs)
+    seen = (here.real >= -0.5) & (here.real <= width - 0.5) & (here.imag >= -0.5) & (here.imag <= height - 0.5)
+    if lens.field_angle_deg is not None:
+        seen &= np.degrees(incidence(rays[:-1, :-1])) < max(lens.field_angle_deg + RIM_MARGIN_DEG, NEVER_CUT_DEG)
+    return np.where(seen, here.real, np.nan), np.where(seen, here.imag, np.nan), step * seen
 
 
-class Atlas:
-    """The image and its smaller copies. The buffer is kept from frame to frame."""
-
-    def __init__(self) -> None:
-        self._buffer: Array = np.empty(0)
-
-    def filled(self, image: Array, tables: Iterable[Table]) -> Array:
-        """Fills only what `tables` read."""
-        needs: dict[int, Box] = {}
-        for table in tables:
-            for level, box in table.needs.items():
-                old = needs.get(level, box)
-                needs[level] = min(old[0], box[0]), min(old[1], box[1]), max(old[2], box[2]), max(old[3], box[3])
-        layout = _layout((image.shape[1], image.shape[0]))
-        shape = (layout[-1][0] + layout[-1][2], *image.shape[1:])
-        if self._buffer.shape != shape or self._buffer.dtype != image.dtype:
-            self._buffer = np.zeros(shape, image.dtype)
-        copies = [self._buffer[top : top + height, :width] for top, width, height in layout]
-        if 0 in needs:
-            left, top, right, bottom = needs[0]
-            copies[0][top:bottom, left:right] = image[top:bottom, left:right]
-        if 1 in needs:  # common at full frame rate, so it takes the quickest filter
-            left, top, right, bottom = (edge // 2 for edge in needs[1])
-            part, half = image[2 * top : 2 * bottom, 2 * left : 2 * right], copies[1][top:bottom, left:right]
-            cv2.resize(part, (right - left, bottom - top), dst=half, interpolation=cv2.INTER_AREA)
-        if max(needs, default=0) >= 2:
-            smaller = cv2.pyrDown(image)
-            for level in range(2, max(needs) + 1):
-                copies[level][:] = smaller = cv2.pyrDown(smaller)
-        return self._buffer
+def _at_level(coordinate: Array, level: int, side: int) -> Array:
+    if level == UNSEEN:
+        return np.empty(0)
+    # A 2x2 mean sits between its pixels and drops an odd one; pyrDown keeps pixel 0 in place and rounds up.
+    offset, count = (0.5, side // 2) if level == 1 else (0.0, -(-side // 2**level))
+    return np.nan_to_num(np.clip((coordinate - offset) / 2**level, 0, count - 1), nan=OUTSIDE).astype(np.float32)
 
 
-def _level_count(size: Size) -> int:
-    return min(LEVELS, min(size).bit_length() - 1)
-
-
-def _layout(size: Size) -> list[tuple[int, int, int]]:
-    """The first row, the width and the height of each level."""
-    layout, top = [], 0
-    for level in range(_level_count(size)):
-        width, height = (side // 2 if level == 1 else -(-side // 2**level) for side in size)
-        layout.append((top, width, height))
-        top += height
-    return layout
-
-
-def _levels(x: Array, y: Array, count: int) -> Array:
-    step = np.ones(x.shape, np.float32)
-    for axis in (0, 1):
-        if x.shape[axis] > 1:
-            step = np.fmax(step, np.hypot(np.gradient(x, axis=axis), np.gradient(y, axis=axis)))
-    return np.clip(np.ceil(np.log2(step / MAX_STEP)), 0, count - 1).astype(np.int8)
-
-
-def _even_box(x: Array, y: Array, size: Size) -> Box:
-    """Holds the points, with room to interpolate."""
-    left, top = (max(0, int(values.min()) - 4) & ~1 for values in (x, y))
-    return left, top, min(size[0], int(x.max()) + 6), min(size[1], int(y.max()) + 6)
+def _copies(image: Array, levels: set[int]) -> dict[int, Array]:
+    copies = {0: np.ascontiguousarray(image)}
+    if 1 in levels:  # common at full frame rate, so it takes the quickest filter
+        half: Size = size_of(image[1::2, 1::2])
+        copies[1] = cv2.resize(copies[0][: 2 * half[1], : 2 * half[0]], half, interpolation=cv2.INTER_AREA)
+    if max(levels, default=0) >= 2:
+        smaller = cv2.pyrDown(copies[0])
+        for level in range(2, max(levels) + 1):
+            copies[level] = smaller = cv2.pyrDown(smaller)
+    return copies

@@ -103,13 +103,12 @@ def _is_dark_outside(picture: Array, centre: Array, radii: Array) -> bool:
 def _rim_ellipse(lit: Array) -> tuple[Array, Array] | None:
     """The centre and radii of an upright ellipse that most of the lit area's outline follows."""
     size = np.array(size_of(lit))
-    count, labels, stats, _ = cv2.connectedComponentsWithStats(lit.astype(np.uint8))
-    large = stats[:, cv2.CC_STAT_AREA] > 0.003 * lit.size  # leaves out text printed in a corner
-    large[0] = False
-    if count < 2 or not large.any():
+    contours = cv2.findContours(lit.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    large = [contour for contour in contours if cv2.contourArea(contour) > 0.003 * lit.size]  # not text in a corner
+    if not large:
         return None
     outline = np.zeros(lit.shape, np.uint8)
-    cv2.polylines(outline, [cv2.convexHull(cv2.findNonZero(large[labels].astype(np.uint8)))], True, (1,))
+    cv2.polylines(outline, [cv2.convexHull(np.concatenate(large))], True, (1,))
     points = np.argwhere(outline[3:-3, 3:-3])[:, ::-1] + 3.0
     if len(points) < 0.25 * size.max():
         return None

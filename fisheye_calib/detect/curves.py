@@ -13,7 +13,7 @@ from ..lines import LineGroup
 NEIGHBOURS = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
 CORNER_COSINE = np.cos(np.radians(25))  # a stripe's edge turns far less within a few pixels
 MAX_GAP = 2  # points that may be missing from a curve that still counts as one
-MIN_CHUNKS = 4  # mean points in a curve; fewer are clutter
+MIN_CHUNKS = 3  # mean points in a curve; fewer are clutter
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from .shots import shrink_factor, top_level
 
 SMOOTHING_PER_DIAGONAL = 1 / 2000  # Gaussian sigma; keeps noise from breaking the soft edges of large images
 MIN_SMOOTHING = 0.8  # px; less leaves steps between pixels in the edge
-CHUNK_PER_DIAGONAL = 1 / 100  # edge points this close share their noise, so one mean stands for them
+CHUNK_PER_DIAGONAL = 1 / 72  # edge points this close share their noise, so one mean stands for them
 MIN_CHUNK = 5  # points
 SIDE_SHARE = 0.12  # of the best contrast, on both sides of an edge
 MAX_LOPSIDED = 0.06  # difference of the two sides over their sum; more is the screen's border or an occluder

@@ -14,6 +14,7 @@ from .diagnosis import diagnose
 from .directions import Direction, lit_area, orthogonal_order, same_direction, same_room
 from .edges import edges_alone, edges_with_inverse
 from .problems import DetectionError, Problem
+from .shots import shrink
 
 MIN_LINES = 3  # in each direction: two lines are always parallel to something
 PICTURE_SIDE = 640  # px
@@ -38,8 +39,7 @@ def detect_position(name: str, directions: Sequence[Direction]) -> Position:
 
 def picture_of(grey: Array) -> Array:
     """A small 8-bit copy of a frame whose values run from 0 to 255."""
-    scale = min(1.0, PICTURE_SIDE / max(grey.shape))
-    return cv2.convertScaleAbs(cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA))
+    return cv2.convertScaleAbs(shrink(grey, -(-max(grey.shape) // PICTURE_SIDE)))
 
 
 def find_twin(position: Position, others: Sequence[Position]) -> Position | None:

@@ -53,9 +53,8 @@ def inner(a: Array, b: Array) -> Array:
 
 def top_level(values: Array) -> float:
     """Nearly the maximum, ignoring specks."""
-    sample = values[::2, ::2].ravel()
-    rank = len(sample) - 1 - len(sample) // 500
-    return float(np.partition(sample, rank)[rank])
+    sample = values[::3, ::3].ravel()
+    return float(np.sort(sample)[-1 - len(sample) // 500])  # np.partition is slow on many equal values
 
 
 @dataclass(frozen=True, eq=False)

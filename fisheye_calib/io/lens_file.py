@@ -20,6 +20,7 @@ from .formats.common import check_usable, choose_camera, image_size
 
 FORMAT_VERSION = 1
 HEADER = "# A fisheye_calib lens. Pixel (0, 0) is the centre of the top-left pixel.\n"
+ANGLE_KEYS = ("covered_angle_deg", "field_angle_deg")  # optional
 MAP_STEP = 4  # every fourth cell of the uncertainty map goes into the file
 
 
@@ -51,8 +52,7 @@ def lens_text(lens: PolynomialLens, solution: Solution | None = None) -> str:
     document: dict[str, Any] = {"format_version": FORMAT_VERSION}
     if solution is not None:
         document["quality"] = _quality(solution)
-    if lens.covered_angle_deg is not None:
-        document["covered_angle_deg"] = lens.covered_angle_deg
+    document |= {key: float(angle) for key in ANGLE_KEYS if (angle := getattr(lens, key)) is not None}
     # A required list comes last, so that a file which is cut short anywhere is refused.
     document |= {
         "base": lens.base,
@@ -96,9 +96,11 @@ def _read(document: dict[str, Any]) -> PolynomialLens:
     coefficients = numbers_at(document, "coefficients")
     if len(coefficients) > MAX_DEGREE:
         raise InputError(f"'coefficients' has {len(coefficients)} numbers; the limit is {MAX_DEGREE}.")
+    covered, field = (number_at(document, key) if key in document else None for key in ANGLE_KEYS)
     return PolynomialLens(
         image_size=image_size(*pair_at(document, "image_size")),
-        covered_angle_deg=number_at(document, "covered_angle_deg") if "covered_angle_deg" in document else None,
+        covered_angle_deg=covered,
+        field_angle_deg=field,
         base=base,
         centre=pair_at(document, "centre"),
         focal=focal,

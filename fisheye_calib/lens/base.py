@@ -24,6 +24,7 @@ class Lens(ABC):
 
     image_size: Size
     covered_angle_deg: float | None = None  # how far off the axis the calibration's data reached
+    field_angle_deg: float | None = None  # how far off the axis the image circle ends, if the calibration saw it
 
     def unproject(self, pixels: ArrayLike) -> Array:
         """(..., 2) pixels -> (..., 3) unit rays."""
@@ -48,7 +49,12 @@ class Lens(ABC):
                 f"The image is {width}x{height} but the lens was calibrated at {old_width}x{old_height}, another "
                 "aspect ratio. Set the camera to the calibrated size, or calibrate at this one."
             )
-        return _ResizedLens(image_size=(width, height), covered_angle_deg=self.covered_angle_deg, original=self)
+        return _ResizedLens(
+            image_size=(width, height),
+            covered_angle_deg=self.covered_angle_deg,
+            field_angle_deg=self.field_angle_deg,
+            original=self,
+        )
 
     @abstractmethod
     def _unproject(self, pixels: Array) -> Array:

@@ -87,7 +87,7 @@ class PolynomialLens(Lens):
 
     def rays_and_slopes(self, pixels: Array) -> tuple[Array, Array]:
         rays, slopes, _ = self._differentiate(pixels)
-        return rays, slopes
+        return rays.T, slopes.T
 
     def derivatives(self, pixels: Array) -> tuple[Array, Array, Array]:
         """Rays m (N, 3), dm/dpixel (N, 3, 2) and dm/dparameters (N, 3, P).
@@ -95,30 +95,37 @@ class PolynomialLens(Lens):
         Eq. (7) as printed leaves out that moving the centre changes theta and the azimuth. In full, moving the
         centre is moving the pixel the other way.
         """
-        rays, slopes, (xy, radius, by_value, by_decentred) = self._differentiate(pixels)
-        result = np.empty((len(pixels), 3, len(FIXED_NAMES) + self.degree))
-        result[:, :, :2] = -slopes
-        result[:, :, 2] = by_value * (-odd_value(radius, self.coefficients) / self.focal)[:, None]  # Eq. (10)
-        result[:, :, 3] = slopes[:, :, 1] * (-self.scale * xy[:, 1:])
-        result[:, :, 4:6] = by_decentred @ tangential_basis(xy)
-        powers = np.vander(radius**2, self.degree, increasing=True) * radius[:, None] ** 3
-        result[:, :, 6:] = by_value[:, :, None] * powers[:, None, :]  # Eq. (13)
-        return rays, slopes, result
+        rays, slopes, (xy, radius, by_value, (by_x, by_y)) = self._differentiate(pixels)
+        result = np.empty((len(FIXED_NAMES) + self.degree, 3, len(pixels)))
+        result[:2] = -slopes
+        result[2] = by_value * (-odd_value(radius, self.coefficients) / self.focal)  # Eq. (10)
+        result[3] = slopes[1] * (-self.scale * xy[:, 1])
+        for index, (shift_x, shift_y) in enumerate(tangential_basis(xy).T, 4):
+            result[index] = by_x * shift_x + by_y * shift_y
+        power = radius
+        for index in range(len(FIXED_NAMES), len(result)):
+            power = power * radius**2
+            result[index] = by_value * power  # Eq. (13)
+        return rays.T, slopes.T, result.T
 
     def _differentiate(self, pixels: Array) -> tuple[Array, Array, tuple[Array, Array, Array, Array]]:
+        """Points run along the last axis here, which NumPy does several times faster than along the first."""
         xy = self._normalised(pixels)
         with np.errstate(all="ignore"):
             radius, outward = polar(self._decentred(xy))
-            theta = self._angle(xy, radius)
+            theta, (x, y) = self._angle(xy, radius), outward.T
             sin, cos = np.sin(theta), np.cos(theta)
-            rays = np.column_stack([outward * sin[:, None], cos])
-            meridian = np.column_stack([outward * cos[:, None], -sin])  # dm / dtheta
-            by_value = meridian * (self.scale / self.focal / BASES[self.base].slope(theta))[:, None]
-            around = outward[:, ::-1] * (-1, 1)
-            by_decentred = (by_value * odd_slope(radius, self.coefficients)[:, None])[:, :, None] * outward[:, None, :]
-            by_decentred[:, :2] += (around * (sin / radius)[:, None])[:, :, None] * around[:, None, :]
-        by_xy = by_decentred @ self._decentring_slope(xy) if any(self.decentring) else by_decentred
-        return rays, by_xy / self._pixel_scale, (xy, radius, by_value, by_decentred)
+            by_value = np.array([x * cos, y * cos, -sin]) * (self.scale / self.focal / BASES[self.base].slope(theta))
+            by_radius = by_value * odd_slope(radius, self.coefficients)
+            around = np.array([-y, x, 0 * x]) * (sin / radius)
+            slopes = by_decentred = np.array([by_radius * x - around * y, by_radius * y + around * x])
+            if any(self.decentring):
+                slopes = np.array([by_decentred[0] * a + by_decentred[1] * b for a, b in self._decentring_slope(xy).T])
+        return (
+            np.array([x * sin, y * sin, cos]),
+            slopes / self._pixel_scale[:, None, None],
+            (xy, radius, by_value, by_decentred),
+        )
 
     def _unproject(self, pixels: Array) -> Array:
         xy = self._normalised(pixels)
@@ -140,7 +147,7 @@ class PolynomialLens(Lens):
         return BASES[self.base].angle(np.where(one_to_one, value, np.nan))
 
     def _normalised(self, pixels: Array) -> Array:
-        return (pixels - self.centre) / self._pixel_scale
+        return (np.asfortranarray(pixels) - self.centre) / self._pixel_scale
 
     def _decentred(self, xy: Array) -> Array:
         return xy + tangential_shift(xy, self.decentring) if any(self.decentring) else xy

@@ -15,17 +15,18 @@ TOLERANCE = 1e-13  # relative to the radius; far below a millionth of a pixel
 def tangential_basis(xy: Array) -> Array:
     """(N, 2, 2) B, such that the displacement is B @ (p1, p2), with p1 and p2 as in OpenCV."""
     x, y = xy.T
-    return np.stack([2 * x * y, 3 * x * x + y * y, x * x + 3 * y * y, 2 * x * y], axis=1).reshape(-1, 2, 2)
+    return np.array([[2 * x * y, x * x + 3 * y * y], [3 * x * x + y * y, 2 * x * y]]).T
 
 
 def tangential_shift(xy: Array, p: tuple[float, float]) -> Array:
-    return (tangential_basis(xy).reshape(-1, 2) @ p).reshape(-1, 2)
+    basis = tangential_basis(xy)
+    return basis[..., 0] * p[0] + basis[..., 1] * p[1]
 
 
 def tangential_slope(xy: Array, p: tuple[float, float]) -> Array:
     """(N, 2, 2): the derivative of the displacement with respect to xy."""
-    p1, p2 = p
-    return (xy @ np.array([[6 * p2, 2 * p1, 2 * p1, 2 * p2], [2 * p1, 2 * p2, 2 * p2, 6 * p1]])).reshape(-1, 2, 2)
+    (x, y), (p1, p2) = 2 * xy.T, p
+    return np.array([[3 * p2 * x + p1 * y, p1 * x + p2 * y], [p1 * x + p2 * y, p2 * x + 3 * p1 * y]]).T
 
 
 def solve_planar(

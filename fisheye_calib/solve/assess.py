@@ -83,7 +83,7 @@ def assess(
         rejects=tuple(rejects),
     )
     return Solution(
-        lens=replace(fit.polynomial, covered_angle_deg=round(covered, 2)),
+        lens=replace(fit.polynomial, covered_angle_deg=round(covered, 2), field_angle_deg=_field_angle(fit, field)),
         quality=quality,
         uncertainty_map=np.where(in_field, bounds, np.nan).reshape(cells.shape[:2]),
         coverage=coverage,
@@ -98,6 +98,13 @@ def map_cells(size: Size) -> Array:
     counts = [max(1, round(MAP_COLUMNS * side / max(size))) for side in size]
     x, y = ((np.arange(count) + 0.5) * side / count - 0.5 for count, side in zip(counts, size, strict=True))
     return np.stack(np.meshgrid(x, y), axis=-1)
+
+
+def _field_angle(fit: Fit, field: Field) -> float | None:
+    if field.radii is None:
+        return None
+    angle = float(np.degrees(incidence(fit.lens.unproject(field.rim()))).max())
+    return round(angle, 2) if np.isfinite(angle) else None
 
 
 def _next_places(coverage: Coverage) -> str:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, length, nearest_rotation, run_starts
-from ..lens import Lens, PolynomialLens
+from ..lens import Lens
 from ..lens.compare import pixels_per_ray
 from ..lines import Position
-from .target import Jacobians, Poses, Residuals
+from .target import Jacobians, Poses, Residuals, differentiate
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +47,7 @@ class Board:
         return Residuals(feet - self.points, feet)
 
     def jacobians(self, lens: Lens, poses: Poses, residuals: Residuals, *, by_lens: bool) -> Jacobians:
-        if by_lens and isinstance(lens, PolynomialLens):
-            _, slopes, d_rays = lens.derivatives(residuals.feet)
-        else:
-            slopes, d_rays = lens.rays_and_slopes(residuals.feet)[1], np.empty((len(self.points), 3, 0))
+        _, slopes, d_rays = differentiate(lens, residuals.feet, by_lens=by_lens)
         by_ray = pixels_per_ray(slopes)
         by_point = by_ray / length(self._in_camera(poses))[:, None, None]
         by_turn = np.cross(self.grid[:, None, :], by_point @ poses.camera_from_target[self.owner])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,11 +19,11 @@ class Model:
     aspect: bool = False
     decentring: bool = False
 
-    @property
+    @cached_property
     def free(self) -> Array:
         """Indices into PolynomialLens.parameters."""
         optional = [3] * self.aspect + [4, 5] * self.decentring
-        return np.r_[0, 1, 2, optional, len(FIXED_NAMES) + np.arange(self.degree)].astype(int)
+        return np.array([0, 1, 2, *optional, *range(len(FIXED_NAMES), len(FIXED_NAMES) + self.degree)])
 
     def nearest(self, lens: PolynomialLens, pixels: Array) -> PolynomialLens:
         """A lens of this model that is like `lens` at the pixels."""

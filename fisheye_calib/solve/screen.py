@@ -17,12 +17,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, dot, length, nearest_rotation, run_starts, unit
-from ..lens import Lens, PolynomialLens
+from ..arrays import Array, dot, nearest_rotation, run_starts
+from ..lens import Lens
 from .eigen import moments
 from .lineset import SLOTS, LineSet
 from .start import group_directions
-from .target import Jacobians, Poses, Residuals
+from .target import Jacobians, Poses, Residuals, differentiate
 
 # The extras of a position. The second pair's directions are free, since a stretched page tilts the diagonals.
 DIAGONALS, PUPIL, BLOOM, BEND = slice(0, 2), 2, slice(3, 7), slice(7, 10)
@@ -83,34 +83,31 @@ class Screen:
         return Poses(frames, extras, np.arctan2(*moments(across, lines.starts)[:, 1].T))
 
     def residuals(self, lens: Lens, poses: Poses) -> Residuals:
-        rays, slopes = lens.rays_and_slopes(self.points)
-        terms = _Terms(self, poses, rays, slopes)
-        values = terms.error / terms.steepness + self._lit_side(terms.outward) * self._bloom(poses.extras)
-        return Residuals(values[:, None], self.points - (terms.error / terms.steepness)[:, None] * terms.outward)
+        t = _Terms(self, poses, *lens.rays_and_slopes(self.points))
+        distance = t.error / t.steepness
+        values = distance + self._lit_side(t.outward) * self._bloom(poses.extras)
+        return Residuals(values[:, None], self.points - (distance * t.outward).T)
 
     def jacobians(self, lens: Lens, poses: Poses, residuals: Residuals, *, by_lens: bool) -> Jacobians:
         # At the foot of the perpendicular e is zero, so the derivative of the distance is that of e alone.
         feet = np.where(np.isfinite(residuals.feet), residuals.feet, self.points)
-        if by_lens and isinstance(lens, PolynomialLens):
-            rays, slopes, d_rays = lens.derivatives(feet)
-        else:
-            (rays, slopes), d_rays = lens.rays_and_slopes(feet), np.empty((len(feet), 3, 0))
+        rays, slopes, d_rays = differentiate(lens, feet, by_lens=by_lens)
         t = _Terms(self, poses, rays, slopes)
-        slot = self.lines.groups[self.cluster, None] % SLOTS == np.arange(SLOTS)
-        by_normal = t.q + (t.k * t.shift * t.q[:, 2])[:, None] * t.w
-        by_normal[:, 2] += t.bend
-        local = np.empty((len(feet), 3 + EXTRAS))
-        local[:, :3] = np.cross(t.by_q, t.q) + (t.k * t.shift * t.q[:, 2])[:, None] * np.cross(t.n, t.w)
-        extras = local[:, 3:]
-        extras[:, DIAGONALS] = slot[:, 2:] * (by_normal[:, 1] * t.n[:, 0] - by_normal[:, 0] * t.n[:, 1])[:, None]
-        extras[:, PUPIL] = t.shift * t.n_w * t.q[:, 2]
-        extras[:, BLOOM] = slot * (self._lit_side(t.outward) * t.steepness)[:, None]
-        extras[:, BEND] = t.n[:, 2:] * t.bend_basis
-        scale = 1 / t.steepness
+        slot = self.lines.groups[self.cluster] % SLOTS == np.arange(SLOTS)[:, None]
+        pupil = t.k * t.shift * t.q[2]
+        by_normal = t.q + pupil * t.w
+        by_normal[2] += t.bend
+        local = np.empty((3 + EXTRAS, len(feet)))
+        local[:3] = np.cross(t.by_q, t.q, axis=0) + pupil * np.cross(t.n, t.w, axis=0)
+        extras = local[3:]
+        extras[DIAGONALS] = slot[2:] * (by_normal[1] * t.n[0] - by_normal[0] * t.n[1])
+        extras[PUPIL] = t.shift * t.n_w * t.q[2]
+        extras[BLOOM] = slot * (self._lit_side(t.outward) * t.steepness)
+        extras[BEND] = t.n[2] * t.bend_basis
         return Jacobians(
-            (t.by_ray * scale[:, None])[:, None, :] @ d_rays,
-            (local * scale[:, None])[:, None, :],
-            dot(by_normal, t.dn_dpsi) * scale,
+            np.einsum("in,pin->pn", t.by_ray / t.steepness, d_rays.T).T[:, None, :],
+            (local / t.steepness).T[:, None, :],
+            np.sum(by_normal * t.dn_dpsi, axis=0) / t.steepness,
         )
 
     def _phi(self, extras: Array) -> Array:
@@ -124,33 +121,34 @@ class Screen:
         """+1 or -1 for each point: whether the residual grows towards the hand on which the white stripe lies."""
         starts = self.lines.starts
         tangent = self.points[starts + 1] - self.points[starts]
-        return np.where(dot(outward[starts], tangent[:, ::-1] * (1, -1)) > 0, 1.0, -1.0)[self.cluster]
+        return np.where(dot(outward.T[starts], tangent[:, ::-1] * (1, -1)) > 0, 1.0, -1.0)[self.cluster]
 
 
 class _Terms:
-    """The module's formula at given rays, with the pieces that its derivatives reuse."""
+    """The module's formula at given rays, with the pieces that its derivatives reuse. Vectors are (3, N)."""
 
     def __init__(self, screen: Screen, poses: Poses, rays: Array, slopes: Array) -> None:
-        phi, psi = screen._phi(poses.extras), poses.line_angles
-        planar = np.column_stack([np.cos(phi), np.sin(phi)])
-        self.n = np.column_stack([planar * np.cos(psi)[:, None], -np.sin(psi)])[screen.cluster]
-        self.dn_dpsi = -np.column_stack([planar * np.sin(psi)[:, None], np.cos(psi)])[screen.cluster]
-        frames = poses.camera_from_target[screen.owner]
-        self.q, self.w = np.einsum("ni,nij->nj", rays, frames), frames[:, 2]
-        self.k, self.n_w = poses.extras[screen.owner, PUPIL], dot(self.n, self.w)
-        sin = np.maximum(length(rays[:, :2]), 1e-4)
-        theta = np.arctan2(sin, rays[:, 2])
+        phi, psi, m = screen._phi(poses.extras), poses.line_angles, rays.T
+        planar, per_position = np.array([np.cos(phi), np.sin(phi)]), np.bincount(screen.owner)
+        self.n = np.repeat([*planar * np.cos(psi), -np.sin(psi)], screen.lines.counts, axis=1)
+        self.dn_dpsi = np.repeat([*-planar * np.sin(psi), -np.cos(psi)], screen.lines.counts, axis=1)
+        frames = np.repeat(poses.camera_from_target.transpose(1, 2, 0), per_position, axis=2)
+        self.q, self.w = np.einsum("in,ijn->jn", m, frames), frames[2]
+        self.k, self.n_w = np.repeat(poses.extras[:, PUPIL], per_position), np.sum(self.n * self.w, axis=0)
+        sin = np.maximum(np.sqrt(m[0] ** 2 + m[1] ** 2), 1e-4)
+        theta = np.arctan2(sin, m[2])
         self.shift = theta / sin - 1
-        x, y, z = self.q.T
+        x, y, z = self.q
         depth = np.maximum(z, GRAZING)
-        self.bend_basis = np.column_stack([x * x, x * y, y * y]) / depth[:, None]
-        c1, c2, c3 = c = poses.extras[screen.owner, BEND].T
-        self.bend = dot(self.bend_basis, c.T)
-        self.error = dot(self.n, self.q) + self.k * self.shift * self.n_w * z + self.n[:, 2] * self.bend
-        bend_slope = np.column_stack([2 * c1 * x + c2 * y, c2 * x + 2 * c3 * y, -self.bend * (z > GRAZING)])
-        self.by_q = self.n + (self.n[:, 2] / depth)[:, None] * bend_slope  # with theta held
-        self.by_q[:, 2] += self.k * self.shift * self.n_w
-        self.by_ray = np.einsum("nij,nj->ni", frames, self.by_q)
-        self.by_ray[:, 2] += self.k * self.n_w * z * (theta * rays[:, 2] - sin) / sin**3
-        by_pixel = np.einsum("ni,nij->nj", self.by_ray, slopes)
-        self.steepness, self.outward = length(by_pixel), unit(by_pixel)
+        self.bend_basis = np.array([x * x, x * y, y * y]) / depth
+        c1, c2, c3 = c = np.repeat(poses.extras[:, BEND].T, per_position, axis=1)
+        self.bend = np.sum(self.bend_basis * c, axis=0)
+        self.error = np.sum(self.n * self.q, axis=0) + self.k * self.shift * self.n_w * z + self.n[2] * self.bend
+        bend_slope = np.array([2 * c1 * x + c2 * y, c2 * x + 2 * c3 * y, -self.bend * (z > GRAZING)])
+        self.by_q = self.n + self.n[2] / depth * bend_slope  # with theta held
+        self.by_q[2] += self.k * self.shift * self.n_w
+        self.by_ray = np.einsum("ijn,jn->in", frames, self.by_q)
+        self.by_ray[2] += self.k * self.n_w * z * (theta * m[2] - sin) / (sin * sin * sin)
+        by_pixel = np.einsum("in,jin->jn", self.by_ray, slopes.T)
+        self.steepness = np.sqrt(by_pixel[0] ** 2 + by_pixel[1] ** 2)
+        self.outward = by_pixel / self.steepness

@@ -11,7 +11,7 @@ from .lineset import LineSet
 
 FOCAL_RANGE = np.geomspace(0.06, 1.5, 24)  # of the image diagonal: from a small 280-degree circle to 37 degrees
 SCAN_POINTS = 5  # of each line
-CANDIDATE_LINES = 12  # the longest of a group, whose pairs propose its direction
+CANDIDATE_LINES = 10  # the longest of a group, whose pairs propose its direction
 STRAY_FACTOR = 6.0  # times the median misfit
 STRAY_FLOOR = 0.1  # px
 
@@ -37,17 +37,18 @@ def group_directions(lens: Lens, lines: LineSet) -> tuple[Array, Array]:
     broken = np.add.reduceat(~np.isfinite(slopes).all(axis=(1, 2)), lines.starts) > 0
     scatter = moments(np.nan_to_num(rays), lines.starts) / lines.counts[:, None, None]
     values, axes = np.linalg.eigh(scatter)
-    directions, misfit = [], []
-    for group in np.split(np.arange(len(lines.counts)), lines.group_starts[1:]):
-        longest = axes[group[np.argsort(-values[group, 1])[:CANDIDATE_LINES]], :, 0]
-        first, second = np.triu_indices(len(longest), 1)
-        candidates = unit(np.cross(longest[first], longest[second]) + 1e-15)
-        errors = _plane_misfit(values[group], axes[group], candidates)
-        best = np.argmin(np.sqrt(errors) @ lines.counts[group])
-        directions.append(candidates[best])
-        misfit.append(errors[best])
+    starts = lines.group_starts
+    sizes = np.diff(np.r_[starts, len(values)])
+    group = np.repeat(np.arange(len(starts)), sizes)
+    longest_first = np.lexsort((-values[:, 1], group))
+    normals = axes[longest_first[starts[:, None] + np.arange(CANDIDATE_LINES) % sizes[:, None]], :, 0]
+    first, second = np.triu_indices(CANDIDATE_LINES, 1)
+    candidates = unit(np.cross(normals[:, first], normals[:, second]) + 1e-15)  # (groups, pairs, 3)
+    errors = _plane_misfit(values, axes, candidates[group])
+    best = np.add.reduceat(np.sqrt(errors) * lines.counts[:, None], starts).argmin(axis=1)
     pixels_per_radian = np.sqrt(2) / np.nanmedian(length(slopes.reshape(-1, 6)))
-    return np.array(directions), np.where(broken, np.inf, pixels_per_radian * np.concatenate(misfit))
+    misfit = pixels_per_radian * errors[np.arange(len(group)), best[group]]
+    return candidates[np.arange(len(starts)), best], np.where(broken, np.inf, misfit)
 
 
 def without_strays(lens: Lens, lines: LineSet) -> LineSet:
@@ -63,9 +64,9 @@ def typical_misfit(lens: Lens, lines: LineSet) -> float:
 
 
 def _plane_misfit(values: Array, axes: Array, directions: Array) -> Array:
-    """(directions, lines): the RMS angle of each line's rays from the best plane that holds the direction."""
-    along = np.einsum("di,lij->dlj", directions, axes) ** 2
+    """For (lines, D, 3) directions: the RMS angle of each line's rays from the best plane that holds each."""
+    along = (directions @ axes) ** 2
     # The smaller eigenvalue of the moment matrix within the plane normal to the direction.
-    trace = values.sum(axis=1) - (along * values).sum(axis=2)
-    determinant = (along * np.roll(values, 1, axis=1) * np.roll(values, 2, axis=1)).sum(axis=2)
+    trace = values.sum(axis=1)[:, None] - (along @ values[:, :, None])[..., 0]
+    determinant = (along @ (np.roll(values, 1, axis=1) * np.roll(values, 2, axis=1))[:, :, None])[..., 0]
     return np.sqrt(np.abs(trace / 2 - np.sqrt(np.abs(trace**2 / 4 - determinant))))

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ..arrays import Array, rotation
-from ..lens import Lens
+from ..lens import Lens, PolynomialLens
 
 
 @dataclass(frozen=True)
@@ -62,3 +62,10 @@ class Target(Protocol):
     def residuals(self, lens: Lens, poses: Poses) -> Residuals: ...
 
     def jacobians(self, lens: Lens, poses: Poses, residuals: Residuals, *, by_lens: bool) -> Jacobians: ...
+
+
+def differentiate(lens: Lens, pixels: Array, *, by_lens: bool) -> tuple[Array, Array, Array]:
+    """Like PolynomialLens.derivatives, with no columns for the parameters of a lens that is held fixed."""
+    if by_lens and isinstance(lens, PolynomialLens):
+        return lens.derivatives(pixels)
+    return *lens.rays_and_slopes(pixels), np.empty((len(pixels), 3, 0))
