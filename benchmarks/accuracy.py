@@ -39,13 +39,19 @@ def opencv_lens(views: list[np.ndarray], board: tuple[int, int], size: Size) -> 
 
 
 def rendered(name: str, camera: Camera) -> None:
-    """OpenCV gets a chessboard on the same screen, in twice as many places, and only boards that it can model."""
+    """OpenCV gets a chessboard on the same screen, in twice as many places, and only boards that it can model.
+
+    Of its two corner detectors, the one that ends nearer the truth counts.
+    """
     ours = solve(Rig(camera, spread_placements(camera.fov)).capture()).lens
     rng, ring = np.random.default_rng(0), spread_placements(camera.fov - 20, 8, seed=1)
     places = ring + [replace(p, off_axis=p.off_axis / 2) for p in spread_placements(camera.fov, 8, seed=2)]
     images = [camera.expose(Scene(camera, place).chessboard(*BOARD), rng) for place in places]
-    views = [view for image in images if (view := peer_opencv.detect(image, BOARD, accurate=True)) is not None]
-    theirs = opencv_lens([view for view in views if camera.lens.unproject(view)[..., 2].min() > 0], BOARD, SIZE)
+    tries = []
+    for accurate in (True, False):
+        views = [view for image in images if (view := peer_opencv.detect(image, BOARD, accurate=accurate)) is not None]
+        tries.append(opencv_lens([v for v in views if camera.lens.unproject(v)[..., 2].min() > 0], BOARD, SIZE))
+    theirs = min(filter(None, tries), key=camera.error_of, default=None)
     boards = solve(Capture(tuple(filter(None, (find_board("", image, BOARD) for image in images))))).lens
     cells = [
         f"{camera.error_of(lens, 75):.3f} / {camera.error_of(lens):.3f}" if lens else "failed"

@@ -56,9 +56,7 @@ def run(node: Any, camera: Camera, size: tuple[int, int], passes: int) -> None:
             cpu = cpu_seconds(bare.pid)
             camera.play(stream(rounds), 30)
             cost = 1000 * (cpu_seconds(bare.pid) - cpu) / frames
-            print(
-                f"{size[0]}x{size[1]}. A bare subscriber: {cost:.1f} ms of CPU a frame, {peak_megabytes(bare.pid):.0f} MB"
-            )
+            print(f"{size}. Bare subscriber: {cost:.1f} ms of CPU a frame, {peak_megabytes(bare.pid):.0f} MB")
         finally:
             bare.terminate()
     reports: list[Any] = []
@@ -79,8 +77,9 @@ def run(node: Any, camera: Camera, size: tuple[int, int], passes: int) -> None:
                     wait(lambda: reports, node)
                     state = {item.key: item.value for item in reports[-1].status[0].values}
                     print(
-                        f"  after {done * frames} frames at {rate:.1f} Hz: {state['frames']} read, {state['positions']} "
-                        f"of {POSITIONS} positions, {cost:.1f} ms of CPU a frame, peak {peak_megabytes(ours.pid):.0f} MB"
+                        f"  after {done * frames} frames at {rate:.1f} Hz: {state['frames']} read, "
+                        f"{state['positions']} of {POSITIONS} positions, {cost:.1f} ms of CPU a frame, "
+                        f"peak {peak_megabytes(ours.pid):.0f} MB"
                     )
             start, answer = time.monotonic(), client.call_async(Trigger.Request())
             wait(answer.done, node)

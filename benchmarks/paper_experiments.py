@@ -28,7 +28,7 @@ def angles(lens: PolynomialLens) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    camera = Camera(TABLE_1, 190)
+    camera = Camera(TABLE_1, 190, noise=3, jpeg_quality=85)
     lines = LineSet.of(Rig(camera, spread_placements(190)).capture().positions)
     start = starting_lens(lines, TABLE_1.image_size)
     figure = Figure(figsize=(12, 4.2), layout="constrained")

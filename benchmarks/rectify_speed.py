@@ -56,7 +56,7 @@ def compare(name: str, lens: Lens) -> None:
     )
     print(
         f"{name}: {ours:.2f} ms; five cv2.remap {plain:.2f} ms, ratio {ours / plain:.2f}; into kept buffers "
-        f"{reused:.2f} ms, ratio {ours / reused:.2f}; undistortImage {undistort:.1f} ms, {undistort / ours:.1f} times ours"
+        f"{reused:.2f} ms, ratio {ours / reused:.2f}; undistortImage {undistort / ours:.1f} times ours"
     )
 
 

@@ -18,7 +18,7 @@ def size_of(image: Array) -> Size:
 
 def dot(a: Array, b: Array) -> Array:
     """Inner product along the last axis."""
-    return np.einsum("...i,...i->...", a, b)
+    return np.asarray(np.einsum("...i,...i->...", a, b))
 
 
 def length(vectors: Array) -> Array:
@@ -45,7 +45,7 @@ def rotation(vector: Any) -> Array:
 
 def nearest_rotation(matrix: Array) -> Array:
     u, _, vt = np.linalg.svd(matrix)
-    return u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt
+    return np.asarray(u @ np.diag([1, 1, np.linalg.det(u @ vt)]) @ vt)
 
 
 def pixel_grid(size: Size, step: int = 1) -> Array:

@@ -93,7 +93,9 @@ def _at_level(coordinate: Array, level: int, side: int) -> Array:
         return np.empty(0)
     # A 2x2 mean sits between its pixels and drops an odd one; pyrDown keeps pixel 0 in place and rounds up.
     offset, count = (0.5, side // 2) if level == 1 else (0.0, -(-side // 2**level))
-    return np.nan_to_num(np.clip((coordinate - offset) / 2**level, 0, count - 1), nan=OUTSIDE).astype(np.float32)
+    return np.asarray(
+        np.nan_to_num(np.clip((coordinate - offset) / 2**level, 0, count - 1), nan=OUTSIDE).astype(np.float32)
+    )
 
 
 def _copies(image: Array, levels: set[int]) -> dict[int, Array]:

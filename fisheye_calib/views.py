@@ -94,7 +94,7 @@ class View:
         """The (3, 3) rotation between the two optical frames."""
         pitch = 90.0 if self.projection == "birdseye" else self.pitch
         body = _attitude(mount.roll, mount.pitch, mount.yaw).T @ _attitude(self.roll, pitch, self.yaw)
-        return BODY_FROM_OPTICAL.T @ body @ BODY_FROM_OPTICAL
+        return np.asarray(BODY_FROM_OPTICAL.T @ body @ BODY_FROM_OPTICAL)
 
     def camera_matrix(self, mount: Mount) -> Array | None:
         """The exact pinhole K, or None for a projection that has none."""
@@ -120,7 +120,7 @@ class View:
             if self.projection == "equirectangular":
                 y = np.where(np.abs(y) < np.pi / 2, np.tan(y), np.nan)
             x, z = np.sin(azimuth), np.cos(azimuth)
-        return np.stack([x, y, z], axis=-1) @ self.camera_from_view(mount).T
+        return np.asarray(np.stack([x, y, z], axis=-1) @ self.camera_from_view(mount).T)
 
 
 def check_views(views: Sequence[View], mount: Mount) -> None:
@@ -136,7 +136,7 @@ def check_views(views: Sequence[View], mount: Mount) -> None:
 
 def _attitude(roll: float, pitch: float, yaw: float) -> Array:
     about_x, about_y, about_z = map(rotation, np.diag(np.radians([roll, pitch, yaw])))
-    return about_z @ about_y @ about_x
+    return np.asarray(about_z @ about_y @ about_x)
 
 
 def _require_numbers(settings: object, label: str, keys: Iterable[str]) -> None:

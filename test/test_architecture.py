@@ -6,7 +6,8 @@ from rigs import ROOT, SAMPLES
 
 PACKAGE = ROOT / "fisheye_calib"
 # Each may import only from those before it.
-LAYERS = "errors limits arrays lens lines views remap rectifier detect solve io live ui sim pipeline __init__ cli __main__ ros"
+LAYERS = "errors limits arrays lens lines views remap rectifier detect solve io live ui sim pipeline"
+LAYERS += " __init__ cli __main__ ros"
 ROS = {"rclpy", "cv_bridge", "tf2_ros", "launch", "launch_ros", "sensor_msgs", "std_msgs", "std_srvs", "geometry_msgs"}
 
 

@@ -34,18 +34,18 @@ class Field:
         offset = pixels - self.centre
         room = np.where(offset > 0, np.array(self.image_size) - 0.5 - self.centre, np.array(self.centre) + 0.5)
         to_frame = (np.abs(offset) / room).max(axis=-1)
-        return to_frame if self.radii is None else np.maximum(to_frame, length(offset / self.radii))
+        return np.asarray(to_frame if self.radii is None else np.maximum(to_frame, length(offset / self.radii)))
 
     def rim(self, count: int = 180) -> Array:
         """(count, 2) pixels around the field."""
         angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
         outward = np.column_stack([np.cos(angles), np.sin(angles)])
-        return self.centre + outward / self.reach(self.centre + outward)[:, None]
+        return np.asarray(self.centre + outward / self.reach(self.centre + outward)[:, None])
 
     def sector(self, pixels: Array) -> Array:
         """The index into SECTORS of each pixel."""
         x, y = np.moveaxis(pixels - self.centre, -1, 0)
-        return np.rint(np.arctan2(y, x) / (2 * np.pi) * len(SECTORS)).astype(int) % len(SECTORS)
+        return np.asarray(np.rint(np.arctan2(y, x) / (2 * np.pi) * len(SECTORS)).astype(int) % len(SECTORS))
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def sample(image: Array, points: Array) -> Array:
     column, row = x.astype(int), y.astype(int)
     flat, at, right, down = image.ravel(), row * width + column, x - column, y - row
     upper, lower = (flat[i] + (flat[i + 1] - flat[i]) * right for i in (at, at + width))
-    return upper + (lower - upper) * down
+    return np.asarray(upper + (lower - upper) * down)
 
 
 def zero_crossings(signal: Array, mask: Array, min_points: int) -> Crossings:
@@ -70,7 +70,7 @@ def split_into_curves(crossings: Crossings, valid: Array, trim: int) -> tuple[Ar
     first, count = starts[contour], np.bincount(contour)[contour]
 
     def along(offset: Array | int) -> Array:
-        return first + (np.arange(len(contour)) - first + offset) % count
+        return np.asarray(first + (np.arange(len(contour)) - first + offset) % count)
 
     straight = dot(crossings.normals[along(-trim)], crossings.normals[along(trim)]) > CORNER_COSINE
     usable = valid & straight
@@ -100,7 +100,7 @@ def condense(points: Array, curve: Array, chunk: int, blur: float) -> LineGroup:
     rank, total = _ranks(curve)
     starts = run_starts(curve * len(curve) + rank * (total // chunk) // total)
     means = np.add.reduceat(points, starts) / np.diff(np.r_[starts, len(points)])[:, None]
-    # The mean of an arc of length h lies inside it by curvature * h^2 / 24, and blur moves it by curvature * blur^2 / 2.
+    # The mean of an arc of length h lies inside it by curvature * h^2 / 24; blur adds curvature * blur^2 / 2.
     rank, total = _ranks(curve[starts])
     middle = np.arange(len(means)) - rank + np.clip(rank, 1, total - 2)
     tangent = means[middle + 1] - means[middle - 1]

@@ -105,7 +105,7 @@ class _Window:
         x, y = np.rint(points).astype(int).T
         height, width = self.mask.shape
         inside = (x > 0) & (y > 0) & (x < width - 1) & (y < height - 1)
-        return inside & self.mask[y * inside, x * inside]
+        return np.asarray(inside & self.mask[y * inside, x * inside])
 
     def lines(self, found: Crossings, shift: Array, valid: Array, contrast: Array, reach: float) -> LineGroup:
         index, curve = split_into_curves(found, valid, round(reach) + 1)
@@ -145,7 +145,7 @@ def _check_levels(level: Array, normals: Array, saturated: bool) -> None:
 
 def _white_stripes(direction: Direction, lit: Array) -> Array:
     small = direction.pattern.small
-    return (lit & (small > small[lit].mean())).astype(np.uint8)
+    return np.asarray((lit & (small > small[lit].mean())).astype(np.uint8))
 
 
 def _closed(mask: Array, radius: float) -> Array:

@@ -17,6 +17,8 @@ SMALL_SIDE = 480  # px: the small copy is shrunk towards this
 MAX_SHRINK = 3  # shrinking more would blur away fine stripes that the sensor resolves
 WHITE_LEVELS = (255, 1023, 4095, 16383, 65535)  # of 8, 10, 12, 14 and 16 bits
 MIN_GRADIENT = 3.0  # grey levels per small px; above sensor noise and codec blocks
+MAX_NOISE_GRADIENT = 10.0  # the same for a noisy camera; what seems noisier still is fine stripes
+NOISE_QUARTILES = 6.0  # the length of a Gaussian gradient exceeds this many lower quartiles once in 30,000
 STRONG_SHARE = 0.2  # of the steepest gradient: weaker ones are reflections or exposure drift
 MIN_EDGE_PIXELS = 150  # small px; fewer cannot be several stripes
 STEADY_CHANGE = 0.004  # share of the gradient energy that may change between frames of one pattern
@@ -48,7 +50,7 @@ def gradient(image: Array) -> Array:
 
 def inner(a: Array, b: Array) -> Array:
     """The inner product of two gradient fields at each pixel."""
-    return a[0] * b[0] + a[1] * b[1]
+    return np.asarray(a[0] * b[0] + a[1] * b[1])
 
 
 def top_level(values: Array) -> float:
@@ -90,13 +92,24 @@ def is_steady(a: Shot, b: Shot) -> bool:
     gain = np.float32(np.clip(a.small.mean() / max(float(b.small.mean()), 1e-3), 0.9, 1.1))
     change = a.gradient - gain * b.gradient
     squared = inner(change, change)
-    return float(squared[squared > MIN_GRADIENT**2].sum()) <= STEADY_CHANGE * (a.energy + b.energy)
+    return float(squared[squared > _noise_floor(squared)].sum()) <= STEADY_CHANGE * (a.energy + b.energy)
 
 
 def changed_edges(change: Array) -> Array:
     """Where a (2, H, W) difference of gradients is strong."""
     squared = inner(change, change)
-    return squared > max(MIN_GRADIENT**2, STRONG_SHARE**2 * top_level(squared))
+    return squared > max(_noise_floor(squared), STRONG_SHARE**2 * top_level(squared))
+
+
+def quiet_level(values: Array) -> float:
+    """The lower quartile in the middle of the image, where no lens is black: noise, for a field of gradients."""
+    height, width = values.shape
+    sample = values[height // 4 : -height // 4 : 3, width // 4 : -width // 4 : 3].ravel()
+    return float(np.sort(sample)[len(sample) // 4])
+
+
+def _noise_floor(squared: Array) -> float:
+    return float(np.clip(NOISE_QUARTILES**2 * quiet_level(squared), MIN_GRADIENT**2, MAX_NOISE_GRADIENT**2))
 
 
 def is_inverse(a: Shot, b: Shot) -> bool:

@@ -42,4 +42,4 @@ def _black_frames(shots: Sequence[Shot]) -> Array:
     screen = np.flatnonzero(lit_area(np.ptp([shot.small for shot in shots], axis=0)))
     fields = (shot.gradient.reshape(2, -1)[:, screen] for shot in shots)
     energy = np.array([inner(field, field).sum() for field in fields])
-    return energy < BLACK_ENERGY * energy.max()
+    return np.asarray(energy < BLACK_ENERGY * energy.max())

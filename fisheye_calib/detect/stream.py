@@ -7,6 +7,7 @@ or torn frame cannot pair a pattern with the wrong partner. Four directions seen
 from __future__ import annotations
 
 from collections import deque
+from itertools import combinations, starmap
 
 import cv2
 import numpy as np
@@ -37,6 +38,7 @@ class StreamReader:
         self._witnesses: deque[tuple[int, Shot]] = deque(maxlen=WITNESSES)  # with the frame at which each ended
         self._frames = 0
         self._pool: list[Direction] = []
+        self._history: deque[Direction] = deque(maxlen=5)
         self._pair: Direction | None = None  # a pattern and its inverse, until no better frames of them can follow
         self._lone: Direction | None = None  # a pattern that followed black, until black returns
         self.directions: Round = []  # of the round in progress
@@ -69,6 +71,7 @@ class StreamReader:
     def reset(self) -> None:
         self._run, self._pair, self._lone, self._pool, self.directions = None, None, None, [], []
         self._recent.clear()
+        self._history.clear()
         self._witnesses.clear()
 
     def problem(self, frames: int) -> Problem:
@@ -95,6 +98,8 @@ class StreamReader:
         if self._pair is not None and (shot.frames > 1 or not pairs):
             settled.append(self._pair)
             self._pair = None
+        if pairs and shot.frames > 1:  # the pattern has its partner; the torn frame that follows is no rival
+            self._recent.clear()
         self._recent.append(shot)
         if shot.frames > 1 or self._frames % 4 == 0:
             self._witnesses.append((self._frames, Shot(shot.small)))
@@ -118,7 +123,8 @@ class StreamReader:
     def _collect(self, new: Direction) -> Round | None:
         """Directions from other places stay in the pool a while, since `new` may be the one that is spoilt."""
         self.frames_since_stripes = 0
-        here, elsewhere = [new], []
+        here: Round = [new]
+        elsewhere: Round = []
         for old in self._pool[::-1]:
             if (old.inverse is None) != (new.inverse is None) or not same_place(old, new):
                 elsewhere.insert(0, old)
@@ -129,10 +135,15 @@ class StreamReader:
             elif rival is new and old.quality > new.quality:
                 here[-1] = old
         self._pool = [*elsewhere, *here][-POOL:]
+        if not self._history or not same_direction(self._history[-1], new):
+            self._history.append(new)
+        if len(here) < 4 and _came_round(list(self._history)):
+            here = list(self._history)[1:]
         self.directions = here
         if len(here) < 4:
             return None
         self._pool, self.directions = [], []
+        self._history.clear()
         return here[-4:]
 
 
@@ -165,6 +176,16 @@ class _Run:
             total, count = self._sum, self._summed
         total *= np.float32(MEAN_WHITE / self.first.white / count)
         return Shot(total.astype(np.uint16), MEAN_WHITE, self.length)
+
+
+def _came_round(five: list[Direction]) -> bool:
+    """Whether the stripes are back exactly where they were a round ago, which proves that nothing moved.
+
+    It takes longer than comparing landmarks, but works where they mislead: under glare, or with no room in view.
+    """
+    if len(five) < 5 or len({direction.inverse is None for direction in five}) > 1:
+        return False
+    return is_steady(five[0].pattern, five[4].pattern) and not any(starmap(same_direction, combinations(five[1:], 2)))
 
 
 def _adds_stripes(dark: Shot, bright: Shot) -> bool:

@@ -12,7 +12,7 @@ def pixels_per_ray(slopes: Array) -> Array:
     """(N, 3, 2) derivatives of rays by pixels -> (N, 2, 3): how a small change of each ray moves its pixel."""
     transposed = slopes.transpose(0, 2, 1)
     a, b, _, d = (transposed @ slopes).reshape(-1, 4).T
-    return np.stack([d, -b, -b, a], axis=1).reshape(-1, 2, 2) / (a * d - b * b)[:, None, None] @ transposed
+    return np.asarray(np.stack([d, -b, -b, a], axis=1).reshape(-1, 2, 2) / (a * d - b * b)[:, None, None] @ transposed)
 
 
 def lens_error(lens: Lens, reference: Lens, pixels: Array) -> Array:

@@ -92,7 +92,7 @@ def fit_ocam(lens: Lens, samples: Samples) -> tuple[OcamLens, tuple[float, ...]]
         inverse = Polynomial.fit(elevation, radii, degree).convert()
         if np.abs(inverse(elevation) - radii).max() < OCAM_TOLERANCE:
             break
-    return result, tuple(inverse.coef.tolist())
+    return result, tuple(map(float, inverse.coef))
 
 
 def _minimax(design: Array, goal: Array) -> Array:
@@ -106,4 +106,4 @@ def _minimax(design: Array, goal: Array) -> Array:
         if errors.max() < 1e-6:
             break
         weights *= errors / errors.max()
-    return solution
+    return np.asarray(solution)

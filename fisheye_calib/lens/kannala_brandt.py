@@ -28,7 +28,9 @@ class KannalaBrandtLens(Lens):
     def _project(self, rays: Array) -> Array:
         theta = incidence(rays)
         theta[theta > odd_limit(self.coefficients, np.pi)] = np.nan
-        return (polar(rays[:, :2])[1] * odd_value(theta, self.coefficients)[:, None]) @ self._matrix.T + self.centre
+        return np.asarray(
+            (polar(rays[:, :2])[1] * odd_value(theta, self.coefficients)[:, None]) @ self._matrix.T + self.centre
+        )
 
     @property
     def _matrix(self) -> Array:

@@ -36,15 +36,15 @@ class OcamLens(Lens):
 
     def _project(self, rays: Array) -> Array:
         radius = invert(self.angle, self._slope, incidence(rays), self._limit)
-        return (polar(rays[:, :2])[1] * radius[:, None]) @ self._matrix.T + self.centre
+        return np.asarray((polar(rays[:, :2])[1] * radius[:, None]) @ self._matrix.T + self.centre)
 
     def _slope(self, radius: Array) -> Array:
         depth = polynomial.polyval(radius, self.coefficients)
-        return polynomial.polyval(radius, self._slope_numerator) / (radius**2 + depth**2)
+        return np.asarray(polynomial.polyval(radius, self._slope_numerator) / (radius**2 + depth**2))
 
     @property
     def _slope_numerator(self) -> Array:
-        return np.array(self.coefficients) * (np.arange(len(self.coefficients)) - 1)
+        return np.asarray(np.array(self.coefficients) * (np.arange(len(self.coefficients)) - 1))
 
     @cached_property
     def _limit(self) -> float:

@@ -138,7 +138,7 @@ class PolynomialLens(Lens):
         if any(self.decentring):
             xy = solve_planar(self._decentred, self._decentring_slope, xy, xy)
             xy[length(xy) > self._decentring_limit] = np.nan
-        return xy * self._pixel_scale + self.centre
+        return np.asarray(xy * self._pixel_scale + self.centre)
 
     def _angle(self, xy: Array, radius: Array) -> Array:
         """Eq. (3)."""
@@ -147,7 +147,7 @@ class PolynomialLens(Lens):
         return BASES[self.base].angle(np.where(one_to_one, value, np.nan))
 
     def _normalised(self, pixels: Array) -> Array:
-        return (np.asfortranarray(pixels) - self.centre) / self._pixel_scale
+        return np.asarray((np.asfortranarray(pixels) - self.centre) / self._pixel_scale)
 
     def _decentred(self, xy: Array) -> Array:
         return xy + tangential_shift(xy, self.decentring) if any(self.decentring) else xy

@@ -36,11 +36,11 @@ def incidence(rays: Array) -> Array:
 
 def odd_value(x: Array, coefficients: Sequence[float]) -> Array:
     """x + c1 x^3 + c2 x^5 + ..."""
-    return x * polynomial.polyval(x * x, [1.0, *coefficients])
+    return np.asarray(x * polynomial.polyval(x * x, [1.0, *coefficients]))
 
 
 def odd_slope(x: Array, coefficients: Sequence[float]) -> Array:
-    return polynomial.polyval(x * x, _slope_coefficients(coefficients))
+    return np.asarray(polynomial.polyval(x * x, _slope_coefficients(coefficients)))
 
 
 def odd_limit(coefficients: Sequence[float], ceiling: float) -> float:
@@ -80,4 +80,4 @@ def invert(function: Callable[[Array], Array], slope: Callable[[Array], Array], 
 
 
 def _slope_coefficients(coefficients: Sequence[float]) -> Array:
-    return np.array([1.0, *coefficients]) * np.arange(1, 2 * len(coefficients) + 2, 2)
+    return np.asarray(np.array([1.0, *coefficients]) * np.arange(1, 2 * len(coefficients) + 2, 2))

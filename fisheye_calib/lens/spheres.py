@@ -61,7 +61,7 @@ def _flatten(points: Array, alpha: float, beta: float) -> Array:
     xy, z = points[:, :2], points[:, 2]
     d = np.sqrt(beta * dot(xy, xy) + z**2)
     one_to_one = z > -d * min(alpha, 1 - alpha) / max(alpha, 1 - alpha)
-    return xy / np.where(one_to_one, alpha * d + (1 - alpha) * z, np.nan)[:, None]
+    return np.asarray(xy / np.where(one_to_one, alpha * d + (1 - alpha) * z, np.nan)[:, None])
 
 
 def _lift(xy: Array, alpha: float, beta: float) -> Array:

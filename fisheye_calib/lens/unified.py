@@ -43,14 +43,16 @@ class UnifiedLens(Lens):
 
     def _distort(self, plane: Array) -> Array:
         radius, direction = polar(plane)
-        return direction * odd_value(radius, self.radial)[:, None] + tangential_shift(plane, self.tangential)
+        return np.asarray(
+            direction * odd_value(radius, self.radial)[:, None] + tangential_shift(plane, self.tangential)
+        )
 
     def _slope(self, plane: Array) -> Array:
         radius, direction = polar(plane)
         across = (odd_value(radius, self.radial) / radius)[:, None, None]
         along = odd_slope(radius, self.radial)[:, None, None]
         outward = direction[:, :, None] * direction[:, None, :]
-        return across * np.eye(2) + (along - across) * outward + tangential_slope(plane, self.tangential)
+        return np.asarray(across * np.eye(2) + (along - across) * outward + tangential_slope(plane, self.tangential))
 
     @cached_property
     def _limit(self) -> float:

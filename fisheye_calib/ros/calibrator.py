@@ -40,7 +40,7 @@ DIAGNOSTICS_EVERY = 5  # guidance periods, when nothing changes
 BUSY = "Busy: a calibration is running. Wait for its answer."
 
 
-class CalibratorNode(Node):
+class CalibratorNode(Node):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__("calibrator")
         self._log = Log(self)

@@ -80,7 +80,7 @@ def plan_nodes(
         topics["camera_info"] = "".join([*topic.rpartition("/")[:2], "camera_info"])
         remappings = [(driver.topic_prefix + old, new) for old, new in topics.items()]
         default, chosen = _device(driver, given["device"], environment)
-        parameters = [part for part in (default, *files, chosen) if part]
+        parameters = _without_empty(default, *files, chosen)
         plans.append(
             NodePlan(driver.package, driver.executable, driver.name, namespace, parameters, remappings, profile)
         )
@@ -88,7 +88,7 @@ def plan_nodes(
         given["lens_file"] = str(Path(environment.get("ROS_HOME") or "~/.ros") / PACKAGE / namespace / "sim_lens.yaml")
     for name, keys in [("calibrator", ["lens_file", "page_host"])] * calibrate + [("rectifier", ["lens_file"])]:
         chosen = {key: given[key] for key in keys if given[key]}
-        parameters = [part for part in (*files, chosen) if part]
+        parameters = _without_empty(*files, chosen)
         plans.append(NodePlan(PACKAGE, f"{name}_node", name, namespace, parameters, [("image_raw", topic)], profile))
     return plans
 
@@ -101,6 +101,10 @@ def profile_environment(profile: Path, environment: Mapping[str, str]) -> dict[s
     if Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free < MIN_SHARED_MEMORY:
         return {}
     return dict.fromkeys(PROFILE_VARIABLES, str(profile))
+
+
+def _without_empty(*parts: str | dict[str, str | int]) -> list[str | dict[str, str | int]]:
+    return [part for part in parts if part]
 
 
 def _driver(name: str, environment: Mapping[str, str], is_installed: Callable[[str], bool]) -> Driver:

@@ -22,7 +22,7 @@ from .view_publisher import ViewPublisher
 QUEUE_DEPTH = 2  # rides out one late frame; under overload older ones are dropped, so the delay cannot grow
 
 
-class RectifierNode(Node):
+class RectifierNode(Node):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__("rectifier", automatically_declare_parameters_from_overrides=True)
         self._log = Log(self)

@@ -24,7 +24,7 @@ from .common import declare
 LEAD_IN = 1.5  # s of a black screen after the first subscriber, while the others start
 
 
-class SimCameraNode(Node):
+class SimCameraNode(Node):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__("sim_camera")
         rate = declare(self, "rate", 30.0, "Frames per second", any_type=True)

@@ -43,13 +43,15 @@ class Camera:
         """(H, W): where along the axis each ray starts, in m."""
         half = np.radians(self.fov) / 2
         theta = np.clip(incidence(self.rays), 1e-3, half)
-        return (self.pupil_shift * (theta / np.sin(theta) - 1) / (half / np.sin(half) - 1)).astype(np.float32)
+        return np.asarray(
+            (self.pupil_shift * (theta / np.sin(theta) - 1) / (half / np.sin(half) - 1)).astype(np.float32)
+        )
 
     @cached_property
     def transmission(self) -> Array:
         theta, half = incidence(self.rays), np.radians(self.fov) / 2
         inside = np.clip((half - theta) / RIM_SOFTNESS + 0.5, 0, 1)
-        return (inside * (1 - self.vignetting * np.minimum(theta / half, 1) ** 2)).astype(np.float32)
+        return np.asarray((inside * (1 - self.vignetting * np.minimum(theta / half, 1) ** 2)).astype(np.float32))
 
     def expose(self, light: Array, rng: np.random.Generator) -> Array:
         """(H, W) or (H, W, 3) linear light, with 1 as white -> an 8-bit image."""
@@ -59,7 +61,7 @@ class Camera:
         grey += self.noise * rng.standard_normal(grey.shape, np.float32) + 0.5
         image = np.clip(grey, 0, 255).astype(np.uint8)
         if self.jpeg_quality is None:
-            return image
+            return np.asarray(image)
         packed = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, self.jpeg_quality])[1]
         return np.asarray(cv2.imdecode(packed, cv2.IMREAD_UNCHANGED))
 

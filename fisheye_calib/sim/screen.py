@@ -77,7 +77,7 @@ class Scene:
 
     def stripes(self, step: int) -> Array:
         if step == BLACK:
-            return self._room
+            return np.asarray(self._room)
         width = min(self.display.width, self.display.height) / self.display.stripes
         across = DIRECTIONS[(step - 1) // 2] / (self.display.stretch, 1) / width
         wave = _square_wave(across @ self._xy + 0.37, np.hypot(*np.tensordot(across, self._slopes, 1)))
@@ -112,7 +112,7 @@ class Scene:
     def _showing(self, whiteness: Array) -> Array:
         light = self._room.copy()
         light.ravel()[self._lit] += self._glow * whiteness
-        return light
+        return np.asarray(light)
 
 
 def _hits(camera: Camera, placement: Placement, radius: float) -> tuple[Array, Array]:
@@ -130,14 +130,14 @@ def _hits(camera: Camera, placement: Placement, radius: float) -> tuple[Array, A
 def _inside(coordinate: Array, half: float) -> Array:
     """How much of each pixel lies within +-half."""
     step = np.clip(np.hypot(*np.gradient(coordinate)), 1e-9, half / 10)
-    return np.clip((half - np.abs(coordinate)) / step + 0.5, 0, 1)
+    return np.asarray(np.clip((half - np.abs(coordinate)) / step + 0.5, 0, 1))
 
 
 def _square_wave(phase: Array, width: Array) -> Array:
     """The exact mean, over `width`, of a wave that is 1 on even units and 0 on odd ones."""
     width = np.maximum(width, 1e-4)
     after, before = (np.abs((phase + half) % 2 - 1) for half in (width / 2, -width / 2))
-    return 0.5 - (after - before) / (2 * width)
+    return np.asarray(0.5 - (after - before) / (2 * width))
 
 
 def _clutter(camera: Camera, seed: int) -> Array:

@@ -52,7 +52,7 @@ def _colours(camera: Camera, mount: Mount) -> Array:
         window = has_windows & ((x + y) % 2.4 < 1.3) & (z % 3 > 1.1) & (z % 3 < 2.6)
         shade = np.array([1.0, 0.82, 1.1])[entries[:, hit].argmax(axis=0), None]
         colour[hit] = np.where(window[:, None], (0.36, 0.27, 0.2), paint) * shade
-    return colour
+    return np.asarray(colour)
 
 
 def _road(points: Array) -> Array:

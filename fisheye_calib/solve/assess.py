@@ -33,6 +33,7 @@ REFERENCE_DIAGONAL = 1600.0
 POOR_FIT, NO_FIT = 0.5, 2.0  # residual px; twice as much is allowed for a chessboard
 POOR_UNCERTAINTY, NO_CERTAINTY = 1.0, 15.0  # px
 STRETCH_NOTE = 0.005
+BOARD_CURE = "Add photographs of a larger, flat board from farther away, tilted and at the rim; or use stripes."
 
 
 def require_positions(positions: Sequence[Position], rejects: Sequence[Reject], field: Field | None) -> None:
@@ -144,7 +145,8 @@ def _fit_warnings(fit: Fit, uncertainty: float, used_share: float, coverage: Cov
         f"The lines do not come out straight: the residual is {fit.rms:.2f} px. Use a flat screen or board, not a "
         "curved monitor; hold still; fix the focus; and do not mix positions from different cameras."
     )
-    uncertain = f"The data determines the lens only to {uncertainty:.1f} px. {_next_places(coverage)}"
+    cure = _next_places(coverage) if isinstance(fit.target, Screen) else BOARD_CURE
+    uncertain = f"The data determines the lens only to {uncertainty:.1f} px. {cure}"
     if not misfit < NO_FIT:
         raise CalibrationError(" ".join([*curved, poor_fit]))
     if not uncertainty < NO_CERTAINTY * scale:

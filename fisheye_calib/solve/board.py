@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, length, nearest_rotation, run_starts
 from ..lens import Lens
 from ..lens.compare import pixels_per_ray
+from ..lens.radial import incidence
 from ..lines import Position
 from .target import Jacobians, Poses, Residuals, differentiate
 
@@ -53,8 +54,15 @@ class Board:
         by_turn = np.cross(self.grid[:, None, :], by_point @ poses.camera_from_target[self.owner])
         return Jacobians(-by_ray @ d_rays, np.concatenate([by_turn, by_point], axis=2))
 
+    def by_pupil(self, poses: Poses, jacobians: Jacobians) -> Array:
+        """(N, 2): the residuals' derivative by k, if the viewpoint moved forward by k (theta / sin theta - 1)."""
+        theta = incidence(self._in_camera(poses))
+        return np.asarray(jacobians.local[:, :, -1] * (1 - 1 / np.sinc(theta / np.pi))[:, None])
+
     def _in_camera(self, poses: Poses) -> Array:
-        return np.einsum("nij,nj->ni", poses.camera_from_target[self.owner], self.grid) + poses.extras[self.owner]
+        return np.asarray(
+            np.einsum("nij,nj->ni", poses.camera_from_target[self.owner], self.grid) + poses.extras[self.owner]
+        )
 
 
 def _pose(rays: Array, grid: Array) -> tuple[Array, Array]:

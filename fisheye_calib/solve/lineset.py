@@ -31,7 +31,7 @@ class LineSet:
 
     @cached_property
     def starts(self) -> Array:
-        return np.cumsum(self.counts) - self.counts
+        return np.asarray(np.cumsum(self.counts) - self.counts)
 
     @cached_property
     def line_of_point(self) -> Array:

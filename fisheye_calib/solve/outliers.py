@@ -28,7 +28,7 @@ def reject_outliers(fit: Fit, names: Sequence[str]) -> tuple[Fit, list[Reject]]:
     limit = max(POINT_SIGMAS * fit.sigma, floor)
     bad_point = errors > limit
     bad_position = medians > max(POSITION_FACTOR * float(np.median(medians)), floor / 2)
-    bad_line = np.zeros(len(errors), bool)
+    bad_line: Array = np.zeros(len(errors), bool)
     if isinstance(target, Screen):
         bad_line = _share(bad_point, target.cluster) > 0.5
         lost_group = _share(bad_point | bad_line, target.lines.groups[target.cluster]) > 1 - MIN_GROUP_SHARE
@@ -52,4 +52,4 @@ def reject_outliers(fit: Fit, names: Sequence[str]) -> tuple[Fit, list[Reject]]:
 
 def _share(flags: Array, labels: Array) -> Array:
     """For each element, the share of flags among the elements with its label."""
-    return (np.bincount(labels, flags) / np.maximum(np.bincount(labels), 1))[labels]
+    return np.asarray((np.bincount(labels, flags) / np.maximum(np.bincount(labels), 1))[labels])

@@ -62,7 +62,7 @@ def damped_step(hessian: Array, gradient: Array, damping: float) -> Array:
     """Eq. (47), scaled to a unit diagonal because the parameters differ in size by many orders."""
     scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-300))
     scaled = hessian * scale[:, None] * scale + (damping + 1e-15) * np.eye(len(scale))
-    return -scale * np.linalg.solve(scaled, scale * gradient)
+    return np.asarray(-scale * np.linalg.solve(scaled, scale * gradient))
 
 
 def moved(lens: PolynomialLens, free: Array, step: Array) -> PolynomialLens:

@@ -51,7 +51,8 @@ def reduce(target: Target, poses: Poses, values: Array, jacobians: Jacobians, we
     rows[:, 3 + np.flatnonzero(target.spread == 0)] = 0
     clusters = run_starts(target.cluster)
 
-    lines, line_owner = np.empty((0, rows.shape[1])), np.empty(0, int)
+    lines: Array = np.empty((0, rows.shape[1]))
+    line_owner: Array = np.empty(0, int)
     if jacobians.line is not None:
         column = np.where(usable, jacobians.line, 0) * root
         norms = np.maximum(np.add.reduceat(column**2, clusters), 1e-300)
@@ -79,7 +80,7 @@ def inverse(normal: Array) -> Array:
     """Of (..., P, P) normal matrices, whose parameters differ in size by many orders."""
     scale = 1 / np.sqrt(np.maximum(np.diagonal(normal, axis1=-2, axis2=-1), 1e-300))
     outer = scale[..., :, None] * scale[..., None, :]
-    return np.linalg.inv(normal * outer + 1e-14 * np.eye(normal.shape[-1])) * outer
+    return np.asarray(np.linalg.inv(normal * outer + 1e-14 * np.eye(normal.shape[-1])) * outer)
 
 
 def best_steps(forms: Array, free: Array, base_step: Array) -> Array:
@@ -93,4 +94,4 @@ def best_steps(forms: Array, free: Array, base_step: Array) -> Array:
 def held_out_costs(forms: Array, free: Array, base_step: Array) -> Array:
     """The cost of each position under the lens that is fitted to all the others."""
     s = best_steps(forms.sum(axis=0) - forms, free, base_step)
-    return np.einsum("pi,pij,pj->p", s, forms, s)
+    return np.asarray(np.einsum("pi,pij,pj->p", s, forms, s))

@@ -47,7 +47,7 @@ class Fit:
 
     @cached_property
     def used(self) -> Array:
-        return self.kept & np.isfinite(self.errors)
+        return np.asarray(self.kept & np.isfinite(self.errors))
 
     @cached_property
     def sigma(self) -> float:

@@ -53,7 +53,7 @@ class Screen:
 
     @property
     def spread(self) -> Array:
-        return np.r_[np.inf, np.inf, PUPIL_SPREAD, [BLOOM_SPREAD] * 4, [BEND_SPREAD * self.bends] * 3]
+        return np.asarray(np.r_[np.inf, np.inf, PUPIL_SPREAD, [BLOOM_SPREAD] * 4, [BEND_SPREAD * self.bends] * 3])
 
     def with_true_pair_first(self, lens: Lens) -> Screen:
         """A stream does not tell which pair is the diagonals. If one pair is skewed and the other not, that does."""

@@ -69,4 +69,4 @@ def _plane_misfit(values: Array, axes: Array, directions: Array) -> Array:
     # The smaller eigenvalue of the moment matrix within the plane normal to the direction.
     trace = values.sum(axis=1)[:, None] - (along @ values[:, :, None])[..., 0]
     determinant = (along @ (np.roll(values, 1, axis=1) * np.roll(values, 2, axis=1))[:, :, None])[..., 0]
-    return np.sqrt(np.abs(trace / 2 - np.sqrt(np.abs(trace**2 / 4 - determinant))))
+    return np.asarray(np.sqrt(np.abs(trace / 2 - np.sqrt(np.abs(trace**2 / 4 - determinant)))))

@@ -13,11 +13,13 @@ import numpy as np
 from ..arrays import Array
 from ..lens import PolynomialLens
 from ..lens.compare import pixels_per_ray
+from .board import Board
 from .model import Model
-from .reduce import best_steps, held_out_costs, inverse
+from .reduce import best_steps, held_out_costs, inverse, reduce
 from .refine import Fit
 
-EDGE_BIAS = 0.002  # px RMS: blur moves a curved edge inwards, alike in all positions, so resampling cannot see it
+EDGE_BIAS = 0.0056  # px: what vignetting, clipping and JPEG do to all edges alike, which resampling cannot see
+BIAS_DIAGONAL = 1000.0  # px; the bias grows with larger images, whose edges are softer
 NORMAL_95 = 1.645
 
 
@@ -39,7 +41,9 @@ class Spread:
         shifts -= turns @ np.linalg.lstsq(turns[covered].reshape(-1, 3), flat, rcond=None)[0]
         flat = shifts[covered].reshape(-1, shifts.shape[2])
         overall = self.covariance @ (flat.T @ flat) / covered.sum()
-        return float(_bound_95(overall)), _bound_95(shifts @ self.covariance @ shifts.transpose(0, 2, 1))
+        floor = EDGE_BIAS * max(1.0, float(np.hypot(*self.lens.image_size)) / BIAS_DIAGONAL)
+        each = shifts @ self.covariance @ shifts.transpose(0, 2, 1)
+        return float(np.hypot(_bound_95(overall), floor)), np.hypot(_bound_95(each), floor)
 
 
 def measure_spread(fit: Fit, model: Model) -> Spread:
@@ -60,8 +64,19 @@ def measure_spread(fit: Fit, model: Model) -> Spread:
     covariance = (by_position + by_line) / 2 * count / (count - 1)
     deviations = {lens.parameter_names[i]: float(np.sqrt(covariance[i, i])) for i in free}
 
-    omitted = best_steps(total, richer.free, still)[:-1]
+    omitted = _omitted_step(fit, richer, total)
     return Spread(lens, covariance + np.outer(omitted, omitted), deviations, _held_out(fit, model))
+
+
+def _omitted_step(fit: Fit, richer: Model, total: Array) -> Array:
+    """A board is fitted as if the lens had one viewpoint, so for a board the richer model also has a moving pupil."""
+    count, free = len(total) - 1, richer.free
+    if isinstance(fit.target, Board):
+        jacobians = fit.target.jacobians(fit.lens, fit.poses, fit.residuals, by_lens=True)
+        wider = replace(jacobians, lens=np.dstack([jacobians.lens, fit.target.by_pupil(fit.poses, jacobians)]))
+        total = reduce(fit.target, fit.poses, fit.residuals.values, wider, fit.weights, fit.sigma).forms.sum(axis=0)
+        free = np.r_[free, count]
+    return best_steps(total, free, np.zeros(len(total) - 1))[:count]
 
 
 def _held_out(fit: Fit, model: Model) -> float:
@@ -77,4 +92,4 @@ def _bound_95(covariance: Array) -> Array:
     """The 95th percentile of a Gaussian vector's length: Satterthwaite's chi-square, by Wilson and Hilferty."""
     mean = np.maximum(np.einsum("...ii->...", covariance), 1e-30)
     v = 2 / 9 * np.einsum("...ij,...ji->...", covariance, covariance) / mean**2
-    return np.sqrt(mean * (1 - v + NORMAL_95 * np.sqrt(np.abs(v))) ** 3 + (2 * EDGE_BIAS) ** 2)
+    return np.asarray(np.sqrt(mean * (1 - v + NORMAL_95 * np.sqrt(np.abs(v))) ** 3))

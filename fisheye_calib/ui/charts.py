@@ -79,4 +79,4 @@ def radius_chart(lens: PolynomialLens, covered_deg: float) -> str:
 
 
 def _colours(shares: Array) -> Array:
-    return cv2.applyColorMap((255 * np.clip(shares, 0, 1)).astype(np.uint8), cv2.COLORMAP_VIRIDIS)
+    return np.asarray(cv2.applyColorMap((255 * np.clip(shares, 0, 1)).astype(np.uint8), cv2.COLORMAP_VIRIDIS))

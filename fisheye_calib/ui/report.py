@@ -73,7 +73,7 @@ def _residual_cells(solution: Solution) -> Array:
     x, y = cells.astype(int).T
     np.add.at(sums, (y, x), solution.errors**2)
     np.add.at(counts, (y, x), 1)
-    return np.sqrt(sums / np.where(counts > 0, counts, np.nan))
+    return np.asarray(np.sqrt(sums / np.where(counts > 0, counts, np.nan)))
 
 
 def _before_and_after(solution: Solution) -> str:

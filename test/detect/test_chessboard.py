@@ -11,6 +11,7 @@ from fisheye_calib.detect.chessboard import find_board, find_board_at_rim, rim_l
 from fisheye_calib.lines import Capture
 from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.screen import Placement, Scene, spread_placements
+from fisheye_calib.solve.calibration import solve
 from fisheye_calib.solve.check import check_lens
 
 
@@ -34,6 +35,14 @@ def test_boards_calibrate_with_no_square_size_and_a_repeat_counts_once(photos, t
     assert CAMERA.error_of(result.lens, result.lens.covered_angle_deg) < 0.2
     assert "again.png: the same as 1.png, so counted once" in map(str, result.quality.rejects)
     assert check(result.lens, photos, board=(8, 6)).passed
+
+
+def test_the_uncertainty_owns_up_to_a_pupil_that_boards_do_not_model():
+    camera, rng = replace(CAMERA, pupil_shift=0.003), np.random.default_rng(0)
+    places = [replace(p, distance=0.26, off_axis=0.55 * p.off_axis) for p in spread_placements(190, 7)]
+    boards = (find_board("", camera.expose(Scene(camera, place).chessboard(8, 6), rng), (8, 6)) for place in places)
+    result = solve(Capture(tuple(filter(None, boards))))
+    assert 0.1 < camera.error_of(result.lens, result.lens.covered_angle_deg) < result.quality.uncertainty_px
 
 
 def test_counting_squares_gets_the_right_size_suggested(photos, tmp_path):

@@ -18,8 +18,14 @@ from fisheye_calib.solve.check import check_lens
 
 @pytest.mark.parametrize(
     ("cycle", "groups"),
-    [(CYCLES["full"], 4), (CYCLES["paper"], 4), (CYCLES["short"], 2), ((1, 3), 2), ((0, 1, 3, 5, 7), 4)]
-    + [((0, 1, 1, 2, 3, 4, 4), 2)],
+    [
+        (CYCLES["full"], 4),
+        (CYCLES["paper"], 4),
+        (CYCLES["short"], 2),
+        ((1, 3), 2),
+        ((0, 1, 3, 5, 7), 4),
+        ((0, 1, 1, 2, 3, 4, 4), 2),
+    ],
 )
 def test_every_cycle_gives_edges_to_a_fraction_of_a_pixel(cycle, groups):
     position = position_from_stills("p", render_stills(scene(1), cycle))

@@ -9,7 +9,7 @@ from fisheye_calib.io.position_store import PositionStore
 from fisheye_calib.lines import Capture
 from fisheye_calib.live import HOLD_STILL, LOOKING, READY, LiveCapture
 from fisheye_calib.sim.capture import CYCLES, render_stream
-from fisheye_calib.sim.screen import Scene
+from fisheye_calib.sim.screen import Display, Scene
 from fisheye_calib.solve.calibration import solve
 from fisheye_calib.solve.check import check_lens
 
@@ -60,6 +60,11 @@ def test_any_pace_and_either_cycle(tmp_path, cycle, pace):
     live, _ = play(frames, tmp_path)
     assert len(live.status.positions) == 2
     assert residual(live) < 0.03
+
+
+def test_a_screen_that_fills_the_view(tmp_path):
+    live, _ = play(render_stream(CAMERA, PLACEMENTS[:1], display=Display(3, 2, 30), rounds=1.8), tmp_path)
+    assert len(live.status.positions) == 1
 
 
 @pytest.mark.parametrize("cycle", ["full", "paper"])

@@ -51,6 +51,10 @@ def test_a_decentred_lens_gets_the_tangential_terms():
     assert camera.error_of(result.lens) < 0.05
 
 
+def test_a_dim_noisy_camera():
+    assert CAMERA.error_of(solve(Rig(replace(CAMERA, gain=0.05, noise=4), PLACEMENTS).capture()).lens) < 0.05
+
+
 def test_a_moving_pupil_does_not_bias_the_lens():
     assert CAMERA.error_of(solve(Rig(replace(CAMERA, pupil_shift=0.003), PLACEMENTS).capture()).lens) < GOOD
 

@@ -25,7 +25,8 @@ def read_foreign_document(document: Any, camera: str | int | None) -> Lens:
                 return lens
         for module in (ros, opencv):
             if module.matches(document):
-                return choose_camera({str(document.get("camera_name", "cam0")): module.read(document)}, camera)
+                only: Lens = module.read(document)
+                return choose_camera({str(document.get("camera_name", "cam0")): only}, camera)
     raise InputError(
         "it is empty, or not a lens file of fisheye_calib, ROS, OpenCV, Kalibr, Basalt, OCamCalib, ORB-SLAM3 or "
         "COLMAP. Check the path, or restore the file if it was cut short."

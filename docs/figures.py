@@ -1,0 +1,49 @@
+"""Draws the manual's pictures from the rendered rig: python docs/figures.py"""
+
+import tempfile
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from fisheye_calib import Rectifier, load_views
+from fisheye_calib.io.images import write_image
+from fisheye_calib.io.position_store import PositionStore
+from fisheye_calib.live import LiveCapture
+from fisheye_calib.sim.camera import make_camera
+from fisheye_calib.sim.capture import render_stills
+from fisheye_calib.sim.screen import Scene, spread_placements
+from fisheye_calib.sim.street import render_street
+from fisheye_calib.ui.preview import render_preview
+
+DOCS = Path(__file__).resolve().parent
+
+
+def framed(image: np.ndarray) -> np.ndarray:
+    return cv2.copyMakeBorder(image, 2, 2, 2, 2, cv2.BORDER_CONSTANT, value=(255, 255, 255))
+
+
+def capture_pictures() -> None:
+    camera = make_camera()
+    rounds = [render_stills(Scene(camera, placement)) for placement in spread_placements(camera.fov)[:2]]
+    strip = [framed(cv2.resize(frame, (130, 130), interpolation=cv2.INTER_AREA)) for frame in rounds[0]]
+    write_image(DOCS / "images" / "round.jpg", np.hstack(strip))
+    with tempfile.TemporaryDirectory() as folder:
+        live = LiveCapture(PositionStore(Path(folder, "lens.yaml")), print, print)
+        for frame in rounds[0] + rounds[1]:
+            live.feed(frame, "camera")
+        live.flush()
+    write_image(DOCS / "images" / "preview.jpg", render_preview(rounds[1][1], live.status))
+
+
+def bumper_picture() -> None:
+    camera, (views, mount) = make_camera(size=(1400, 1400)), load_views(DOCS.parent / "config" / "bumper.yaml")
+    left, right, panorama, ground = Rectifier(camera.lens, views, mount).rectify(render_street(camera, mount)).values()
+    top = np.hstack([framed(view) for view in (left, ground, right)])
+    wide = framed(cv2.resize(panorama, (top.shape[1] - 4, 600)))
+    write_image(DOCS / "images" / "bumper.jpg", cv2.pyrDown(np.vstack([top, wide])))
+
+
+if __name__ == "__main__":
+    capture_pictures()
+    bumper_picture()
