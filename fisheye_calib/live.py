@@ -23,6 +23,7 @@ from .limits import MAX_POSITIONS
 from .lines import Position
 
 PATIENCE = 4.0  # s without stripes before the reason is looked for; a direction takes 0.8 s at the default pace
+FRUITLESS = 8  # directions, two rounds' worth, that made no round: then too the reason is looked for
 COMPLAINT_TIME = 3.0  # s for which the reason for a refused round stays up
 DIAGNOSIS_PERIOD = 1.0  # s
 OTHER_CIRCLE = 0.02  # of the radius; an image circle that moved this far belongs to another camera
@@ -94,7 +95,8 @@ class LiveCapture:
             self._stripes_at = now
             newest = (found or self._reader.directions)[-1]
             self._elsewhere = self._done_place is None or not same_place(self._done_place, newest)
-        elif now - self._stripes_at > PATIENCE and now - self._diagnosed_at > DIAGNOSIS_PERIOD:
+        stuck = now - self._stripes_at > PATIENCE or self._reader.directions_since_round > FRUITLESS
+        if stuck and now - self._diagnosed_at > DIAGNOSIS_PERIOD:
             self._diagnosed_at = now
             self._complain(self._reader.problem(sum(now - arrival < PATIENCE for arrival in self._arrivals)))
         self._take(found)

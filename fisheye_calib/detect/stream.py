@@ -42,10 +42,11 @@ class StreamReader:
         self._pair: Direction | None = None  # a pattern and its inverse, until no better frames of them can follow
         self._lone: Direction | None = None  # a pattern that followed black, until black returns
         self.directions: Round = []  # of the round in progress
-        self.frames_since_stripes = 0
+        self.frames_since_stripes = self.directions_since_round = 0
 
     def feed(self, frame: Array) -> Round | None:
-        white = max(self._white, white_level(frame))
+        # Only the brightest frame so far tells how many of 16 bits are in use.
+        white = white_level(frame) if frame.dtype == np.uint8 else max(self._white, white_level(frame))
         if self._run is not None and (white != self._white or frame.shape != self._run.first.image.shape):
             self.reset()
         self._white = white
@@ -70,6 +71,7 @@ class StreamReader:
 
     def reset(self) -> None:
         self._run, self._pair, self._lone, self._pool, self.directions = None, None, None, [], []
+        self._white = self.directions_since_round = 0
         self._recent.clear()
         self._history.clear()
         self._witnesses.clear()
@@ -123,6 +125,7 @@ class StreamReader:
     def _collect(self, new: Direction) -> Round | None:
         """Directions from other places stay in the pool a while, since `new` may be the one that is spoilt."""
         self.frames_since_stripes = 0
+        self.directions_since_round += 1
         here: Round = [new]
         elsewhere: Round = []
         for old in self._pool[::-1]:
@@ -142,7 +145,7 @@ class StreamReader:
         self.directions = here
         if len(here) < 4:
             return None
-        self._pool, self.directions = [], []
+        self._pool, self.directions, self.directions_since_round = [], [], 0
         self._history.clear()
         return here[-4:]
 

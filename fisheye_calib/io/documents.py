@@ -59,13 +59,14 @@ def parse_document(text: str) -> Any:
         except (ValueError, RecursionError):
             pass  # it may be YAML in flow style
     try:
-        return yaml.load(re.sub(r"\A\s*%YAML[: ]1\.\d", "", text).expandtabs(2), _Loader)
+        return yaml.load(re.sub(r"(?m)^ *%YAML[: ]1\.\d", "", text).expandtabs(2), _Loader)
     except InputError:
         raise
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         where = f"line {mark.line + 1} is not valid YAML or JSON ({error.problem})" if mark else "it is not text"  # type: ignore[union-attr]
-        raise InputError(f"{where}. Mend it, or restore the file if it was cut short.") from error
+        cure = "Indent with spaces, not tabs." if re.search(r"(?m)^ *\t", text) else "Mend it, or restore a cut file."
+        raise InputError(f"{where}. {cure}") from error
 
 
 def dump_yaml(document: dict[str, Any]) -> str:

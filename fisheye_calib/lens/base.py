@@ -46,8 +46,8 @@ class Lens(ABC):
             return self
         if abs(width * old_height - height * old_width) >= max(old_width, old_height):  # one pixel of rounding
             raise InputError(
-                f"The image is {width}x{height} but the lens was calibrated at {old_width}x{old_height}, another "
-                "aspect ratio. Set the camera to the calibrated size, or calibrate at this one."
+                f"The image is {width}x{height} but the lens was calibrated at {old_width}x{old_height}, "
+                "another aspect ratio. Set the camera to the calibrated size, or calibrate at this one."
             )
         return _ResizedLens(
             image_size=(width, height),

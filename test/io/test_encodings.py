@@ -36,7 +36,9 @@ def test_red_stays_red(encoding, padding):
 def test_the_same_edges(round_of_stills, encoding, options):
     decoded = [RawImage(*encode(frame, encoding, **options)).decode(grey=True) for frame in round_of_stills]
     position = position_from_stills("p", decoded)
-    assert len(position.points) > 800
+    assert len(position.points) > 0.95 * len(
+        position_from_stills("plain", [frame[..., 0] for frame in round_of_stills]).points
+    )
     assert check_lens(CAMERA.lens, Capture((position,))).residual_px < 0.02
 
 

@@ -98,6 +98,12 @@ def test_an_ideal_equidistant_lens_has_a_coefficient_that_image_proc_sees():
     assert yaml.safe_load(text)["distortion_coefficients"]["data"][0] != 0
 
 
+@pytest.mark.parametrize("name", sorted(set(FORMATS) - {"basalt"}))
+def test_a_comment_above_the_first_line_changes_nothing(name):
+    text = export_lens(LENS, name).text
+    assert parse_lens("# the front camera\n" + text, name) == parse_lens(text, name)
+
+
 def test_four_coefficients_with_no_model_are_not_guessed():
     text = export_lens(LENS, "ros").text.replace("distortion_model: equidistant\n", "")
     with pytest.raises(InputError, match="four coefficients and no distortion_model"):

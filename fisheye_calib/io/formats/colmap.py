@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from ...errors import InputError
 from ...lens import KannalaBrandtLens, Lens
 from ..documents import number
-from .common import choose_camera, image_size, make_lens, real
+from .common import choose_camera, image_size, make_lens
 
 CAMERA_LINE = re.compile(r"^[ \t]*(\d+)[ \t]+([A-Z_]+)[ \t]+(\d.*)$", re.MULTILINE)
 MODELS = {  # our model, the focal lengths, and the coefficients
@@ -42,8 +44,9 @@ def read(text: str, camera: str | int | None) -> Lens:
 
 def write(lens: KannalaBrandtLens) -> str:
     values = [*lens.focal, lens.centre[0] + 0.5, lens.centre[1] + 0.5, *lens.coefficients]
+    words = (np.format_float_positional(value, trim="0") for value in values)  # a cut exponent would go unnoticed
     width, height = lens.image_size
     return (
         "# CAMERA_ID, MODEL, WIDTH, HEIGHT, fx, fy, cx, cy, k1, k2, k3, k4\n"
-        f"1 OPENCV_FISHEYE {width} {height} {' '.join(map(real, values))}\n"
+        f"1 OPENCV_FISHEYE {width} {height} {' '.join(words)}\n"
     )
