@@ -13,8 +13,8 @@ from typing import Any
 from . import __version__
 from .errors import CalibrationError, InputError
 from .io.export import FORMATS, export_lens
-from .io.files import check_writable, write_atomically
-from .io.lens_file import load_lens, save_lens_text
+from .io.files import check_writable, write_with_backup
+from .io.lens_file import load_lens
 from .io.rectified import rectify_files
 from .io.view_file import load_views
 from .limits import MAX_POSITIONS
@@ -51,7 +51,7 @@ def _calibrate(options: argparse.Namespace) -> None:
         board=options.board,
         method=options.method,
         degree=options.degree,
-        constraints=[name.strip() for name in options.constraints.split(",")],
+        constraints=options.constraints,
         topic=options.topic,
         progress=_progress,
     )
@@ -79,12 +79,12 @@ def _export(options: argparse.Namespace) -> None:
     lens = load_lens(options.lens, options.camera)
     _check_output(options.output, options.lens)
     export = export_lens(lens, options.format)
-    save_lens_text(export.text, options.output)
+    write_with_backup(options.output, export.text)
     print(f"{export.summary()}\nWrote {options.output}")
 
 
 def _pattern(options: argparse.Namespace) -> None:
-    write_atomically(options.output, page("pattern"))
+    write_with_backup(options.output, page("pattern"))
     print(f"Wrote {options.output}. Open it in a browser, and click for full screen.")
 
 
@@ -98,6 +98,12 @@ def _simulate(options: argparse.Namespace) -> None:
     placements = spread_placements(camera.fov, options.positions, options.seed)
     write_stills(options.output, camera, placements, cycle=CYCLES[options.cycle])
     print(f"Rendered {options.positions} positions and truth.json to {options.output}")
+
+
+def _file(text: str) -> Path:
+    if text.endswith("/"):
+        raise argparse.ArgumentTypeError(f"{text} is a folder; name a file in it")
+    return Path(text)
 
 
 def _check_output(output: Path, source: Path) -> None:
@@ -127,7 +133,14 @@ def _parser() -> argparse.ArgumentParser:
             sub.add_argument("lens", type=Path, metavar="LENS", help="our lens file, or another tool's")
             sub.add_argument("--camera", help="name or number, in a file with several (default: the first)")
         if output:
-            sub.add_argument("-o", "--output", type=Path, required=True, metavar=output, help="where to write")
+            sub.add_argument(
+                "-o",
+                "--output",
+                type=Path if output == "DIR" else _file,
+                required=True,
+                metavar=output,
+                help="where to write",
+            )
         return sub
 
     calibrating = command(_calibrate, "find the lens, and write it with a report", output="LENS")

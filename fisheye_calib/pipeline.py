@@ -10,9 +10,9 @@ from pathlib import Path
 from .detect.chessboard import BoardSize
 from .errors import CalibrationError, InputError
 from .io.captures import Progress, no_progress, read_boards, read_stripes, with_rim_boards
-from .io.files import PathLike, write_atomically
-from .io.lens_file import lens_text, save_lens_text
-from .lens import Lens
+from .io.files import PathLike, write_atomically, write_with_backup
+from .io.lens_file import lens_text
+from .lens import Lens, require_lens
 from .lines import Capture
 from .solve.calibration import sketch_lens, solve
 from .solve.check import Check, check_lens
@@ -38,7 +38,7 @@ class Calibration(Solution):
 
     def save(self, path: PathLike) -> Path:
         """Writes the lens file, and the report beside it. Returns the report's path."""
-        save_lens_text(self.text(), path)
+        write_with_backup(path, self.text())
         report = Path(path).with_suffix(".report.html")
         write_atomically(report, render_report(self, Path(path).name))
         return report
@@ -58,6 +58,8 @@ def calibrate(
 
     Raises InputError for what cannot be read, and CalibrationError for data that cannot determine the lens.
     """
+    if isinstance(constraints, str):
+        constraints = [name.strip() for name in constraints.split(",")]
     options = Options(method=method, degree=degree, constraints=constraints)
     return Calibration.of(solve(_read(Path(path), board, topic, progress), options))
 
@@ -72,7 +74,7 @@ def check(
     progress: Progress = no_progress,
 ) -> Check:
     """Whether `lens` still fits a fresh capture. One position is enough; more make the test sharper."""
-    return check_lens(lens, _read(Path(path), board, topic, progress), limit_px)
+    return check_lens(require_lens(lens), _read(Path(path), board, topic, progress), limit_px)
 
 
 def _read(path: Path, board: str | BoardSize | None, topic: str | None, progress: Progress) -> Capture:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import Array, Size, size_of
 from .errors import InputError
-from .lens import Lens
+from .lens import Lens, require_lens
 from .limits import check_image_size
 from .remap import Tile, build_tiles, remap_tiles
 from .views import DEFAULT_VIEWS, Mount, View, check_views
@@ -21,7 +21,7 @@ class Rectifier:
     """Builds each view's table when the view is first wanted. Rays that the image does not hold are black."""
 
     def __init__(self, lens: Lens, views: Sequence[View] = DEFAULT_VIEWS, mount: Mount | None = None) -> None:
-        self.lens, self.mount = lens, mount or Mount()
+        self.lens, self.mount = require_lens(lens), mount or Mount()
         check_views(views, self.mount)
         self.views = {view.name: view for view in views}
         self._size: Size = lens.image_size
@@ -41,7 +41,7 @@ class Rectifier:
         An image of another size than the lens's is accepted if its aspect ratio is the same.
         """
         self._check(image)
-        wanted = self.views if names is None else names
+        wanted = self.views if names is None else [names] if isinstance(names, str) else names
         shapes = {name: self._view(name).size[::-1] + image.shape[2:] for name in wanted}
         ends = np.cumsum([0, *(int(np.prod(shape)) for shape in shapes.values())])
         # One block for all: the allocator reuses it, where separate arrays cost page faults on every frame.

@@ -124,6 +124,8 @@ class View:
 
 
 def check_views(views: Sequence[View], mount: Mount) -> None:
+    if not all(isinstance(view, View) for view in views):
+        raise InputError("The views must be a list of View. From a file: Rectifier(lens, *load_views(path)).")
     names = [view.name for view in views]
     if not 1 <= len(names) <= MAX_VIEWS:
         raise InputError(f"There are {len(names)} views; give from 1 to {MAX_VIEWS}.")

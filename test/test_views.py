@@ -101,6 +101,8 @@ def test_another_resolution_is_rescaled_and_another_aspect_refused():
         ("side: {width: 100000}", "from 1 to 8192"),
         ("side: {projection: birdseye}", "needs mount.height"),
         ("mount: {hieght: 1}", "Did you mean 'height'"),
+        ("views: [front]\nmout: {pitch: 20}", "Did you mean 'mount'"),
+        ("views: [front]\nfov: 120", "'fov' is not a setting"),
         ("", "not a map"),
     ],
 )

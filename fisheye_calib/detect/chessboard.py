@@ -53,13 +53,12 @@ def rim_looks(lens: Lens) -> list[Array]:
 def guess_board_size(image: Array, given: BoardSize) -> BoardSize | None:
     """The size that a photograph really shows, for one in which `given` was not found."""
     small = next(_copies(_eight_bit(image)))
-    counted_squares = given[0] - 1, given[1] - 1
     found, _, cells = cv2.findChessboardCornersSBWithMeta(small, (3, 3), cv2.CALIB_CB_LARGER)
-    sizes = [counted_squares] * (min(counted_squares) >= 3)
-    if found:
-        long, short = sorted(cells.shape[:2], reverse=True)
-        sizes += [(long, short), (long + 1, short), (long, short + 1), (long + 1, short + 1)]
-    return next((size for size in sizes if size != given and find_board("", image, size)), None)
+    anchors = [given, (cells.shape[1], cells.shape[0])] if found else [given]
+    near = {(max(c + i, r + j), min(c + i, r + j)) for c, r in anchors for i in (-1, 0, 1) for j in (-1, 0, 1)}
+    # Part of a board passes for a smaller one, so the largest size that is found is the true one.
+    sizes = sorted((size for size in near if size[1] >= 3), key=lambda size: -size[0] * size[1])
+    return next((size for size in sizes if cv2.findChessboardCorners(small, size)[0]), None)
 
 
 def board_groups(corners: Array) -> tuple[LineGroup, ...]:

@@ -69,7 +69,8 @@ def read_boards(path: Path, board: BoardSize, progress: Progress = no_progress) 
     missed = [photo for photo, result in zip(photos, found, strict=True) if isinstance(result, Reject)]
     if len(missed) > len(photos) / 2:
         guesses = (guess_board_size(read_image(photo, grey=True), board) for photo in missed[:3])
-        if guess := next(filter(None, guesses), None):
+        guess = max(filter(None, guesses), key=lambda size: size[0] * size[1], default=None)
+        if guess and sorted(guess) != sorted(board):
             raise CalibrationError(
                 f"No {board[0]}x{board[1]} board is in {len(missed)} of the {len(photos)} photographs, but one of "
                 f"{guess[0]}x{guess[1]} is. Count inner corners, not squares: --board {guess[0]}x{guess[1]}"
@@ -158,7 +159,9 @@ def _read_recording(path: Path, topic: str | None, progress: Progress) -> Captur
             take(reader.feed(frame), count)
     take(reader.flush(), count)
     if not positions and not rejects:
-        rejects.append(Reject(path.name, "position", reader.problem(count).value))
+        cut_short = 0 < reader.directions_since_round < 4
+        reason = "It ends before one whole round: record for longer" if cut_short else reader.problem(count).value
+        rejects.append(Reject(path.name, "position", reason))
     if recording.skipped:
         rejects.append(Reject(path.name, "frames", recording.skipped[0], len(recording.skipped)))
     return Capture(tuple(positions), tuple(rejects))

@@ -37,7 +37,7 @@ class Export:
     angle_deg: float  # how far off the axis the fit was made and measured
 
     def summary(self) -> str:
-        reach = STOPS_AT_90.get(self.format_name, f"the tool follows it to {self.angle_deg:.0f}°, past 90° too")
+        reach = STOPS_AT_90.get(self.format_name, "the tool can follow all of it, as it has no limit at 90°")
         advice = " That model cannot hold this lens well; prefer our own file." * (self.worst_error_px > POOR_FIT)
         return (
             f"Worst error of the fit: {self.worst_error_px:.4f} px, out to {self.angle_deg:.0f}° from the axis; "

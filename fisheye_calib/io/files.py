@@ -29,6 +29,8 @@ def read_text(path: PathLike) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_TEXT_BYTES:,} bytes. Is it the right file?")
+    if data.startswith((b"\xff\xd8", b"\x89PNG")):
+        raise InputError(f"{path} is an image, not a text file. Check the order of the arguments.")
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -56,6 +58,19 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
             scratch.unlink(missing_ok=True)
     except OSError as error:
         raise _unwritable(path, error) from error
+
+
+def write_with_backup(path: PathLike, text: str) -> None:
+    """The file that was at `path` stays beside it, as NAME.bak."""
+    target = Path(path)
+    if target.is_file():
+        try:
+            previous = target.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot back up {path}: {error.strerror}. Choose another name.") from error
+        if previous != text.encode("utf-8", "replace"):
+            write_atomically(target.with_name(target.name + ".bak"), previous)
+    write_atomically(target, text)
 
 
 def check_writable(path: PathLike) -> None:

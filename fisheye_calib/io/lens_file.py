@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..lens.polynomial import BASES
 from ..limits import MAX_DEGREE, MAX_TEXT_BYTES
 from ..solve.result import Solution
 from .documents import brief, dump_yaml, entry, number_at, numbers_at, pair_at, parse_document, tidy
-from .files import PathLike, read_text, write_atomically
+from .files import PathLike, read_text
 from .formats import read_foreign_document, read_foreign_text
 from .formats.common import check_usable, choose_camera, image_size
 
@@ -65,19 +64,6 @@ def lens_text(lens: PolynomialLens, solution: Solution | None = None) -> str:
         "image_size": [int(side) for side in lens.image_size],
     }
     return HEADER + dump_yaml(document)
-
-
-def save_lens_text(text: str, path: PathLike) -> None:
-    """The file that was at `path` stays beside it, as NAME.bak."""
-    target = Path(path)
-    if target.is_file():
-        try:
-            previous = target.read_bytes()
-        except OSError as error:
-            raise InputError(f"Cannot back up {path}: {error.strerror}. Choose another name.") from error
-        if previous != text.encode("utf-8", "replace"):
-            write_atomically(target.with_name(target.name + ".bak"), previous)
-    write_atomically(target, text)
 
 
 def _read(document: dict[str, Any]) -> PolynomialLens:

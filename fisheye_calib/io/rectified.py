@@ -72,6 +72,7 @@ def _rectify_recording(
                     picture = (
                         view if white == 255 and view.itemsize == 1 else cv2.convertScaleAbs(view, alpha=255 / white)
                     )
+                    picture = cv2.copyMakeBorder(picture, 0, len(view) % 2, 0, view.shape[1] % 2, cv2.BORDER_REPLICATE)
                     writers[name].write(picture if picture.ndim == 3 else cv2.cvtColor(picture, cv2.COLOR_GRAY2BGR))
     finally:
         for writer in writers.values():
@@ -79,6 +80,7 @@ def _rectify_recording(
 
 
 def _open_video(path: Path, rate: float, size: tuple[int, int]) -> cv2.VideoWriter:
+    size = size[0] + size[0] % 2, size[1] + size[1] % 2  # the codec would crop an odd side
     codec = int.from_bytes(b"mp4v", "little")
     writer = cv2.VideoWriter(str(path), codec, min(max(round(rate, 2), 1.0), 240.0), size)
     if not writer.isOpened():

@@ -16,6 +16,7 @@ VIEW_KEYS = tuple(field.name for field in fields(View) if field.name != "name")
 MOUNT_KEYS = tuple(field.name for field in fields(Mount))
 MAX_DEPTH = 6  # of namespaces, the node and its parameters
 MAX_ENTRIES = 20_000  # YAML aliases can make a short file stand for a huge one
+NODE_KEYS = ("views", "lens_file", "camera", "use_camera_info", "jpeg_quality", "use_sim_time")
 NOT_VIEWS = ("mount", "qos_overrides")
 
 
@@ -26,6 +27,8 @@ def load_views(path: PathLike) -> tuple[tuple[View, ...], Mount]:
         parameters = _rectifier_parameters(parse_document(tidy(text)))
         if not any(key == "views" or "." in key for key in parameters):
             raise InputError("it sets no views. Start from config/bumper.yaml.")
+        for complaint in stray_settings(parameters):
+            raise InputError(complaint)
         return views_from_parameters(parameters)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
@@ -65,6 +68,18 @@ def views_from_parameters(parameters: Mapping[str, Any]) -> tuple[tuple[View, ..
     return views, mount
 
 
+def stray_settings(parameters: Mapping[str, Any]) -> Iterator[str]:
+    """A complaint for each key that would be ignored by mistake. A view that is merely not listed is no mistake."""
+    sections = ["mount", *view_names(parameters)]
+    for name in dict.fromkeys(key.partition(".")[0] for key in parameters):
+        if name in parameters and name not in NODE_KEYS:
+            hint = get_close_matches(name, NODE_KEYS, 1)
+            cure = f"Did you mean '{hint[0]}'?" if hint else "Settings go under 'mount:' or under a view's name."
+            yield f"'{name}' is not a setting. {cure}"
+        elif name not in (*sections, *NODE_KEYS) and get_close_matches(name.lower(), ["mount"], 1, 0.75):
+            yield f"'{name}' is not a listed view. Did you mean 'mount'?"
+
+
 def flatten(mapping: Mapping[Any, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
     for key, value in mapping.items():
         if isinstance(value, dict) and depth < MAX_DEPTH:
@@ -97,5 +112,7 @@ def _rectifier_parameters(document: Any) -> dict[str, Any]:
     named = [node for node in nodes if node.endswith("rectifier")] or named
     if len(named) > 1:
         raise InputError(f"it holds the views of several nodes ({', '.join(named)}). Keep one camera's in a file.")
-    wildcards = [node for node in nodes if node.endswith("*")]
-    return {key: value for node in [*wildcards, *(named or [""])] for key, value in nodes.get(node, {}).items()}
+    # A wildcard section also serves the driver and the calibrator, whose settings are not ours to judge.
+    common = {key: value for node in nodes if node.endswith("*") for key, value in nodes[node].items()}
+    ours = {key: value for key, value in common.items() if "." in key or key in ("views", "mount", *VIEW_KEYS)}
+    return ours | nodes.get(named[0] if named else "", {})

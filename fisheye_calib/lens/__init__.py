@@ -1,6 +1,6 @@
 """Pixels <-> rays. Every model keeps the contract of `Lens`; we calibrate `PolynomialLens`."""
 
-from .base import Lens
+from .base import Lens, require_lens
 from .kannala_brandt import KannalaBrandtLens
 from .ocam import OcamLens
 from .polynomial import PolynomialLens
@@ -15,4 +15,5 @@ __all__ = [
     "OcamLens",
     "PolynomialLens",
     "UnifiedLens",
+    "require_lens",
 ]

@@ -76,6 +76,12 @@ class _ResizedLens(Lens):
         return (self.original.project(rays) + 0.5) * self.image_size / self.original.image_size - 0.5
 
 
+def require_lens(lens: object) -> Lens:
+    if not isinstance(lens, Lens):
+        raise InputError(f"Expected a lens, not a {type(lens).__name__}. Use load_lens(path), or a result's .lens.")
+    return lens
+
+
 def _apply(function: Callable[[Array], Array], values: ArrayLike, width: int, name: str) -> Array:
     array = np.asarray(values, dtype=float)
     if array.shape[-1:] != (width,):

@@ -5,11 +5,12 @@ from __future__ import annotations
 import socket
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from cv_bridge import CvBridge
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.task import Future
@@ -29,7 +30,7 @@ from ..solve.options import Options
 from ..solve.resumed import solve_resumed
 from ..ui.preview import render_preview
 from ..ui.server import PageServer
-from .common import LATCHED, Log, declare, declare_lens_file
+from .common import LATCHED, FileWatch, Log, declare, declare_lens_file
 from .driver_info import DriverInfo
 from .image_source import ImageSource
 from .worker import FrameWorker
@@ -52,6 +53,7 @@ class CalibratorNode(Node):  # type: ignore[misc]
         host = declare(self, "page_host", "127.0.0.1", "Where the pages are served. 0.0.0.0 lets other devices in")
         port = declare(self, "page_port", 8642, "Their port. If it is busy or 0, any free one; -1 serves nothing")
         self._options()
+        self.add_on_set_parameters_callback(self._on_set)
         try:
             check_writable(self._lens_file)
         except InputError as error:
@@ -75,7 +77,7 @@ class CalibratorNode(Node):  # type: ignore[misc]
         self.create_service(Trigger, "reset", self._on_reset, callback_group=group)
         self.create_timer(GUIDANCE_PERIOD, self._guide)
         self._server = self._serve(host, port) if port >= 0 else None
-        self._publish_saved_lens()
+        self._lens_watch = FileWatch(self, self._lens_file, self._publish_saved_lens)
 
     def destroy_node(self) -> None:
         if self._server is not None:
@@ -145,13 +147,20 @@ class CalibratorNode(Node):  # type: ignore[misc]
         folder = self._worker.submit(self._capture.set_aside).result()
         return f"Starting afresh. The old positions are in {folder}." if folder else "Starting afresh."
 
-    def _options(self) -> Options:
-        degree = self.get_parameter("degree").value
-        return Options(method=self.get_parameter("method").value, degree=None if degree == -1 else degree)
+    def _options(self, changes: Sequence[Any] = ()) -> Options:
+        values = {p.name: p.value for p in [*self.get_parameters(["method", "degree"]), *changes]}
+        return Options(method=values["method"], degree=None if values["degree"] == -1 else values["degree"])
+
+    def _on_set(self, changes: Sequence[Any]) -> Any:
+        try:
+            self._options(changes)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
 
     def _status(self) -> Status:
         status, complaint = self._capture.status, self._source.complaint
-        return status.with_problem(complaint) if complaint and not status.ready else status
+        return status.with_problem(complaint) if complaint and not (status.ready and self._frames) else status
 
     def _picture(self) -> Array:
         frame = self._latest
@@ -196,7 +205,7 @@ class CalibratorNode(Node):  # type: ignore[misc]
         try:
             server = PageServer(host, port, self._summary, self._picture)
         except (OSError, OverflowError) as error:
-            self._log.error(f"Cannot serve on {host}:{port} ({error}). Mend page_host, or use 'fisheye-calib pattern'.")
+            self._log.error(f"Cannot serve on {host}:{port} ({error}). Check page_host and page_port.")
             return None
         address = f"http://{socket.gethostname() if host in ('', '0.0.0.0') else host}:{server.port}/"
         moved = f" Port {port} was busy." if port not in (0, server.port) else ""
@@ -205,8 +214,7 @@ class CalibratorNode(Node):  # type: ignore[misc]
         return server
 
     def _publish_saved_lens(self) -> None:
-        if not self._lens_file.is_file():
-            return
+        """Whoever wrote the file, the latched topic must not hold an older lens."""
         try:
             text = read_text(self._lens_file)
             parse_lens(text, str(self._lens_file))

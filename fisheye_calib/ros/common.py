@@ -1,9 +1,10 @@
-"""What the nodes share: parameters, the latched profile, and a log that does not flood."""
+"""What the nodes share: parameters, the latched profile, a watch on a file, and a log that does not flood."""
 
 from __future__ import annotations
 
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+FILE_PERIOD = 0.5  # s between looks at a file
 THROTTLE = 10.0  # s before the same message is logged again
 
 
@@ -29,6 +31,24 @@ def declare_lens_file(node: Node) -> Path:
         return Path(name).expanduser().absolute()
     home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()
     return home / "fisheye_calib" / str(node.get_namespace()).strip("/") / "lens.yaml"
+
+
+class FileWatch:
+    """Calls `on_change` now if the file exists, and whenever it has been written since."""
+
+    def __init__(self, node: Node, path: Path, on_change: Callable[[], None]) -> None:
+        self._path, self._on_change, self._state = path, on_change, (0, 0)
+        self._look()
+        node.create_timer(FILE_PERIOD, self._look)
+
+    def _look(self) -> None:
+        try:
+            stat = self._path.stat()
+        except OSError:
+            return
+        if (stat.st_ctime_ns, stat.st_size) != self._state:
+            self._state = stat.st_ctime_ns, stat.st_size
+            self._on_change()
 
 
 class Log:

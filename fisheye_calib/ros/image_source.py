@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Callable
 from typing import Any
@@ -62,9 +63,11 @@ class ImageSource:
             reliable = all(p.qos_profile.reliability == ReliabilityPolicy.RELIABLE for p in publishers)
             self._subscribe(topic, publishers[0].topic_type == IMAGE_TYPES[1], reliable)
         if time.monotonic() - self._last_frame > SILENCE:
+            sources = [name for name in self.image_topics() if not re.search("/image_rect|/calibration/preview", name)]
+            cure = "Check the driver and the camera." if publishers else "Start the driver, or set image_topic."
             self.complaint = (
                 f"No frames on {topic} for {SILENCE:.0f} s; it has {len(publishers)} publishers. Image topics: "
-                f"{', '.join(self.image_topics()) or 'none'}. Start the driver, or set image_topic."
+                f"{', '.join(sources) or 'none'}. {cure}"
             )
             self._log.warning(self.complaint)
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import InputError
+from ..io.files import read_text
 
 PACKAGE = "fisheye_calib"
 ARGUMENTS = {  # name: default, description
@@ -84,7 +85,8 @@ def plan_nodes(
         plans.append(
             NodePlan(driver.package, driver.executable, driver.name, namespace, parameters, remappings, profile)
         )
-    if given["driver"] == "sim" and not given["lens_file"]:  # a trial must not replace a real camera's lens
+    # A trial must not replace a real camera's lens. With no calibrator, the user's file may name one.
+    if given["driver"] == "sim" and not given["lens_file"] and (calibrate or not _names_a_lens(files)):
         given["lens_file"] = str(Path(environment.get("ROS_HOME") or "~/.ros") / PACKAGE / namespace / "sim_lens.yaml")
     for name, keys in [("calibrator", ["lens_file", "page_host"])] * calibrate + [("rectifier", ["lens_file"])]:
         chosen = {key: given[key] for key in keys if given[key]}
@@ -101,6 +103,10 @@ def profile_environment(profile: Path, environment: Mapping[str, str]) -> dict[s
     if Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free < MIN_SHARED_MEMORY:
         return {}
     return dict.fromkeys(PROFILE_VARIABLES, str(profile))
+
+
+def _names_a_lens(files: list[str]) -> bool:
+    return any(re.search(r"""(?m)^[^#\n]*lens_file: *["']?[^\s"'#]""", read_text(file)) for file in files)
 
 
 def _without_empty(*parts: str | dict[str, str | int]) -> list[str | dict[str, str | int]]:

@@ -16,9 +16,7 @@ from ..io.formats.common import check_usable, image_size
 from ..io.formats.ros import from_camera_info
 from ..io.lens_file import parse_lens
 from ..lens import Lens
-from .common import LATCHED, Log, declare, declare_lens_file
-
-FILE_PERIOD = 1.0  # s between looks at the lens file
+from .common import LATCHED, FileWatch, Log, declare, declare_lens_file
 
 
 class LensSource:
@@ -30,7 +28,7 @@ class LensSource:
         self._camera = declare(node, "camera", "", "Name or number, in a file with several cameras", any_type=True)
         from_driver = declare(node, "use_camera_info", False, "Take the lens from the driver's camera_info topic")
         self._lens: Lens | None = None
-        self._seen: object = None  # the state of the file, or the last camera_info
+        self._last_info: object = None
         if from_driver:
             topic = node.resolve_topic_name("camera_info")
             if topic == node.resolve_topic_name("camera_info", only_expand=True):  # not remapped: beside the images
@@ -39,18 +37,12 @@ class LensSource:
             log.info(f"Waiting for a lens on {topic}.")
             return
         node.create_subscription(String, "lens", self._on_text, LATCHED)
-        node.create_timer(FILE_PERIOD, self._watch_file)
-        self._watch_file()
+        self._watch = FileWatch(node, self._file, self._on_file)
         if self._lens is None:
             log.info(f"Waiting for a lens, in {self._file} or on the lens topic. Call calibrate to make one.")
 
-    def _watch_file(self) -> None:
-        try:
-            stat = self._file.stat()
-        except OSError:
-            return
-        if self._is_new((stat.st_mtime_ns, stat.st_size)):
-            self._adopt(lambda: parse_lens(read_text(self._file), str(self._file), self._camera), str(self._file))
+    def _on_file(self) -> None:
+        self._adopt(lambda: parse_lens(read_text(self._file), str(self._file), self._camera), str(self._file))
 
     def _on_text(self, message: Any) -> None:
         ours = "format_version" in message.data  # it has one camera, whatever was chosen in an older file
@@ -68,12 +60,10 @@ class LensSource:
             check_usable(lens)
             return lens
 
-        if self._is_new((info.width, info.height, info.distortion_model, info.k.tobytes(), bytes(info.d), info.roi)):
+        content = info.width, info.height, info.distortion_model, info.k.tobytes(), bytes(info.d), info.roi
+        if content != self._last_info:
+            self._last_info = content
             self._adopt(read, "camera_info")
-
-    def _is_new(self, state: object) -> bool:
-        changed, self._seen = state != self._seen, state
-        return changed
 
     def _adopt(self, read: Callable[[], Lens], source: str) -> None:
         try:

@@ -24,6 +24,9 @@ def sim_camera() -> int:
 
 
 def _run(module: str, class_name: str) -> int:
+    if {"-h", "--help"} & set(sys.argv):
+        print(f"usage: {module}_node [--ros-args -p NAME:=VALUE ...]\nconfig/defaults.yaml lists the parameters.")
+        return 0
     # Our own handlers let the callback in progress finish. rclpy's would end the context under it.
     stop: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -41,8 +44,9 @@ def _run(module: str, class_name: str) -> int:
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         node = node_class()
-    except (InputError, ParameterException, RuntimeError) as error:
-        print(f"The {module} node cannot start: {error}", file=sys.stderr)
+    except (ParameterException, RuntimeError, ValueError) as error:  # rclpy raises ValueError for an empty list
+        cure = "" if isinstance(error, InputError) else " Check its parameters, and leave none of them empty."
+        print(f"The {module} node cannot start: {error}{cure}", file=sys.stderr)
         return 2
     executor = SingleThreadedExecutor()
     executor.add_node(node)

@@ -9,7 +9,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 
 from ..errors import InputError
-from ..io.view_file import MOUNT_KEYS, VIEW_KEYS, view_names, views_from_parameters
+from ..io.view_file import MOUNT_KEYS, VIEW_KEYS, stray_settings, view_names, views_from_parameters
 from ..views import Mount, View
 from .common import Log, declare
 
@@ -25,6 +25,7 @@ DESCRIPTIONS = {
     "centre_x": "Metres ahead of the camera, at the middle of a bird's-eye view",
     "centre_y": "Metres to the left of the camera, at the middle of a bird's-eye view",
 }
+OF_OTHER_NODES = ("page_port", "page_host", "method", "degree", "set_camera_info", "camera_info_service")
 MOUNT_HEIGHT = "Metres from the ground up to the lens"
 
 
@@ -41,6 +42,8 @@ class ViewParameters:
         self, node: Node, log: Log, given: dict[str, Any], on_change: Callable[[Sequence[View], Mount], None]
     ) -> None:
         self._on_change = on_change
+        for complaint in stray_settings({key: value for key, value in given.items() if key not in OF_OTHER_NODES}):
+            log.warning(f"{complaint} The rectifier ignores it.")
         usable = []
         for name in view_names(given):
             try:

@@ -17,6 +17,7 @@ from ..lens.radial import incidence
 from ..limits import check_image_size
 
 LENS_KINDS = ("double_sphere", "eucm", "unified", *BASES)  # the first three are outside our own model
+MIN_SIDE = 120  # px
 GAMMA = 2.2
 RIM_SOFTNESS = np.radians(1.0)
 
@@ -84,6 +85,8 @@ def make_camera(
 ) -> Camera:
     """A lens whose image circle spans `fill` times the longer side, centred `offset` px from the frame's centre."""
     check_image_size(*size, "The simulated image")
+    if min(size) < MIN_SIDE:
+        raise InputError(f"{size[0]}x{size[1]} is too small to show stripes. Use {MIN_SIDE} px a side or more.")
     if kind not in LENS_KINDS or not 30 <= fov <= 250:
         raise InputError(f"Choose a lens of {', '.join(LENS_KINDS)}, with a field of view from 30° to 250°.")
     centre = (size[0] - 1) / 2 + offset[0], (size[1] - 1) / 2 + offset[1]

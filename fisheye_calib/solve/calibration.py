@@ -23,7 +23,7 @@ from .refine import COARSE, Fit, refine
 from .result import Solution
 from .screen import Screen
 from .select import grow_model
-from .start import starting_lens, typical_misfit, without_strays
+from .start import require_right_angles, starting_lens, typical_misfit, without_strays
 from .target import Target
 
 PAPER_DEGREE = 5  # Section 8 finds no change beyond it
@@ -45,6 +45,7 @@ def solve(capture: Capture, options: Options | None = None, *, start: Polynomial
     with _numerical_guard():
         # Straight, parallel and orthogonal, as an eigenvalue minimization: the paper's Sections 4 to 7.
         ideal = starting_lens(lines, field.image_size)
+        require_right_angles(ideal, lines)
         minimum = _sketch(ideal, lines)
         target = target_of(positions, minimum.lens)
 

@@ -23,12 +23,15 @@ class Quality:
     uncertainty_px: float  # 95% bound on the RMS error, out to the covered angle
     covered_angle_deg: float  # from the axis
     standard_deviations: dict[str, float]
+    doubtful: bool = False  # the data or the model is at fault, so the uncertainty is too small
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     rejects: tuple[Reject, ...] = ()
 
     @property
     def verdict(self) -> str:
+        if self.doubtful:
+            return "Doubtful: the lens may be wrong by far more than the figures suggest. Read the warnings."
         state = "Usable, with warnings" if self.warnings else "Good"
         return (
             f"{state}: the lens is right to {self.uncertainty_px:.3f} px RMS (95% sure), "

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array, Size, length, unit
+from ..arrays import Array, Size, dot, length, unit
+from ..errors import CalibrationError
 from ..lens import Lens, PolynomialLens
 from .eigen import moments
 from .lineset import LineSet
@@ -12,6 +13,7 @@ from .lineset import LineSet
 FOCAL_RANGE = np.geomspace(0.06, 1.5, 24)  # of the image diagonal: from a small 280-degree circle to 37 degrees
 SCAN_POINTS = 5  # of each line
 CANDIDATE_LINES = 10  # the longest of a group, whose pairs propose its direction
+SKEWED_COSINE = 0.55  # 57 degrees
 STRAY_FACTOR = 6.0  # times the median misfit
 STRAY_FLOOR = 0.1  # px
 
@@ -49,6 +51,16 @@ def group_directions(lens: Lens, lines: LineSet) -> tuple[Array, Array]:
     pixels_per_radian = np.sqrt(2) / np.nanmedian(length(slopes.reshape(-1, 6)))
     misfit = pixels_per_radian * errors[np.arange(len(group)), best[group]]
     return candidates[np.arange(len(starts)), best], np.where(broken, np.inf, misfit)
+
+
+def require_right_angles(lens: Lens, lines: LineSet) -> None:
+    """Even a rough lens tells stills of 0 and 45 degrees from ones of 0 and 90."""
+    cosines = np.abs(dot(*group_directions(lens, lines)[0][lines.orthogonal_pairs.T]))
+    if np.quantile(cosines, 0.25) > SKEWED_COSINE:
+        raise CalibrationError(
+            "The two stripe directions of a position are not at right angles. Take the stills at 0° and 90°, or "
+            "keep the whole round."
+        )
 
 
 def without_strays(lens: Lens, lines: LineSet) -> LineSet:

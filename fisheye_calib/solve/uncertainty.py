@@ -25,7 +25,7 @@ NORMAL_95 = 1.645
 
 @dataclass(frozen=True)
 class Spread:
-    lens: PolynomialLens  # with one more degree than the result
+    lens: PolynomialLens  # padded to the richer model's degree
     covariance: Array  # (P, P), of its parameters
     deviations: dict[str, float]  # of the result's own parameters, within its own model
     held_out: float  # px RMS
@@ -46,8 +46,9 @@ class Spread:
         return float(np.hypot(_bound_95(overall), floor)), np.hypot(_bound_95(each), floor)
 
 
-def measure_spread(fit: Fit, model: Model) -> Spread:
-    richer = Model(model.base, model.degree + 1, aspect=True, decentring=True)
+def measure_spread(fit: Fit, model: Model, least_degree: int) -> Spread:
+    """The richer model has one more degree, or `least_degree`."""
+    richer = Model(model.base, max(model.degree + 1, least_degree), aspect=True, decentring=True)
     lens = fit.polynomial.with_degree(richer.degree)
     fit = replace(fit, lens=lens)
     reduced, free, still = fit.reduced(), model.free, np.zeros(len(lens.parameters))

@@ -21,7 +21,9 @@ BANNER_COLOURS = {"ready": (64, 112, 29), "problem": (18, 74, 154), "working": (
 
 def render_preview(frame: Array | None, status: Status) -> Array:
     """8-bit BGR."""
-    picture = np.zeros((SIDE * 3 // 4, SIDE, 3), np.uint8) if frame is None else canvas_from(frame, SIDE)
+    if frame is None:
+        frame = status.positions[-1].picture // 4 if status.positions else np.zeros((3, 4), np.uint8)
+    picture = canvas_from(frame, SIDE)
     if status.coverage is not None:
         _tint_covered(picture, status)
         _draw_rim(picture, status.coverage)

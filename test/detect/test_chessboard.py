@@ -45,9 +45,10 @@ def test_the_uncertainty_owns_up_to_a_pupil_that_boards_do_not_model():
     assert 0.1 < camera.error_of(result.lens, result.lens.covered_angle_deg) < result.quality.uncertainty_px
 
 
-def test_counting_squares_gets_the_right_size_suggested(photos, tmp_path):
+@pytest.mark.parametrize("wrong", ["9x7", "7x9", "8x7", "12x9"])
+def test_counting_squares_gets_the_right_size_suggested(photos, tmp_path, wrong):
     with pytest.raises(CalibrationError, match="--board 8x6"):
-        calibrate(shutil.copytree(photos, tmp_path / "few", ignore=shutil.ignore_patterns("[3-9].png")), board="9x7")
+        calibrate(shutil.copytree(photos, tmp_path / "few", ignore=shutil.ignore_patterns("[3-9].png")), board=wrong)
 
 
 def test_photos_of_two_sizes_are_refused_by_name(photos, tmp_path):

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from rigs import SAMPLES, calibration
 
 from fisheye_calib import InputError, load_lens
-from fisheye_calib.io.lens_file import lens_text, parse_lens, save_lens_text
+from fisheye_calib.io.files import write_with_backup
+from fisheye_calib.io.lens_file import lens_text, parse_lens
 from fisheye_calib.lens import PolynomialLens
 
 LENS = replace(PolynomialLens.ideal((640, 480), 148.0), coefficients=(1e-05, 2e-3), decentring=(1e-4, 0))
@@ -83,8 +84,8 @@ def test_a_damaged_file_gives_a_lens_or_an_input_error(at, junk):
 
 def test_saving_keeps_a_backup_and_a_failed_save_keeps_the_file(tmp_path, monkeypatch):
     path = tmp_path / "new" / "lens.yaml"
-    save_lens_text("first", path)
-    save_lens_text("second", path)
+    write_with_backup(path, "first")
+    write_with_backup(path, "second")
     assert (path.read_text(), path.with_name("lens.yaml.bak").read_text()) == ("second", "first")
 
     def full(_):
@@ -92,7 +93,7 @@ def test_saving_keeps_a_backup_and_a_failed_save_keeps_the_file(tmp_path, monkey
 
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(InputError, match="No space left"):
-        save_lens_text("third", path)
+        write_with_backup(path, "third")
     assert sorted(file.read_text() for file in path.parent.iterdir()) == ["first", "second"]
 
 

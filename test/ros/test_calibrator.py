@@ -13,15 +13,18 @@ from cv_bridge import CvBridge
 from encoders import COLOUR, COMPRESSED, GREY, compress, encode
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
-from rigs import CAMERA, GOOD, PLACEMENTS, capture, flicker, passer_by, scene
+from rigs import CAMERA, GOOD, PLACEMENTS, SAMPLES, capture, flicker, passer_by, scene
 from robot import in_colour, message_of, one_round
 from sensor_msgs.msg import Image
 from sensor_msgs.srv import SetCameraInfo
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from fisheye_calib import load_lens
+from fisheye_calib import export_lens, load_lens
+from fisheye_calib.io.files import write_atomically
 from fisheye_calib.io.formats.ros import from_camera_info
 from fisheye_calib.io.position_store import PositionStore
+from fisheye_calib.ros.common import LATCHED
 from fisheye_calib.sim.capture import CYCLES, render_stills
 from fisheye_calib.sim.screen import Display, Placement, Scene
 from fisheye_calib.sim.trials import Rig
@@ -131,6 +134,15 @@ def test_awkward_screens_give_the_same_lens(robot):
     answer = robot.call("calibrate")
     assert answer.success and "6 positions" in answer.message and "stretches" in answer.message, answer.message
     assert CAMERA.error_of(load_lens(robot.lens_file)) < GOOD
+
+
+def test_the_lens_topic_follows_the_file_and_bad_settings_are_refused(robot):
+    robot.start("calibrator")
+    lenses = robot.listen(String, "lens", LATCHED)
+    assert "Unknown method" in robot.set("calibrator", "method", "Paper").reason
+    for text in (SAMPLES / "lens-v1.yaml").read_text(), export_lens(CAMERA.lens, "ros").text:
+        write_atomically(robot.lens_file, text)
+        robot.until(lambda: lenses and lenses[-1].data == text)  # noqa: B023
 
 
 def test_a_curved_monitor_is_named(robot):

@@ -43,7 +43,10 @@ def test_arguments_win_over_the_parameter_file():
     assert node.parameters == [str(CONFIG / "bumper.yaml"), {"lens_file": "/a.yaml"}]
 
 
-def test_a_simulation_does_not_replace_the_real_lens():
+def test_a_simulation_does_not_replace_the_real_lens(tmp_path):
+    (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters:\n    lens_file: /real.yaml\n")
+    assert plan(driver="sim", calibrate=False, params_file=str(tmp_path / "p.yaml"))[1].parameters[1:] == []
+    assert "sim_lens" in plan(driver="sim", params_file=str(tmp_path / "p.yaml"))[1].parameters[1]["lens_file"]
     camera, calibrator, rectifier = plan({"ROS_HOME": "/h"}, driver="sim")
     assert camera.executable == "sim_camera_node"
     assert calibrator.parameters == rectifier.parameters == [{"lens_file": "/h/fisheye_calib/sim_lens.yaml"}]

@@ -68,6 +68,28 @@ def test_a_curved_monitor_is_named(radius):
     assert "The screen is curved" in message
 
 
+@pytest.mark.parametrize("kind", ["stereographic", "equidistant"])
+def test_two_cameras_in_one_capture_are_never_called_good(kind):
+    other = Rig(make_camera(kind, (640, 480), 190), PLACEMENTS[:3]).capture()
+    try:
+        quality = solve(Capture((*other.positions, *capture().positions[3:]))).quality
+        message = " ".join(quality.warnings) if quality.verdict.startswith("Doubtful") else ""
+    except CalibrationError as error:
+        message = str(error)
+    assert "camera" in message
+
+
+@pytest.mark.parametrize("degree", [0, 1])
+def test_a_degree_that_is_too_low_is_owned_up_to(degree):
+    result = solve(capture(), Options(degree=degree))
+    assert result.quality.doubtful or CAMERA.error_of(result.lens) < result.quality.uncertainty_px
+
+
+def test_stills_at_0_and_45_degrees_are_named():
+    with pytest.raises(CalibrationError, match="not at right angles"):
+        solve(Rig(CAMERA, PLACEMENTS, cycle=(1, 2, 5, 6)).capture())
+
+
 def test_check_passes_the_true_lens_and_fails_a_changed_one():
     lens = calibration().lens
     assert check_lens(CAMERA.lens, capture()).error_px < 0.03
