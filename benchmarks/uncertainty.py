@@ -24,17 +24,18 @@ def trial(seed: int) -> tuple[float, ...]:
     covered = (np.degrees(incidence(truth.unproject(cells))) <= quality.covered_angle_deg) & np.isfinite(bounds)
     on_map = np.mean(lens_error(result.lens, truth, cells[covered]) <= bounds[covered])
     error = rig.camera.error_of(result.lens, quality.covered_angle_deg)
-    return error, quality.uncertainty_px, on_map, quality.residual_px, rig.cycle != CYCLES["paper"]
+    return error, quality.uncertainty_px, on_map, quality.residual_px, rig.cycle != CYCLES["paper"], quality.doubtful
 
 
 if __name__ == "__main__":
     with get_context("spawn").Pool(2) as pool:
-        errors, stated, on_maps, residuals, inverses = np.array(
+        errors, stated, on_maps, residuals, inverses, doubts = np.array(
             pool.map(trial, range(int((sys.argv[1:] or [100])[0])), 1)
         ).T
     held = errors <= stated
     print(f"{len(errors)} rigs. True error: median {np.median(errors):.4f} px, worst {errors.max():.4f} px.")
     print(f"With inverse patterns the worst is {errors[inverses > 0].max():.4f} px.")
+    print(f"Wrongly called doubtful: {doubts.sum():.0f}.")
     print(f"The stated bound holds in {held.mean():.0%}; for lenses outside our model, in {held[::2].mean():.0%}.")
     print(f"Worst error over its bound: {(errors / stated).max():.2f}. Median bound: {np.median(stated):.4f} px.")
     print(f"The map's bound holds at {on_maps.mean():.1%} of the covered cells.")

@@ -7,17 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Size, length, rms
+from ..arrays import Array, Size, length
 from ..detect.coverage import Coverage, Field, measure_coverage
 from ..errors import CalibrationError
 from ..lens.radial import incidence
 from ..lines import Position, Reject
-from .bend import is_curved
+from .doubts import find_doubts, pixel_scale
 from .model import Model
 from .options import Options
 from .refine import Fit
 from .result import Quality, Solution
-from .screen import DIAGONALS, PUPIL, Screen
+from .screen import DIAGONALS, Screen
 from .uncertainty import measure_spread
 
 MIN_POSITIONS = 3  # with fewer, none can be held out, so nothing checks the result
@@ -28,12 +28,7 @@ WIDE_DEG = 60.0  # half-angle from which a lens is too wide to extrapolate
 AMPLE_DEG = 75.0  # covered angle that is never refused, in case a dark room hides the image circle
 SHORT_OF_RIM = 0.88  # of the field's radius
 BARE_SECTOR = 0.6  # of the way to the rim
-# Pixel figures below are for an image diagonal of up to REFERENCE_DIAGONAL, and grow with larger ones.
-REFERENCE_DIAGONAL = 1600.0
-POOR_FIT, NO_FIT = 0.5, 2.0  # residual px; twice as much is allowed for a chessboard
-POOR_UNCERTAINTY, NO_CERTAINTY = 1.0, 15.0  # px
-SYSTEMATIC, SYSTEMATIC_FLOOR = 8.0, 0.1  # times the noise, and px: a residual above both is not noise
-PUPIL_RANGE = 0.05  # between positions: 15 mm at 0.3 m
+POOR_UNCERTAINTY, NO_CERTAINTY = 1.0, 15.0  # px, times pixel_scale
 AMPLE_DEGREE = 5  # with which a degree that the user fixed is compared
 STRETCH_NOTE = 0.005
 BOARD_CURE = "Add photographs of a larger, flat board from farther away, tilted and at the rim; or use stripes."
@@ -66,10 +61,9 @@ def assess(
     covered = float(np.degrees(incidence(fit.lens.unproject(points)).max()))
     warnings = _coverage_warnings(fit, used, coverage, covered)
 
-    doubts = _doubts(fit, len(used) / len(positions), options)
+    doubts = find_doubts(fit, len(used) / len(positions), options)
 
-    chosen = options.method != "paper" and options.degree is None
-    spread, cells = measure_spread(fit, model, 0 if chosen else AMPLE_DEGREE), map_cells(field.image_size)
+    spread, cells = measure_spread(fit, model, AMPLE_DEGREE * options.restricted), map_cells(field.image_size)
     pixels = cells.reshape(-1, 2)
     in_field = field.reach(pixels) <= 1
     bound, bounds = spread.bounds(pixels, in_field & (np.degrees(incidence(fit.lens.unproject(pixels))) <= covered))
@@ -142,53 +136,16 @@ def _coverage_warnings(fit: Fit, positions: Sequence[Position], coverage: Covera
     return []
 
 
-def _doubts(fit: Fit, used_share: float, options: Options) -> list[str]:
-    """Signs that the data or the model is at fault, in which case the uncertainty is too small."""
-    if options.left_out:
-        return [f"{' and '.join(options.left_out).capitalize()} left out: this lens is for study, and likely spurious."]
-    misfit = fit.rms / _pixel_scale(fit) / (1 if isinstance(fit.target, Screen) else 2)
-    curved = ["The screen is curved, which lowers the accuracy. Use a flat monitor."] * is_curved(fit)
-    restricted = options.method == "paper" or options.degree is not None
-    poor_fit = (
-        f"The lines do not come out straight: the residual is {fit.rms:.2f} px. "
-        + "Let the default settings choose the model. " * restricted
-        + "Do not mix positions from different cameras; fix the focus; hold still; and use a flat screen or board."
-    )
-    if not misfit < NO_FIT or (_is_systematic(fit) and _impossible_pupil(fit) and not restricted and not curved):
-        raise CalibrationError(" ".join([*curved, poor_fit]))
-    many_lost = "More than a quarter of the positions do not fit the rest. Are they all from this camera?"
-    return curved + [poor_fit] * (misfit > POOR_FIT or _is_systematic(fit)) + [many_lost] * (used_share < 0.75)
-
-
-def _is_systematic(fit: Fit) -> bool:
-    """Whether the residual is far above the noise, which shows in the differences between neighbouring points."""
-    if not isinstance(fit.target, Screen) or fit.rms < SYSTEMATIC_FLOOR * _pixel_scale(fit):
-        return False
-    in_a_row = fit.used[2:] & fit.used[1:-1] & fit.used[:-2] & (fit.target.cluster[2:] == fit.target.cluster[:-2])
-    noise = rms(np.diff(fit.residuals.values[:, 0], 2)[in_a_row]) / np.sqrt(6)
-    return bool(fit.rms > SYSTEMATIC * noise)
-
-
-def _impossible_pupil(fit: Fit) -> bool:
-    """The pupil terms can soak up much of the difference between two lenses, by moving forward and back."""
-    pupils = fit.poses.extras[np.bincount(fit.target.owner, fit.used) > 0, PUPIL]
-    return bool(np.ptp(pupils) > PUPIL_RANGE and pupils.min() < 0)
-
-
 def _uncertainty_warnings(fit: Fit, uncertainty: float, coverage: Coverage, options: Options) -> list[str]:
-    if options.left_out or uncertainty <= POOR_UNCERTAINTY * _pixel_scale(fit):
+    if options.left_out or uncertainty <= POOR_UNCERTAINTY * pixel_scale(fit):
         return []
     cure = _next_places(coverage) if isinstance(fit.target, Screen) else BOARD_CURE
-    if options.method == "paper" or options.degree is not None:
+    if options.restricted:
         cure = "Let the default settings choose the model, or add positions."
     message = f"The data determines the lens only to {uncertainty:.1f} px. {cure}"
-    if options.method != "paper" and not uncertainty < NO_CERTAINTY * _pixel_scale(fit):
+    if options.method != "paper" and not uncertainty < NO_CERTAINTY * pixel_scale(fit):
         raise CalibrationError(message)
     return [message]
-
-
-def _pixel_scale(fit: Fit) -> float:
-    return max(1.0, float(np.hypot(*fit.lens.image_size)) / REFERENCE_DIAGONAL)
 
 
 def _stretch_notes(fit: Fit) -> list[str]:

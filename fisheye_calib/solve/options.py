@@ -30,5 +30,10 @@ class Options:
             object.__setattr__(self, "method", "paper")
 
     @property
+    def restricted(self) -> bool:
+        """Whether the user, and not the data, chose the model."""
+        return self.method == "paper" or self.degree is not None
+
+    @property
     def left_out(self) -> list[str]:
         return [name for name in CONSTRAINTS if name not in self.constraints]
