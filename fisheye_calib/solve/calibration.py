@@ -90,9 +90,7 @@ def target_of(positions: Sequence[Position], lens: Lens) -> Target:
 
 
 def _papers_minimum(start: PolynomialLens, sketch: Minimum, lines: LineSet, options: Options) -> Minimum:
-    """One run of Section 7 from `start`. From too long a focal length it can run off to infinity, where all
-    rays coincide and every cost vanishes; then it goes on from the sketch.
-    """
+    """One run of Section 7 from `start`. If that is too far out to converge, it goes on from the sketch."""
     lines = without_strays(sketch.lens, lines)
     direct = minimize(start, lines, options.constraints)
     stranded = not typical_misfit(direct.lens, lines) < STRANDED * typical_misfit(sketch.lens, lines)

@@ -17,6 +17,7 @@ FIRST_DAMPING = 1e-4  # C of step 1
 MAX_DAMPING = 1e8  # step 6 needs a bound: at the minimum no step lowers the cost
 MAX_ITERATIONS = 100
 PIXEL_TOLERANCE = 1e-3  # Section 8, for u0, v0 and f; for a_k it is 10^-(4 + k)
+SLIGHT_SKEW = 0.03  # a pair's share of J3 at 10 degrees from a right angle
 TINY_COST = 1e-18  # keeps the weight of a constraint that already holds finite
 
 
@@ -39,6 +40,8 @@ def minimize(
     values = cost_values(lens, lines)
     weights = used / np.maximum(values, TINY_COST)  # 1 / gamma
     cost, damping = weights @ values, FIRST_DAMPING
+    # From too long a focal length, J1 and J2 also fall as all rays draw together. J3 then rises, which is forbidden.
+    skew_limit = max(values[2], SLIGHT_SKEW * len(lines.orthogonal_pairs)) if used[2] else np.inf
     for iteration in range(1, max_iterations + 1):
         parts = costs(lens, lines, free)  # steps 2 and 3
         gradient = weights @ np.array([part.gradient for part in parts])
@@ -46,8 +49,9 @@ def minimize(
         while True:
             step = damped_step(hessian, gradient, damping)  # step 4
             trial = moved(lens, free, step)  # step 5
-            trial_cost = weights[used] @ cost_values(trial, lines)[used] if trial.focal > 0 else np.inf
-            if trial_cost < cost:  # step 6
+            values = cost_values(trial, lines) if trial.focal > 0 else np.full(3, np.inf)
+            trial_cost = weights[used] @ values[used]
+            if trial_cost < cost and values[2] <= skew_limit:  # step 6
                 break
             damping *= 10
             if damping > MAX_DAMPING or np.all(np.abs(step) < tolerances):
