@@ -96,13 +96,15 @@ def plan_nodes(
 
 
 def profile_environment(profile: Path, environment: Mapping[str, str]) -> dict[str, str]:
-    """The variables that apply our Fast DDS profile; none if the user has set up the transport."""
+    """The variable that applies our Fast DDS profile; none if the user has set up the transport."""
     own = any(environment.get(name) for name in (*PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS"))
     if own or any(Path(name).is_file() for name in PROFILE_FILES):
         return {}
     if Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free < MIN_SHARED_MEMORY:
         return {}
-    return dict.fromkeys(PROFILE_VARIABLES, str(profile))
+    # Fast DDS 3, from Kilted on, reads both variables and reports an error if both name the file.
+    from_kilted_on = environment.get("ROS_DISTRO", "") >= "kilted"
+    return {PROFILE_VARIABLES[from_kilted_on]: str(profile)}
 
 
 def _names_a_lens(files: list[str]) -> bool:

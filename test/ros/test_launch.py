@@ -69,6 +69,8 @@ def test_the_profile_yields_to_the_users_own_and_names_no_network(monkeypatch):
     profile = CONFIG / "fastdds_large_images.xml"
     assert all(set(node.environment.values()) == {str(profile)} for node in plan(driver="sim"))
     assert profile_environment(profile, {"FASTRTPS_DEFAULT_PROFILES_FILE": "mine.xml"}) == {}
+    assert list(profile_environment(profile, {"ROS_DISTRO": "jazzy"})) == ["FASTRTPS_DEFAULT_PROFILES_FILE"]
+    assert list(profile_environment(profile, {"ROS_DISTRO": "lyrical"})) == ["FASTDDS_DEFAULT_PROFILES_FILE"]
     tree = ET.parse(profile)
     assert [element.text for element in tree.findall(".//{*}type")] == ["SHM"]
     assert tree.find(".//{*}useBuiltinTransports").text == "true"
