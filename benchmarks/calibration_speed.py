@@ -3,6 +3,7 @@
 python benchmarks/calibration_speed.py [--scaling] [FOLDER 8x6]...
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+import fisheye_calib
 from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.capture import write_stills
 from fisheye_calib.sim.screen import spread_placements
@@ -61,6 +63,7 @@ def boards(scratch: Path, folder: str, board: str) -> None:
 
 if __name__ == "__main__":
     words = [word for word in sys.argv[1:] if word != "--scaling"]
+    compileall.compile_dir(fisheye_calib.__path__[0], quiet=1)  # as an install does, and as the peer's libraries are
     with tempfile.TemporaryDirectory() as name:
         stills(Path(name), (1280, 960), 8, 5)
         if "--scaling" in sys.argv:
