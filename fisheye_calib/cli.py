@@ -71,6 +71,8 @@ def _check(options: argparse.Namespace) -> int:
 def _rectify(options: argparse.Namespace) -> None:
     lens = load_lens(options.lens, options.camera)
     rectifier = Rectifier(lens, *load_views(options.views)) if options.views else Rectifier(lens)
+    for warning in rectifier.warnings():
+        print(f"Warning: {warning}")
     written = rectify_files(rectifier, options.inputs, options.output, options.topic, _progress)
     print(f"Wrote {len(written)} files to {options.output}: the views {', '.join(rectifier.views)}.")
 

@@ -11,7 +11,7 @@ from .arrays import Array, Size, size_of
 from .errors import InputError
 from .lens import Lens, require_lens
 from .limits import check_image_size
-from .remap import Tile, build_tiles, remap_tiles
+from .remap import Tile, build_tiles, remap_tiles, sees_anything
 from .views import DEFAULT_VIEWS, Mount, View, check_views
 
 PIXEL_TYPES = (np.uint8, np.uint16, np.int16, np.float32, np.float64)
@@ -34,6 +34,15 @@ class Rectifier:
         if mount == self.mount:
             other._size, other._tables = self._size, {v: table for v, table in self._tables.items() if v in views}
         return other
+
+    def warnings(self) -> list[str]:
+        """One for each view that comes out black."""
+        return [
+            f"View '{name}' looks outside the lens's field, so it is black. Check its angles and the mount's: "
+            "positive yaw looks left, and positive pitch looks down."
+            for name, view in self.views.items()
+            if not sees_anything(self.lens, view, self.mount)
+        ]
 
     def rectify(self, image: Array, names: Iterable[str] | None = None) -> dict[str, Array]:
         """(H, W) or (H, W, channels) -> new arrays of the same kind, for the named views or all.

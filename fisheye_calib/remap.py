@@ -24,6 +24,7 @@ CELL = 48, 32  # rows and columns of the view that share a level
 TILE_CELLS = 40  # keeps a tile under 65536 px, which cv2.remap does on the calling thread
 OUTSIDE = -8.0  # a coordinate that cv2.remap fills with black
 UNSEEN = -1  # in place of a level
+SAMPLE_SIDE = 49  # pixels each way that tell whether a view is all black
 RIM_MARGIN_DEG, NEVER_CUT_DEG = 6.0, 100.0  # rays this far past the image circle are black, but none within the second
 
 _HELPERS = ThreadPoolExecutor(3, "remap")  # its threads start when they are first needed
@@ -75,16 +76,29 @@ def remap_tiles(image: Array, jobs: Sequence[tuple[Tile, Array]]) -> None:
             helper.result()
 
 
+def sees_anything(lens: Lens, view: View, mount: Mount) -> bool:
+    """Judged from a sample of the view's pixels, so it needs no table."""
+    sample = pixel_grid((SAMPLE_SIDE, SAMPLE_SIDE)) * (np.array(view.size) - 1) / (SAMPLE_SIDE - 1)
+    rays = view.rays(sample, mount)
+    return bool(_seen(lens, rays, lens.project(rays) @ np.array([1, 1j])).any())
+
+
+def _seen(lens: Lens, rays: Array, pixels: Array) -> Array:
+    """Which rays the image holds. `pixels` are their projections, as complex numbers."""
+    width, height = lens.image_size
+    seen = (pixels.real >= -0.5) & (pixels.real <= width - 0.5) & (pixels.imag >= -0.5) & (pixels.imag <= height - 0.5)
+    if lens.field_angle_deg is not None:
+        seen &= np.degrees(incidence(rays)) < max(lens.field_angle_deg + RIM_MARGIN_DEG, NEVER_CUT_DEG)
+    return np.asarray(seen)
+
+
 def _band(lens: Lens, view: View, mount: Mount, band: slice) -> tuple[Array, Array, Array]:
     """Source coordinates, NaN where the image holds no such ray; and the step between them, 0 there."""
     rays = view.rays(pixel_grid((view.width + 1, band.stop - band.start + 1)) + np.array([0, band.start]), mount)
     pixels = lens.project(rays) @ np.array([1, 1j])
     here = pixels[:-1, :-1]
     step = np.fmax(np.fmax(np.abs(pixels[1:, :-1] - here), np.abs(pixels[:-1, 1:] - here)), 1)
-    width, height = lens.image_size
-    seen = (here.real >= -0.5) & (here.real <= width - 0.5) & (here.imag >= -0.5) & (here.imag <= height - 0.5)
-    if lens.field_angle_deg is not None:
-        seen &= np.degrees(incidence(rays[:-1, :-1])) < max(lens.field_angle_deg + RIM_MARGIN_DEG, NEVER_CUT_DEG)
+    seen = _seen(lens, rays[:-1, :-1], here)
     return np.where(seen, here.real, np.nan), np.where(seen, here.imag, np.nan), step * seen
 
 

@@ -40,6 +40,15 @@ def test_images_of_one_name_do_not_overwrite_each_other(stills, tmp_path):
     assert cv2.imread(str(tmp_path / "2-2_left.png")).shape == (480, 640, 3)
 
 
+def test_only_a_black_view_gets_a_warning(stills, tmp_path, capsys):
+    views = tmp_path / "views.yaml"
+    views.write_text("views: [rim, behind]\nrim: {yaw: 125}\nbehind: {yaw: 180}\n")
+    assert run("rectify", LENS, stills / "position1" / "2.jpg", "--views", views, "-o", tmp_path) == 0
+    printed = capsys.readouterr().out
+    assert "Warning: View 'behind' looks outside" in printed and "'rim'" not in printed
+    assert cv2.imread(str(tmp_path / "2_rim.png")).any() and not cv2.imread(str(tmp_path / "2_behind.png")).any()
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

@@ -41,13 +41,19 @@ class RectifierNode(Node):  # type: ignore[misc]
         self._lenses = LensSource(self, self._log, self._source.topic, self._on_lens)
 
     def _on_lens(self, lens: Lens) -> None:
-        self._rectifier, self._size = Rectifier(lens, self._settings.views, self._settings.mount), lens.image_size
+        self._size = lens.image_size
+        self._use(Rectifier(lens, self._settings.views, self._settings.mount))
+
+    def _use(self, rectifier: Rectifier) -> None:
+        self._rectifier = rectifier
+        for warning in rectifier.warnings():
+            self._log.warning(warning)
 
     def _on_views(self, views: Sequence[View], mount: Mount) -> None:
         for view in views:
             self._outputs[view.name].configure(view, mount)
         if self._rectifier is not None:
-            self._rectifier = self._rectifier.with_views(views, mount)
+            self._use(self._rectifier.with_views(views, mount))
         if self._parent_frame is not None:
             rotations = {self._outputs[view.name].frame_id: view.camera_from_view(mount) for view in views}
             self._transforms.send(self._parent_frame, rotations)

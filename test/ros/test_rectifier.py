@@ -75,6 +75,9 @@ def test_a_view_turns_while_running_and_a_bad_value_changes_nothing(robot):
     info = robot.answer(camera, MARKER, infos)
     assert np.allclose(info.k, [focal, 0, 319.5, 0, focal, 239.5, 0, 0, 1])
     assert (info.distortion_model, list(info.d)) == ("plumb_bob", [0] * 5)
+    assert "outside the lens's field" not in robot.log
+    assert robot.set("rectifier", "front.yaw", 180).successful
+    robot.logged("View 'front' looks outside the lens's field")
 
 
 def test_a_bad_lens_never_replaces_a_good_one(robot):
