@@ -16,7 +16,8 @@ VIEW_KEYS = tuple(field.name for field in fields(View) if field.name != "name")
 MOUNT_KEYS = tuple(field.name for field in fields(Mount))
 MAX_DEPTH = 6  # of namespaces, the node and its parameters
 MAX_ENTRIES = 20_000  # YAML aliases can make a short file stand for a huge one
-NODE_KEYS = ("views", "lens_file", "camera", "use_camera_info", "jpeg_quality", "use_sim_time")
+ROS_KEYS = ("use_sim_time", "start_type_description_service")  # rclpy gives these to every node
+NODE_KEYS = ("views", "lens_file", "camera", "use_camera_info", "jpeg_quality", *ROS_KEYS)
 NOT_VIEWS = ("mount", "qos_overrides")
 
 

@@ -9,7 +9,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 
 from ..errors import InputError
-from ..io.view_file import MOUNT_KEYS, VIEW_KEYS, stray_settings, view_names, views_from_parameters
+from ..io.view_file import MOUNT_KEYS, ROS_KEYS, VIEW_KEYS, stray_settings, view_names, views_from_parameters
 from ..views import Mount, View
 from .common import Log, declare
 
@@ -32,7 +32,7 @@ MOUNT_HEIGHT = "Metres from the ground up to the lens"
 def take_overrides(node: Node) -> dict[str, Any]:
     """What the user set. View names are not known in advance, so the node declares all of it, and this undoes that."""
     given = {name: p.value for name, p in node.get_parameters_by_prefix("").items()}
-    for name in given.keys() - {"use_sim_time", "start_type_description_service"}:
+    for name in given.keys() - ROS_KEYS:
         node.undeclare_parameter(name)
     return given
 

@@ -18,7 +18,7 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import String
 
-from fisheye_calib import Mount, View, export_lens
+from fisheye_calib import Mount, View, export_lens, load_views
 from fisheye_calib.io.view_file import flatten
 from fisheye_calib.ros.common import LATCHED
 from fisheye_calib.ros.transforms import transform
@@ -140,26 +140,38 @@ def test_static_transforms_or_one_warning(robot):
     robot.until(lambda: abs(received[-1].transforms[0].transform.rotation.y) > 0.99)
 
 
+def ask(robot, kind, service, **fields):
+    future = robot.ask(kind, service, kind.Request(**fields))
+    robot.until(future.done)
+    return future.result()
+
+
+def parameters_of(robot, node):
+    names = list(ask(robot, ListParameters, f"{node}/list_parameters").result.names)
+    values = ask(robot, GetParameters, f"{node}/get_parameters", names=names).values
+    fields = {1: "bool", 2: "integer", 3: "double", 4: "string", 9: "string_array"}
+    return {name: getattr(value, f"{fields[value.type]}_value") for name, value in zip(names, values, strict=True)}
+
+
+def test_a_plain_start_ignores_no_setting_and_its_parameters_make_a_view_file(robot):
+    robot.start("rectifier", lens_file=LENS)
+    assert robot.set("rectifier", "left.yaw", 70).successful
+    dump = robot.folder / "dump.yaml"
+    dump.write_text(yaml.safe_dump({"/rectifier": {"ros__parameters": parameters_of(robot, "rectifier")}}))
+    assert load_views(dump)[0][1] == View("left", yaw=70)
+    assert "ignores it" not in robot.log
+
+
 @pytest.mark.parametrize("name", ["calibrator", "rectifier", "sim_camera"])
 def test_the_shipped_defaults_are_the_nodes_own_and_all_are_described(robot, name):
-    def ask(kind, service, **fields):
-        future = robot.ask(kind, f"{name}/{service}", kind.Request(**fields))
-        robot.until(future.done)
-        return future.result()
-
     robot.start(name)
     shipped = dict(
         flatten(yaml.safe_load((ROOT / "config" / "defaults.yaml").read_text())[f"/**/{name}"]["ros__parameters"])
     )
-    names = set(ask(ListParameters, "list_parameters").result.names) - {
-        "use_sim_time",
-        "start_type_description_service",
-    }
+    values = parameters_of(robot, name)
+    names = values.keys() - {"use_sim_time", "start_type_description_service"}
     assert {key for key in names if "." not in key} <= set(shipped) <= names
-    assert all(d.description for d in ask(DescribeParameters, "describe_parameters", names=list(names)).descriptors)
+    described = ask(robot, DescribeParameters, f"{name}/describe_parameters", names=list(names))
+    assert all(d.description for d in described.descriptors)
     shipped.pop("page_port", None)  # the tests take a free one
-    for value, expected in zip(
-        ask(GetParameters, "get_parameters", names=list(shipped)).values, shipped.values(), strict=True
-    ):
-        field = {1: "bool", 2: "integer", 3: "double", 4: "string", 9: "string_array"}[value.type]
-        assert getattr(value, f"{field}_value") == expected
+    assert {key: values[key] for key in shipped} == shipped
