@@ -16,6 +16,11 @@ def size_of(image: Array) -> Size:
     return image.shape[1], image.shape[0]
 
 
+def size_factor(size: Size, reference_diagonal: float) -> float:
+    """What a figure in pixels grows by in a large image: 1 up to the reference diagonal, and in proportion beyond."""
+    return max(1.0, float(np.hypot(*size)) / reference_diagonal)
+
+
 def dot(a: Array, b: Array) -> Array:
     """Inner product along the last axis."""
     return np.asarray(np.einsum("...i,...i->...", a, b))

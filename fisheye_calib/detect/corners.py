@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from ..arrays import Array, length, size_of
+from ..arrays import Array, length, size_factor, size_of
 
 WINDOW_SHARE = 0.25  # of the distance to the next row: a wider window would see that row's edges
 WINDOW_RANGE = (2, 11)  # half-width in px
@@ -26,7 +26,7 @@ def refine_corners(grey: Array, rough: Array) -> Array:
     for half in set(windows.tolist()):
         near = cv2.cornerSubPix(grey, corners[windows == half], (half, half), (-1, -1), WINDOW_STOP)
         corners[windows == half] = near.reshape(-1, 2)
-    top = MAX_SIGMA * max(1.0, float(np.hypot(*size_of(grey))) / REFERENCE_DIAGONAL)
+    top = MAX_SIGMA * size_factor(size_of(grey), REFERENCE_DIAGONAL)
     return _saddles(grey, corners.astype(float), np.clip(SIGMA_SHARE * spacing, MIN_SIGMA, top)).reshape(rough.shape)
 
 

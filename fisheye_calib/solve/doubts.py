@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import rms
+from ..arrays import rms, size_factor
 from ..errors import CalibrationError
 from .bend import is_curved
 from .options import Options
@@ -27,8 +27,8 @@ def find_doubts(fit: Fit, used_share: float, options: Options) -> list[str]:
     residual, over_noise = fit.rms / pixel_scale(fit), _over_noise(fit)
     misfit = residual / (1 if isinstance(fit.target, Screen) else 2)
     systematic = residual > SYSTEMATIC_FLOOR and over_noise > SYSTEMATIC
-    two_lenses = over_noise > STRAINED and not options.restricted and not is_curved(fit) and _pupil_goes_both_ways(fit)
     curved = ["The screen is curved, which lowers the accuracy. Use a flat monitor."] * is_curved(fit)
+    two_lenses = over_noise > STRAINED and not options.restricted and not curved and _pupil_goes_both_ways(fit)
     poor_fit = (
         f"The lines do not come out straight: the residual is {fit.rms:.2f} px. "
         + "Let the default settings choose the model. " * options.restricted
@@ -43,7 +43,7 @@ def find_doubts(fit: Fit, used_share: float, options: Options) -> list[str]:
 
 
 def pixel_scale(fit: Fit) -> float:
-    return max(1.0, float(np.hypot(*fit.lens.image_size)) / REFERENCE_DIAGONAL)
+    return size_factor(fit.lens.image_size, REFERENCE_DIAGONAL)
 
 
 def _over_noise(fit: Fit) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, size_factor
 from ..lens import PolynomialLens
 from ..lens.compare import pixels_per_ray
 from .board import Board
@@ -41,7 +41,7 @@ class Spread:
         shifts -= turns @ np.linalg.lstsq(turns[covered].reshape(-1, 3), flat, rcond=None)[0]
         flat = shifts[covered].reshape(-1, shifts.shape[2])
         overall = self.covariance @ (flat.T @ flat) / covered.sum()
-        floor = EDGE_BIAS * max(1.0, float(np.hypot(*self.lens.image_size)) / BIAS_DIAGONAL)
+        floor = EDGE_BIAS * size_factor(self.lens.image_size, BIAS_DIAGONAL)
         each = shifts @ self.covariance @ shifts.transpose(0, 2, 1)
         return float(np.hypot(_bound_95(overall), floor)), np.hypot(_bound_95(each), floor)
 
