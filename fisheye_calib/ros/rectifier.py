@@ -54,6 +54,9 @@ class RectifierNode(Node):  # type: ignore[misc]
             self._outputs[view.name].configure(view, mount)
         if self._rectifier is not None:
             self._use(self._rectifier.with_views(views, mount))
+        self._send_transforms(views, mount)
+
+    def _send_transforms(self, views: Sequence[View], mount: Mount) -> None:
         if self._parent_frame is not None:
             rotations = {self._outputs[view.name].frame_id: view.camera_from_view(mount) for view in views}
             self._transforms.send(self._parent_frame, rotations)
@@ -61,7 +64,7 @@ class RectifierNode(Node):  # type: ignore[misc]
     def _on_frame(self, frame: Frame) -> None:
         if frame.frame_id != self._parent_frame:
             self._parent_frame = frame.frame_id
-            self._on_views(self._settings.views, self._settings.mount)
+            self._send_transforms(self._settings.views, self._settings.mount)
         if self._rectifier is None:
             return
         wanted = {name: output for name, output in self._outputs.items() if output.wants_image}
