@@ -19,7 +19,7 @@ from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.capture import write_stills
 from fisheye_calib.sim.screen import spread_placements
 
-DECODE = "import cv2, glob, sys\nfor name in glob.glob(sys.argv[1] + '/*/*.jpg'): cv2.imread(name{})"
+DECODE = "import cv2, glob, sys\nfor jpg in glob.glob(sys.argv[1] + '/*/*.jpg'): cv2.imread(jpg, cv2.IMREAD_GRAYSCALE)"
 PEER = str(Path(__file__).with_name("peer_opencv.py"))
 
 
@@ -44,7 +44,7 @@ def stills(scratch: Path, size: tuple[int, int], count: int, repeats: int) -> No
     with get_context("spawn").Pool(1) as pool:  # a child's peak memory starts from its parent's
         pool.apply(render, (folder, size, count))
     ours = ["-m", "fisheye_calib", "calibrate", folder, "-o", scratch / "lens.yaml"]
-    (seconds, memory), (decode, _) = measure([ours, ["-c", DECODE.format(", cv2.IMREAD_GRAYSCALE"), folder]], repeats)
+    (seconds, memory), (decode, _) = measure([ours, ["-c", DECODE, folder]], repeats)
     print(
         f"{count} positions of {size[0]}x{size[1]} (rendered): {seconds:.2f} s, {memory:.0f} MB; "
         f"decoding alone {decode:.2f} s; ratio {seconds / decode:.1f}",

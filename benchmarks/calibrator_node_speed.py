@@ -3,7 +3,6 @@
 python benchmarks/calibrator_node_speed.py
 """
 
-import subprocess
 import sys
 import tempfile
 import time
@@ -17,7 +16,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import Image
 from std_srvs.srv import Trigger
-from wire import Camera, cpu_seconds, peak_megabytes, start_ros, wait
+from wire import Camera, bare_process, cpu_seconds, peak_megabytes, start_ros, wait
 
 from fisheye_calib import load_lens
 from fisheye_calib.ros.sandbox import running
@@ -50,15 +49,12 @@ def run(node: Any, camera: Camera, size: tuple[int, int], passes: int) -> None:
     truth = make_camera(size=size)
     rounds = [render_stills(Scene(truth, placement)) for placement in spread_placements(truth.fov, POSITIONS)]
     frames = POSITIONS * PATTERNS_PER_POSITION * FRAMES_PER_PATTERN
-    with subprocess.Popen([sys.executable, __file__, "bare"], stderr=subprocess.DEVNULL) as bare:
-        try:
-            wait(camera.publisher.get_subscription_count)
-            cpu = cpu_seconds(bare.pid)
-            camera.play(stream(rounds), 30)
-            cost = 1000 * (cpu_seconds(bare.pid) - cpu) / frames
-            print(f"{size}. Bare subscriber: {cost:.1f} ms of CPU a frame, {peak_megabytes(bare.pid):.0f} MB")
-        finally:
-            bare.terminate()
+    with bare_process(__file__) as bare:
+        wait(camera.publisher.get_subscription_count)
+        cpu = cpu_seconds(bare.pid)
+        camera.play(stream(rounds), 30)
+        cost = 1000 * (cpu_seconds(bare.pid) - cpu) / frames
+        print(f"{size}. Bare subscriber: {cost:.1f} ms of CPU a frame, {peak_megabytes(bare.pid):.0f} MB")
     reports: list[Any] = []
     node.create_subscription(DiagnosticArray, "/diagnostics", reports.append, 1)
     client = node.create_client(Trigger, "calibrate")

@@ -5,7 +5,6 @@ python benchmarks/rectifier_node_speed.py
 
 import array
 import struct
-import subprocess
 import sys
 import tempfile
 import threading
@@ -19,7 +18,7 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rectify_speed import FRAME, LENSES, milliseconds, plain_remaps
 from sensor_msgs.msg import Image
-from wire import Camera, cpu_seconds, start_ros, wait
+from wire import Camera, bare_process, cpu_seconds, start_ros, wait
 
 from fisheye_calib import export_lens
 from fisheye_calib.ros.sandbox import running
@@ -82,11 +81,8 @@ def main() -> None:
     print(f"five cv2.remap calls: {milliseconds(plain_remaps(LENS))[0]:.1f} ms")
     node = start_ros()
     camera = Camera(node)
-    with subprocess.Popen([sys.executable, __file__, "bare"], stderr=subprocess.DEVNULL) as bare:
-        try:
-            run("bare node", node, camera, bare.pid, 30)
-        finally:
-            bare.terminate()
+    with bare_process(__file__) as bare:
+        run("bare node", node, camera, bare.pid, 30)
     with tempfile.TemporaryDirectory() as folder:
         lens_file = Path(folder, "lens.yaml")
         lens_file.write_text(export_lens(LENS, "ros").text)

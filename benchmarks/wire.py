@@ -1,8 +1,11 @@
 """What the node benchmarks share: an isolated domain, a paced camera, and process figures. Linux only."""
 
 import os
+import subprocess
+import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +26,16 @@ def start_ros() -> Any:
     os.environ.update(profile_environment(PROFILE, os.environ))
     rclpy.init()
     return rclpy.create_node("benchmark")
+
+
+@contextmanager
+def bare_process(script: str) -> Iterator[subprocess.Popen[bytes]]:
+    """Runs the peer: the benchmark's own script, with the argument "bare"."""
+    with subprocess.Popen([sys.executable, script, "bare"], stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
 
 
 def wait(condition: Callable[[], object], node: Any = None) -> None:

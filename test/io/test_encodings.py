@@ -21,6 +21,11 @@ def round_of_stills():
     return [cv2.cvtColor(frame, cv2.COLOR_GRAY2BGR) for frame in frames()[1:5]]
 
 
+@pytest.fixture(scope="module")
+def plain(round_of_stills):
+    return position_from_stills("plain", [frame[..., 0] for frame in round_of_stills])
+
+
 @pytest.mark.parametrize("padding", [0, 18])
 @pytest.mark.parametrize("encoding", COLOUR)
 def test_red_stays_red(encoding, padding):
@@ -33,12 +38,10 @@ def test_red_stays_red(encoding, padding):
     [(name, {}) for name in COLOUR + GREY]
     + [("mono16", {"bits": bits, "big_endian": big}) for bits in (10, 12, 16) for big in (False, True)],
 )
-def test_the_same_edges(round_of_stills, encoding, options):
+def test_the_same_edges(round_of_stills, plain, encoding, options):
     decoded = [RawImage(*encode(frame, encoding, **options)).decode(grey=True) for frame in round_of_stills]
     position = position_from_stills("p", decoded)
-    assert len(position.points) > 0.95 * len(
-        position_from_stills("plain", [frame[..., 0] for frame in round_of_stills]).points
-    )
+    assert len(position.points) > 0.95 * len(plain.points)
     assert check_lens(CAMERA.lens, Capture((position,))).residual_px < 0.02
 
 

@@ -121,21 +121,19 @@ class Robot:
                 self.until(lambda: self.status()["frames"] >= sent - WINDOW // 2)  # noqa: B023
         self.until(lambda: self.status()["frames"] >= sent)
 
-    def ask(self, kind, service, request):
+    def ask(self, kind, service, **fields):
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
-        return client.call_async(request)
-
-    def call(self, service):
-        future = self.ask(Trigger, service, Trigger.Request())
+        future = client.call_async(kind.Request(**fields))
         self.until(future.done)
         return future.result()
 
+    def call(self, service):
+        return self.ask(Trigger, service)
+
     def set(self, node, name, value):
-        request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
-        future = self.ask(SetParameters, f"{node}/set_parameters", request)
-        self.until(future.done)
-        return future.result().results[0]
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self.ask(SetParameters, f"{node}/set_parameters", parameters=parameters).results[0]
 
     def answer(self, camera, image, received, **header):
         """Publishes `image` until a message with its stamp is in `received`, and returns that."""

@@ -140,15 +140,9 @@ def test_static_transforms_or_one_warning(robot):
     robot.until(lambda: abs(received[-1].transforms[0].transform.rotation.y) > 0.99)
 
 
-def ask(robot, kind, service, **fields):
-    future = robot.ask(kind, service, kind.Request(**fields))
-    robot.until(future.done)
-    return future.result()
-
-
 def parameters_of(robot, node):
-    names = list(ask(robot, ListParameters, f"{node}/list_parameters").result.names)
-    values = ask(robot, GetParameters, f"{node}/get_parameters", names=names).values
+    names = list(robot.ask(ListParameters, f"{node}/list_parameters").result.names)
+    values = robot.ask(GetParameters, f"{node}/get_parameters", names=names).values
     fields = {1: "bool", 2: "integer", 3: "double", 4: "string", 9: "string_array"}
     return {name: getattr(value, f"{fields[value.type]}_value") for name, value in zip(names, values, strict=True)}
 
@@ -171,7 +165,7 @@ def test_the_shipped_defaults_are_the_nodes_own_and_all_are_described(robot, nam
     values = parameters_of(robot, name)
     names = values.keys() - {"use_sim_time", "start_type_description_service"}
     assert {key for key in names if "." not in key} <= set(shipped) <= names
-    described = ask(robot, DescribeParameters, f"{name}/describe_parameters", names=list(names))
+    described = robot.ask(DescribeParameters, f"{name}/describe_parameters", names=list(names))
     assert all(d.description for d in described.descriptors)
     shipped.pop("page_port", None)  # the tests take a free one
     assert {key: values[key] for key in shipped} == shipped
