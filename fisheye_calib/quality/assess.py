@@ -39,7 +39,7 @@ def assess(found: LensFit, capture: Capture, area: VisibleArea, options: Options
         warnings = coverage_warnings(fit, coverage, covered_deg)
         doubts = find_doubts(fit, options)
 
-        uncertainty = measure_uncertainty(fit, found.model, AMPLE_DEGREE if options.restricted else 0)
+        uncertainty = measure_uncertainty(fit, found.model, AMPLE_DEGREE if options.restricted else 0, found.left_out)
         cells = map_cells(area.image_size)
         pixels = cells.reshape(-1, 2)
         visible = area.reach(pixels) <= 1

@@ -1,8 +1,9 @@
 """How far the lens may be from the truth.
 
 Neighbouring points share their noise, so the covariance comes from resampling whole lines and whole positions.
-To it are added what the prior had to decide, and the step that a richer model would take, which stands for the terms
-that were left out. The map also allows for every smooth curve that fits the data, so it grows beyond the data.
+To it are added what the prior had to decide, and the steps that a richer model and a fuller correction would take, which
+stand for the terms that were left out. The map also allows for every smooth curve that fits the data, so it grows
+beyond the data.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from ..lens import PolynomialLens
 from ..lens.compare import pixels_per_ray
 from ..solve.linear import best_steps, form_values, inverse
 from ..solve.model import Model
+from ..solve.refine.correction import LeftOut
 from ..solve.refine.equations import NormalEquations
 from ..solve.refine.fit import Fit, TargetFit
 from ..solve.refine.selection import TOP_DEGREE
@@ -45,24 +47,30 @@ class Uncertainty:
     unseen: Matrices  # (P, P) more, from the terms of the richer model that the data says little about
     floor_px: float  # what all points have in common, which resampling cannot see
     standard_deviations: dict[str, float]  # of the result's own parameters, within its own model
+    left_out: LeftOut | None = None
 
     def bounds(self, pixels: Pixels, covered: Mask) -> Bounds:
         """At (N, 2) pixels, after the rigid turn of the camera that is best over the (N,) `covered` ones."""
         rays, ray_by_pixel, ray_by_lens = self.lens.derivatives(pixels)
-        by_ray = pixels_per_ray(ray_by_pixel)
+        by_ray, covariance, unseen = pixels_per_ray(ray_by_pixel), self.covariance, self.unseen
+        if self.left_out is not None:  # one more parameter, with a variance of 1
+            step = self.left_out.with_parts.unproject(pixels) - self.left_out.without.unproject(pixels)
+            ray_by_lens = np.dstack([ray_by_lens, np.nan_to_num(step)])
+            covariance, unseen = np.pad(covariance, (0, 1)), np.pad(unseen, (0, 1))
+            covariance[-1, -1] = 1
         by_lens, by_turn = by_ray @ ray_by_lens, np.cross(rays[:, None, :], by_ray)
         covered = covered & np.isfinite(by_lens).all(axis=(1, 2))
         rows = by_lens[covered].reshape(-1, by_lens.shape[2])
         by_lens -= by_turn @ np.linalg.lstsq(by_turn[covered].reshape(-1, 3), rows, rcond=None)[0]
         rows = by_lens[covered].reshape(-1, by_lens.shape[2])
-        overall = self.covariance @ (rows.T @ rows) / covered.sum()
-        each = by_lens @ (self.covariance + self.unseen) @ by_lens.transpose(0, 2, 1)
+        overall = covariance @ (rows.T @ rows) / covered.sum()
+        each = by_lens @ (covariance + unseen) @ by_lens.transpose(0, 2, 1)
         in_px = float(np.hypot(_bound_95(overall), self.floor_px))
         radians_per_px = rms(ray_by_pixel[covered]) * np.sqrt(3)  # of the six derivatives, two columns' worth
         return Bounds(in_px, float(np.degrees(in_px * radians_per_px)), np.hypot(_bound_95(each), self.floor_px))
 
 
-def measure_uncertainty(fit: Fit, model: Model, least_degree: int) -> Uncertainty:
+def measure_uncertainty(fit: Fit, model: Model, least_degree: int, left_out: LeftOut | None = None) -> Uncertainty:
     """The richer model has aspect, decentring, and one more degree or `least_degree`."""
     richer = Model(model.base, max(model.degree + 1, least_degree), aspect=True, decentring=True)
     richest = richer if fit.prior is None else replace(richer, degree=max(richer.degree, TOP_DEGREE))
@@ -87,7 +95,9 @@ def measure_uncertainty(fit: Fit, model: Model, least_degree: int) -> Uncertaint
     if not all(part.is_down_to_noise or part.target.with_bend() is None for part in fit.parts):
         total = fit.with_bends().equations().lens_forms.total
     omitted = best_steps(total, fit.free(richer))[:-1]
-    return Uncertainty(lens, covariance + np.outer(omitted, omitted), unseen, _floor(fit), deviations)
+    if _main_part(fit).target.traits.rows_share_errors:
+        left_out = None  # such a target's own errors suggest a correction too, and are counted above
+    return Uncertainty(lens, covariance + np.outer(omitted, omitted), unseen, _floor(fit), deviations, left_out)
 
 
 def held_out_error(fit: Fit, model: Model) -> float:

@@ -15,7 +15,7 @@ from .linear import numerical_guard
 from .model import Model
 from .options import Options
 from .refine.bend import allow_for_bend
-from .refine.correction import add_correction
+from .refine.correction import LeftOut, add_correction
 from .refine.fit import Fit
 from .refine.lens_prior import LensPrior
 from .refine.optimize import COARSE, learn, refine
@@ -34,11 +34,12 @@ class LensFit:
     model: Model
     rejects: tuple[Reject, ...]  # what the solver left out
     iterations: int  # of the eigenvalue minimization
+    left_out: LeftOut | None = None
 
 
 def fit_lens(observations: Sequence[Observation], area: VisibleArea, options: Options) -> LensFit:
     """Finds the lens with no guess. Raises CalibrationError if the lines fit none."""
-    lines = LineSet.of(observations)
+    lines, left_out = LineSet.of(observations), None
     with numerical_guard():
         # Straight, parallel and orthogonal, as an eigenvalue minimization: the paper's Sections 4 to 7.
         ideal = straightest_ideal_lens(lines, area.image_size)
@@ -58,10 +59,10 @@ def fit_lens(observations: Sequence[Observation], area: VisibleArea, options: Op
             fit, _ = reject_outliers(learn(fit, OPEN_MODEL))
             fit, model = select_model(fit, OPEN_MODEL, options.degree, LensPrior.of(area, fit.points))
             if options.degree is None:
-                fit = add_correction(fit, model)
+                fit, left_out = add_correction(fit, model)
             fit, rejects = reject_outliers(fit)
             fit = refine(fit, model)
-    return LensFit(fit, model, tuple(rejects), minimum.iterations)
+    return LensFit(fit, model, tuple(rejects), minimum.iterations, left_out)
 
 
 def initial_lens(observations: Sequence[Observation]) -> PolynomialLens:

@@ -18,7 +18,7 @@ from fisheye_calib.sim.boards import Chessboard
 from fisheye_calib.sim.moulded import moulded
 from fisheye_calib.sim.rough import rough_camera, rough_capture
 from fisheye_calib.sim.screen import Display
-from fisheye_calib.sim.trials import Rig
+from fisheye_calib.sim.trials import Rig, random_trial
 from fisheye_calib.workflows.calibrate import solve
 
 
@@ -99,3 +99,16 @@ def test_noisy_boards_earn_no_correction():
 def test_the_reference_moulded_lens(shared):
     result = calibrate(shared / "captures" / "moulded")
     assert shared_error(result.lens, "moulded") < min(0.1, result.quality.uncertainty_px)
+
+
+def test_a_tilted_sensor_is_found_although_the_poses_hide_it_from_the_residuals():
+    camera, capture = random_trial("moulded", 83)
+    result = solve(capture)
+    assert camera.error_of(result.lens, result.quality.covered_angle_deg) < min(0.02, result.quality.uncertainty_px)
+
+
+def test_a_correction_that_is_suggested_but_not_earned_widens_the_bound():
+    camera, capture = random_trial("moulded", 71)
+    result = solve(capture)
+    assert result.lens.correction is None
+    assert 0.08 < camera.error_of(result.lens, result.quality.covered_angle_deg) < result.quality.uncertainty_px

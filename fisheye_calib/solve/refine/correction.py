@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...geometry.arrays import Floats, Indices
+from ...lens import PolynomialLens
 from ...lens.correction import PARTS, Correction
 from ..linear import best_steps, form_values
 from ..model import Model
@@ -25,11 +27,19 @@ LEAST_SHARE = 0.02  # of that cost too; a part that gains less is not worth a le
 SURE = 2.0  # standard errors of the gain, over the positions
 
 
-def add_correction(fit: Fit, model: Model) -> Fit:
-    """The fit as it is, if no part earns its place."""
+class LeftOut(NamedTuple):
+    """Two lenses that differ by the parts which the data suggests, but which held-out positions do not bear out."""
+
+    without: PolynomialLens
+    with_parts: PolynomialLens
+
+
+def add_correction(fit: Fit, model: Model) -> tuple[Fit, LeftOut | None]:
+    """The fit as it is, if no part earns its place; and what the uncertainty must allow for.
+
+    It is tried even where the residuals look like noise, since the poses absorb most of a lopsided lens.
+    """
     assert fit.prior is not None
-    if all(part.is_down_to_noise for part in fit.parts):
-        return fit
     lens, prior = fit.polynomial, fit.prior
     whole = Correction(
         origin=lens.centre,
@@ -39,15 +49,16 @@ def add_correction(fit: Fit, model: Model) -> Fit:
         field=(0.0,) * (2 * FIELD_SIDE**2),
     )
     # A slight bend of the screen and a lopsided lens hide each other, so the bend is free while the lens is judged.
-    trial = replace(fit.with_bends(), prior=None).with_lens(replace(lens, correction=whole))
-    sigmas = _Trial(trial, model, prior, trial.equations(reference=fit).lens_forms).best_sigmas()
+    opened = replace(fit.with_bends(), prior=None).with_lens(replace(lens, correction=whole))
+    trial = _Trial(opened, model, prior, opened.equations(reference=fit).lens_forms)
+    sigmas = trial.best_sigmas()
     if not sigmas:
-        return fit
+        return fit, trial.left_out({})
     correction = replace(whole, **{part: () for part in PARTS if part not in sigmas})  # type: ignore[arg-type]
     corrected = replace(fit, prior=_with_parts(prior, sigmas)).with_lens(replace(lens, correction=correction))
     corrected = learn(allow_for_bend(refine(corrected, model, COARSE), model), model, rounds=1)
     found = corrected.polynomial.correction
-    return corrected if found is not None and found.is_shallow else fit
+    return (corrected, trial.left_out(sigmas)) if found is not None and found.is_shallow else (fit, trial.left_out({}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +83,22 @@ class _Trial:
                 break
             costs, chosen = min(earned, key=lambda pair: pair[0].sum())
         return chosen
+
+    def left_out(self, chosen: Mapping[str, float]) -> LeftOut | None:
+        """The other parts that gain enough when nothing is held out, each at the size that predicts best."""
+        suggested, fitted = dict(chosen), self._fitted(chosen)
+        for part in (part for part in PARTS if part not in chosen):
+            options = [{**chosen, part: sigma * self.prior.radius} for sigma in SIGMAS[part]]
+            if gaining := [o for o in options if fitted - self._fitted(o) > max(LEAST_GAIN, LEAST_SHARE * fitted)]:
+                suggested |= min(gaining, key=lambda option: self._held_out(option).sum())
+        return LeftOut(self._lens(chosen), self._lens(suggested)) if suggested != chosen else None
+
+    def _lens(self, sigmas: Mapping[str, float]) -> PolynomialLens:
+        """The best with these parts."""
+        forms, kept = self._restricted(sigmas)
+        parameters = self.fit.polynomial.parameters.copy()
+        parameters[kept[:-1]] += best_steps(self.forms.total[np.ix_(kept, kept)] + forms, np.arange(len(kept) - 1))[:-1]
+        return self.fit.polynomial.with_parameters(parameters)
 
     def _is_sure(self, before: Floats, after: Floats) -> bool:
         """Whether (V,) costs fall in place after place, and not by the luck of a few."""
