@@ -10,10 +10,10 @@ from .api import parse_board_size
 from .errors import InputError
 from .geometry.window import Window
 from .io.documents import dump_yaml
-from .io.files import PathLike, read_text, write_atomically, write_with_backup
+from .io.files import PathLike, read_text, spare_inputs, write_atomically, write_with_backup
 from .io.images import write_image
 from .io.mount_edit import with_mount
-from .io.rig_file import rig_text
+from .io.rig_file import lens_files, rig_text
 from .io.rig_moments import read_moments
 from .io.view_file import load_views
 from .lens import Lens, require_lens
@@ -59,6 +59,7 @@ class RigResult(RigSolution):
         """Writes the rig file, and the report beside it. Returns the report's path."""
         if nameless := [name for name, camera in self.rig.cameras.items() if camera.lens_file is None]:
             raise InputError(f"A rig file names each lens's file, and {nameless[0]} has none. Set its lens_file.")
+        spare_inputs(path, lens_files(self.rig))
         quality = {
             "bounds": {name: {"deg": round(deg, 4), "m": round(m, 5)} for name, (deg, m) in self.bounds.items()},
             "overlaps": [{**asdict(link), "cameras": list(link.cameras)} for link in self.links],

@@ -8,8 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..io.files import check_writable
+from ..io.files import PathLike, check_writable, spare_inputs
 
 DONE, NO_RESULT, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 PROGRESS_DELAY = 0.3  # s; a shorter job shows no bar
@@ -59,10 +58,9 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, *, required: bool 
     parser.add_argument("-o", "--output", type=kind, required=required, metavar=metavar, help="where to write")
 
 
-def check_output(output: Path, source: Path) -> None:
+def check_output(output: Path, *sources: PathLike) -> None:
     """Raises now, before the work, if the output cannot or must not be written."""
-    if output.resolve() == source.resolve():
-        raise InputError(f"The output {output} is also the input. Choose another name.")
+    spare_inputs(output, sources)
     check_writable(output)
 
 

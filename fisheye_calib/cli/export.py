@@ -40,16 +40,18 @@ def run(options: argparse.Namespace) -> int:
 def _export_rig(options: argparse.Namespace) -> int:
     """Without -o, the file goes to the standard output."""
     from ..io.rig_export import export_rig
+    from ..io.rig_file import lens_files
     from .rig_argument import rig_of
 
     if options.camera or options.image_size or options.lens_model:
         raise InputError("--camera, --image-size and --lens-model are for a lens file. Leave them out for a rig.")
-    export = export_rig(rig_of(options.lens), options.format, options.model)
+    rig = rig_of(options.lens)
+    export = export_rig(rig, options.format, options.model)
     if options.output is None:
         print(export.text, end="")
         print(export.summary(), file=sys.stderr)
     else:
-        check_output(options.output, options.lens)
+        check_output(options.output, options.lens, *lens_files(rig))
         write_with_backup(options.output, export.text)
         print(f"{export.summary()}\nWrote {options.output}".lstrip())
     return DONE

@@ -5,8 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ..io.files import check_writable
-from .common import DONE, add_output, show_progress
+from .common import DONE, add_output, check_output, show_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,10 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Writes the rig and its report, and prints each mount."""
     from ..api_rig import find_rig
+    from ..io.rig_file import lens_files
     from .rig_argument import rig_of
 
     rig = rig_of(options.rig)
-    check_writable(options.output)
+    check_output(options.output, *lens_files(rig))
     result = find_rig(rig, options.input, square=options.square, board=options.board, progress=show_progress)
     report = result.save(options.output)
     print(f"{result.summary()}\nRig: {options.output}\nReport: {report}")

@@ -7,7 +7,7 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from ..errors import InputError
@@ -98,6 +98,12 @@ def unused_path(wanted: Path, taken: Collection[Path] = ()) -> Path:
 def rejected_path(lens_file: Path) -> Path:
     """Where a result goes that must not replace `lens_file`: lens.rejected.yaml beside lens.yaml."""
     return lens_file.with_stem(f"{lens_file.stem}.rejected") if lens_file.suffix else Path(f"{lens_file}.rejected.yaml")
+
+
+def spare_inputs(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Raises InputError if writing `output` would replace one of them."""
+    if os.path.exists(output) and os.path.realpath(output) in map(os.path.realpath, inputs):
+        raise InputError(f"The output {output} is also the input. Choose another name.")
 
 
 def check_writable(path: PathLike) -> None:

@@ -32,6 +32,7 @@ from .formats import WHAT_IS_READ, Choices, Reading, read_fields, read_foreign_d
 from .formats.cameras import find_cameras
 from .formats.common import SizeLike, check_usable, choose_camera, image_size
 from .formats.syntax import ARCHIVE_SIGNATURE, parse_archive, parse_text, refuse_binary
+from .rig_or_lens import is_rig
 
 if TYPE_CHECKING:  # it imports the detectors, and OpenCV with them
     from ..quality.result import Solution
@@ -155,6 +156,8 @@ def _read_content(content: str | bytes, choices: Choices) -> Reading:
 
 def _read_document(document: Any, choices: Choices) -> Reading:
     """Our own file, told by its keys even if it has lost its format_version, or else another tool's."""
+    if is_rig(document):
+        raise InputError("it is a rig file, not a lens. Give one of the lens files that it names.")
     keys = set(map(plain_name, document)) if isinstance(document, dict) else set()
     if not ({"base", "scale"} <= keys or ("formatversion" in keys and not find_cameras(document))):
         return read_foreign_document(document, choices)

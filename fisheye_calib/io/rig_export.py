@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -51,11 +51,13 @@ def export_rig(rig: Rig, format_name: str, model: str | None = None, *, base_fra
             f"A rig cannot be exported as {format_name!r}. Choose {' or '.join(RIG_FORMATS)}, or export one camera's "
             "lens file."
         )
-    if format_name == "kalibr":
-        return _camchain(rig, model)
-    if model is not None:
+    if format_name == "urdf" and model is not None:
         raise InputError("A URDF holds no lenses. Leave the model out.")
-    return RigExport("urdf", _urdf(rig, base_frame))
+    export = _camchain(rig, model) if format_name == "kalibr" else RigExport("urdf", _urdf(rig, base_frame))
+    if len({(c.mount.x, c.mount.y, c.mount.height) for c in rig.cameras.values()}) < len(rig.cameras):
+        rough = "Several cameras stand on one spot, as in a rough rig. Find their mounts first, with the rig command."
+        return replace(export, warnings=(*export.warnings, rough))
+    return export
 
 
 def _camchain(rig: Rig, model: str | None) -> RigExport:

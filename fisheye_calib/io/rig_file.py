@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, LensWarning
 from ..geometry.window import Window
 from ..limits import MAX_CAMERAS
 from ..rectify.rig import MOUNT_FIELDS, Rig, RigCamera
@@ -47,6 +48,11 @@ def rig_text(rig: Rig, folder: Path, quality: Mapping[str, Any] | None = None) -
     return HEADER + dump_yaml(document)
 
 
+def lens_files(rig: Rig) -> list[str]:
+    """The files that its lenses came from, which no output may replace."""
+    return [camera.lens_file for camera in rig.cameras.values() if camera.lens_file is not None]
+
+
 def _read(document: Any, folder: Path) -> Rig:
     if (
         isinstance(document, dict)
@@ -61,6 +67,10 @@ def _read(document: Any, folder: Path) -> Rig:
         raise InputError(
             f"it is no rig file: 'cameras' must hold 1 to {MAX_CAMERAS} names, each with a 'lens' and a 'mount'."
         )
+    for key, section in document.items():
+        if key != "cameras" and isinstance(section, dict) and "lens" in section:
+            message = f"{brief(key)} is not under 'cameras', so it is left out. To use it, indent it like the others."
+            warnings.warn(message, LensWarning, stacklevel=3)
     cameras = {}
     for name, section in sections.items():
         _check_name(name)

@@ -1,8 +1,8 @@
 """How far the lens may be from the truth.
 
 Neighbouring points share their noise, so the covariance comes from resampling whole lines and whole positions.
-To it are added what the prior had to decide, and the steps that a richer model and a fuller correction would take, which
-stand for the terms that were left out. The map also allows for every smooth curve that fits the data, so it grows
+To it are added what the prior had to decide, and the steps that a richer model and a fuller correction would take,
+which stand for the terms that were left out. The map also allows for every smooth curve that fits the data, so it grows
 beyond the data.
 """
 

@@ -32,13 +32,15 @@ class MountSolution:
     notes: tuple[str, ...]
     ground: View  # from above, for a mount that has a height
     picture: Image  # 8-bit: the `ground` view of the frame
+    warnings: tuple[str, ...] = ()
 
     def summary(self) -> str:
-        """The figures, and a line for each note."""
+        """The figures, and a line for each warning and note."""
         m = self.mount
         height = f"; height {m.height:.3f} m ± {1000 * self.bound_m:.1f} mm" if m.height else ""
-        figures = f"Roll {m.roll:.2f}°, pitch {m.pitch:.2f}°, yaw {m.yaw:.2f}°, ± {self.bound_deg:.2f}°{height}."
-        return "\n".join([figures, *(f"Note: {text}" for text in self.notes)])
+        figures = f"Roll {m.roll:.2f}°, pitch {m.pitch:.2f}°, yaw {m.yaw:.2f}°, ± {self.bound_deg:.2f}°{height}"
+        remarks = [f"Warning: {text}" for text in self.warnings] + [f"Note: {text}" for text in self.notes]
+        return "\n".join([f"{figures}, if the lens is right.", *remarks])
 
 
 def solve_mount(camera: RigCamera, frame: Image, square: float | None) -> MountSolution:
@@ -61,6 +63,7 @@ def solve_mount(camera: RigCamera, frame: Image, square: float | None) -> MountS
         notes=found.notes if has_scale else (no_scale,),
         ground=ground,
         picture=picture,
+        warnings=found.warnings,
     )
 
 

@@ -146,8 +146,8 @@ def rough_camera(name: str, camera: RigCamera, grey: GreyImage) -> RoughCamera:
         vehicle_from_camera(mount),
         mount.yaw,
         has_tilt=bool(mount.pitch or mount.roll),
-        has_height=mount.height > 0,
-        has_place={"x", "y"} <= given,
+        has_height="height" in given and mount.height > 0,
+        has_place=("x" in given, "y" in given),
     )
 
 

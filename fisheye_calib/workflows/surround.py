@@ -13,8 +13,9 @@ import cv2
 from ..detect.grey import white_level
 from ..errors import InputError
 from ..geometry.arrays import Image
-from ..io.files import check_writable
+from ..io.files import check_writable, spare_inputs
 from ..io.images import SUFFIXES, write_image
+from ..io.rig_sources import files_by_moment
 from ..io.video_writer import VideoWriter
 from ..rectify.surround import Surround
 from .matching import Moment
@@ -39,6 +40,8 @@ def stitch_files(
     check_writable(output)
     paths = {name: output.with_stem(f"{output.stem}_{name}") if len(surrounds) > 1 else output for name in surrounds}
     rig = next(iter(surrounds.values())).rig
+    for path in paths.values():
+        spare_inputs(path, (file for moment in files_by_moment(rig, source) for file in moment.values()))
     shown: Counter[str] = Counter()
     with open_playback(rig, source) as playback:
         if is_video:

@@ -57,6 +57,25 @@ def test_mount_never_overwrites_a_file_of_another_kind():
     assert Path("right.yaml").read_text() == before
 
 
+@pytest.mark.parametrize("words", ["rig rig.yaml photos --square 0.3", "export rig.yaml --format kalibr"])
+def test_a_rigs_lens_file_is_never_overwritten(capsys, words):
+    before = Path("right.yaml").read_text()
+    assert main([*words.split(), "-o", "right.yaml"]) == 2
+    assert "also the input" in capsys.readouterr().err and Path("right.yaml").read_text() == before
+
+
+def test_a_rig_file_is_not_taken_for_a_lens(capsys):
+    assert main(["rectify", "rig.yaml", "photos/front", "-o", "out"]) == 2
+    assert "it is a rig file" in capsys.readouterr().err
+
+
+def test_a_rough_rig_and_a_camera_that_lost_its_indent_are_warned_of(capsys):
+    Path("rig.yaml").write_text(ROUGH + "back: {lens: front.yaml}\n")
+    assert main(["export", "rig.yaml", "--format", "urdf"]) == 0
+    said = capsys.readouterr().err
+    assert "'back' is not under 'cameras'" in said and "Find their mounts first" in said
+
+
 def test_rig_from_a_bag_writes_a_rig_that_opens_elsewhere_and_a_report(frames, capsys):
     greys = {f"/{name}/image_raw": cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) for name, image in frames.items()}
     record_cameras(Path("bag"), {topic: [(i / 100, grey)] for i, (topic, grey) in enumerate(greys.items())})

@@ -58,6 +58,12 @@ def test_a_folder_gives_the_picture_that_python_does():
     assert (cv2.imread("out/top.png") == Surround(load_rig("rig.yaml"), VIEW).stitch(frames())).all()
 
 
+def test_a_photograph_is_never_overwritten(capsys):
+    before = Path("photos/front/1.png").read_bytes()
+    assert surround("photos", "photos/front/1.png") == 2
+    assert "also the input" in capsys.readouterr().err and Path("photos/front/1.png").read_bytes() == before
+
+
 def test_several_views_a_footprint_and_a_camera_without_pictures(capsys):
     Path("views.yaml").write_text(SMALL + "all: {projection: cylindrical, fov: 360, width: 200, height: 50}")
     shutil.rmtree("photos/left")

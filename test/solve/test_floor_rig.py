@@ -25,9 +25,9 @@ def frames(floor):
     return render_car(CAR, floor)
 
 
-def solved(images, square=0.3, **mounts):
+def solved(images, square=0.3, given=("yaw", "height"), **mounts):
     rough = {
-        name: RigCamera(CAR.cameras[name].lens, mounts.get(name, Mount(yaw=YAWS[name])), given=frozenset({"yaw"}))
+        name: RigCamera(CAR.cameras[name].lens, mounts.get(name, Mount(yaw=YAWS[name])), given=frozenset(given))
         for name in images
     }
     return solve_rig(Rig(rough), [images], BoardHints(square=square))
@@ -47,6 +47,32 @@ def test_swapped_cameras_are_named():
     images = frames(YARD)
     with pytest.raises(CalibrationError, match="front and left exchanged"):
         solved({**images, "front": images["left"], "left": images["front"]})
+
+
+def test_a_mirrored_camera_is_named():
+    images = frames(YARD)
+    with pytest.raises(CalibrationError, match="picture of back mirrored"):
+        solved({**images, "back": images["back"][:, ::-1]})
+
+
+def test_a_forgotten_minus_sign_is_not_good():
+    found = solved(frames(YARD), right=Mount(yaw=90))
+    assert not found.verdict.startswith("Good") and "left and right look the same way" in found.summary()
+
+
+def test_two_cameras_that_do_look_the_same_way_are_confirmed_by_the_floor():
+    truth = car_rig({"front": MOUNTS["front"], "left": replace(MOUNTS["front"], y=0.4)})
+    found = solved(render_car(truth, Floor(corner_mats(), texture=0.3), body=False), left=Mount(yaw=0))
+    assert found.verdict.startswith("Good")
+
+
+def test_given_figures_are_used_or_contradicted():
+    pair = {name: frames(YARD)[name] for name in ("front", "right")}
+    found = solved(pair, given=("yaw", "x", "height"), front=Mount(x=3520, yaw=20, height=1.5))
+    warnings = " ".join(found.warnings)
+    assert sum(camera.mount.x for camera in found.rig.cameras.values()) == pytest.approx(3520)
+    for words in ("given a height of 1.5 m", "from its given x and y", "length in metres", "rough yaws are off by"):
+        assert words in warnings
 
 
 def test_with_a_mat_missing_the_floor_between_the_others_tells_a_swap():
@@ -74,6 +100,11 @@ def test_with_no_mat_the_texture_ties_the_cameras_and_a_height_sets_the_scale():
 def test_with_no_scale_there_is_no_rig():
     with pytest.raises(CalibrationError, match="--square"):
         solved({name: frames(YARD)[name] for name in ("front", "right")}, None)
+
+
+def test_a_height_that_is_only_relative_as_in_a_camchain_sets_no_scale():
+    with pytest.raises(CalibrationError, match="Nothing sets the scale"):
+        solved({name: frames(YARD)[name] for name in ("front", "right")}, None, ["yaw"], front=Mount(height=0.2))
 
 
 def mounted(name, floor, square=None):

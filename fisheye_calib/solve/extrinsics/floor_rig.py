@@ -13,18 +13,19 @@ from ...geometry.frames import BODY_FROM_OPTICAL, attitude
 from ...geometry.rotations import rotation
 from ...geometry.transform import Transform
 from .assembly import Assembly, assemble, differ
+from .floor_doubts import given_warnings, same_way_pairs, same_way_warnings, step_warnings, unit_warnings
 from .floor_fit import CORNER_SIGMA, FloorFit, Ties, fit_floor
 from .levelled import Levelled
+from .mirrored import mirrored_rivals
 from .overlaps import find_overlaps
 from .result import Link, RigPoses, RoughCamera, is_ring, loose_cameras
-from .swaps import judge_swaps
+from .swaps import exchanged_rivals, judge_mirrors, judge_swaps
 from .ties import MIN_TIES, count_off_mats, find_ties, steps_on_ground
 from .vehicle_frame import VehicleFrame
 
 USUAL_UP = (attitude(0, 30, 0) @ BODY_FROM_OPTICAL)[2]  # in the frame of a camera that looks somewhat down
 ROUNDS = 3  # of finding ties and fitting to them
 RIVAL_SHARE = 0.97  # of the best rig's score, from which another rig makes it doubtful
-POOR_STEP = 0.03  # of the cameras' height; such a step shows in a stitched picture
 
 
 def place_on_floor(rough: Sequence[RoughCamera], images: Sequence[GreyImage], square: float | None) -> RigPoses:
@@ -45,7 +46,9 @@ def place_on_floor(rough: Sequence[RoughCamera], images: Sequence[GreyImage], sq
     frame = VehicleFrame(rough, fit, square)
     poses = frame.poses(fit.minimum.unknowns)
     links = _links(cameras, poses, ties)
-    warnings += _step_warnings(links, poses)
+    warnings += [*same_way_warnings(rough, cameras, ties), *step_warnings(links, poses), *unit_warnings(poses)]
+    if len(cameras) > 1:
+        warnings += [*given_warnings(rough, poses), *frame.warnings()]
     if len(cameras) > 2 and not is_ring(len(cameras), [each.cameras for each in ties]):
         warnings.append("The cameras form no ring, so nothing confirms their overlaps. Check the stitched picture.")
         warnings += swap_warnings
@@ -65,7 +68,10 @@ def _best_assembly(
         ties = find_ties(cameras, _first_fit(cameras, assembly, squares=squares).poses())
         return count_off_mats(ties, cameras)
 
-    warnings, swap_warnings = [], judge_swaps(names, overlaps, yaws, best, matched_detail)
+    rivals, warnings = exchanged_rivals(overlaps, yaws), []
+    if len(cameras) > 2 and not same_way_pairs(rough):  # equal yaws are a likelier cause of a poor fit than a mirror
+        warnings += judge_mirrors(names, mirrored_rivals(cameras, overlaps, yaws), best, rivals)
+    swap_warnings = judge_swaps(names, rivals, best, matched_detail)
     _require_ties(names, list(best.links))
     if any(other.score > RIVAL_SHARE * best.score and differ(best, other) for other in others if other.links):
         warnings.append(
@@ -135,13 +141,3 @@ def _links(cameras: Sequence[Levelled], poses: Sequence[Transform], ties: Sequen
         )
         for (a, b), found in steps.items()
     )
-
-
-def _step_warnings(links: Sequence[Link], poses: Sequence[Transform]) -> list[str]:
-    limit = POOR_STEP * float(np.mean([pose.translation[2] for pose in poses]))
-    return [
-        f"{link.cameras[0]} and {link.cameras[1]} disagree by {100 * link.step:.1f} cm. Is the floor flat, and are "
-        "their lenses right out to the rim?"
-        for link in links
-        if link.step > limit
-    ]

@@ -64,8 +64,8 @@ class Levelled:
             fit = fit_floor([view], [pose], [], squares=squares)
             (pose,) = fit.poses()
         turn = np.radians(rough_yaw - angles_of(pose.rotation)[2])
-        line_angle = (fit.line_angle(fit.minimum.unknowns) + turn + np.pi / 4) % (np.pi / 2) - np.pi / 4
-        return cls(view, rotation([0, 0, turn]) @ pose.rotation, float(line_angle))
+        line_angle = nearest_to_x(fit.line_angle(fit.minimum.unknowns) + turn)
+        return cls(view, rotation([0, 0, turn]) @ pose.rotation, line_angle)
 
     @property
     def pose(self) -> Transform:
@@ -108,6 +108,11 @@ class Levelled:
                 cv2.circle(on_mats, (x, y), round(MAT_REACH * cell), (1,), -1)
         weights = visible * np.minimum(top.resolution / SHARP, 1)
         return Coarse(texture(top.picture(self.view.grey), visible, DETAIL, SPAN), weights, on_mats)
+
+
+def nearest_to_x(line_angle: float) -> float:
+    """Of a floor's two directions of lines, the one within 45 degrees of x. Both angles are in radians."""
+    return float((line_angle + np.pi / 4) % (np.pi / 2) - np.pi / 4)
 
 
 def _first_fit(view: FloorView, expected_up: Vectors, *, squares: bool) -> FloorFit:

@@ -25,7 +25,7 @@ class RoughCamera:
     yaw: float  # degrees
     has_tilt: bool  # whether its pitch or roll was given
     has_height: bool
-    has_place: bool  # x and y
+    has_place: tuple[bool, bool]  # x, and y
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Whether the pictures fit better with two cameras exchanged, as when their cables or folders are swapped."""
+"""Whether the pictures fit better with two cameras exchanged, as when cables are swapped, or with one mirrored."""
 
 from __future__ import annotations
 
@@ -16,25 +16,45 @@ CONTESTED_SHARE = 0.88  # of an open chain's score, from which an exchanged rig 
 DETAIL_MARGIN = 1.25  # by which one of them must then match more of the floor's detail
 
 
+def exchanged_rivals(overlaps: Mapping[Pair, Sequence[Overlap]], yaws: Floats) -> dict[Pair, Assembly]:
+    """For each pair of cameras, the best rig with their rough yaws exchanged. `yaws` (C,) are in radians."""
+    return {pair: assemble(overlaps, yaws, _exchanged(yaws, pair))[0] for pair in combinations(range(len(yaws)), 2)}
+
+
+def judge_mirrors(
+    names: Sequence[str], mirrored: Sequence[Assembly], best: Assembly, exchanged: Mapping[Pair, Assembly]
+) -> list[str]:
+    """`mirrored` has a rig for each camera. Raises CalibrationError if one is the best and a ring; or else warns."""
+    camera = max(range(len(names)), key=lambda index: mirrored[index].score)
+    rival = mirrored[camera]
+    if len(rival.placed) < len(names) or rival.score <= SCORE_MARGIN * best.score:
+        return []
+    message = (
+        f"The floor fits better with the picture of {names[camera]} mirrored. If that camera flips left and right, as "
+        "reversing cameras do, switch that off, or flip its frames back and calibrate its lens from those."
+    )
+    if is_ring(len(names), list(rival.links)) and all(rival.score > other.score for other in exchanged.values()):
+        raise CalibrationError(message)
+    return [message]
+
+
 def judge_swaps(
     names: Sequence[str],
-    overlaps: Mapping[Pair, Sequence[Overlap]],
-    yaws: Floats,
+    rivals: Mapping[Pair, Assembly],
     best: Assembly,
     matched_detail: Callable[[Assembly], int],
 ) -> list[str]:
-    """Raises CalibrationError if they do, and gives a warning if the pictures cannot tell. `yaws` are in radians.
+    """Raises CalibrationError if an exchanged rig fits better, and gives a warning if the pictures cannot tell.
 
     Like mats can be chained in any order. So without a ring, only the floor between them decides.
     """
-    rivals = {pair: assemble(overlaps, yaws, _exchanged(yaws, pair))[0] for pair in combinations(range(len(yaws)), 2)}
-    if len(yaws) == 2 or len(best.placed) < len(yaws) or is_ring(len(yaws), list(best.links)):
+    if len(names) == 2 or len(best.placed) < len(names) or is_ring(len(names), list(best.links)):
         _refuse_better(names, {pair: rival.score for pair, rival in rivals.items()}, best.score, SCORE_MARGIN)
         return []
     details = {
         pair: matched_detail(rival)
         for pair, rival in rivals.items()
-        if len(rival.placed) == len(yaws) and rival.score > CONTESTED_SHARE * best.score
+        if len(rival.placed) == len(names) and rival.score > CONTESTED_SHARE * best.score
     }
     own = matched_detail(best) if details else 0
     _refuse_better(names, details, own, DETAIL_MARGIN)
@@ -55,7 +75,7 @@ def _refuse_better(names: Sequence[str], merits: Mapping[Pair, float], own: floa
     if better := [pair for pair, merit in merits.items() if merit > least]:
         raise CalibrationError(
             f"The pictures contradict the rough yaws, and fit better with {_in_words(names, better)} exchanged. Check "
-            "their folders or cables, and that positive yaw looks left."
+            "their folders, cables and lens files, and that positive yaw looks left."
         )
 
 
