@@ -226,6 +226,17 @@ def test_a_pinhole_that_folds_in_its_image_says_where():
     assert not read(k_and_d(D=[-0.4, 0, 0, 0, 0], K=[[900, 0, 320], [0, 900, 240], [0, 0, 1]])).warnings
 
 
+def test_a_fisheye_that_folds_in_its_image_says_where():
+    _, (warning,) = read(k_and_d(D=[-0.3, 0, 0, 0]), model="fisheye")  # 1 - 0.9 θ^2 vanishes at 60.4°
+    assert "ends 60° from the axis" in warning
+
+
+def test_a_narrow_pinhole_with_huge_tangential_terms_is_doubted():
+    narrow = [[900, 0, 320], [0, 900, 240], [0, 0, 1]]
+    _, (warning,) = read(k_and_d(D=[0.01, 0.02, -0.05, 0.01, 0], K=narrow))
+    assert "may be a fisheye's four" in warning
+
+
 def test_a_t265_is_doubted_until_the_model_is_said():
     path = FOLDER / "t265-camera-info.yaml"
     with pytest.warns(LensWarning, match=r"plumb_bob.*T265.*--lens-model fisheye"):

@@ -75,7 +75,7 @@ def test_given_figures_are_used_or_contradicted():
         assert words in warnings
 
 
-def test_with_a_mat_missing_the_floor_between_the_others_tells_a_swap():
+def test_a_swap_is_named_with_a_mat_missing_too():
     images = frames(Floor(corner_mats()[:3], texture=0.2))
     with pytest.raises(CalibrationError, match="left and back exchanged"):
         solved({**images, "back": images["left"], "left": images["back"]})
