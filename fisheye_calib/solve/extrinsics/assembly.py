@@ -59,7 +59,9 @@ def assemble(
         for (a, b), found in overlaps.items()
     }
     beam = [Assembly({first: (1, 0)}, {}) for first in range(len(yaws))]
-    while grown := [larger for assembly in beam for larger in _with_one_more(assembly, plausible, yaws)]:
+    while grown := [
+        larger for each in beam for larger in _with_one_more(each, plausible, yaws) if _follows_yaws(larger, turns)
+    ]:
         distinct = {frozenset(map(id, assembly.links.values())): assembly for assembly in grown}
         beam = sorted(distinct.values(), key=lambda assembly: -assembly.score)[:BEAM]
     return beam
@@ -92,6 +94,12 @@ def _with_one_more(assembly: Assembly, overlaps: Mapping[Pair, Sequence[Overlap]
                     links[pair] = confirmed
             larger.append(Assembly(placed, links))
     return larger
+
+
+def _follows_yaws(assembly: Assembly, turns: Floats) -> bool:
+    """Between any two cameras, and not only neighbours: errors that each overlap allows add up along a chain."""
+    offsets = [factor * cmath.exp(-1j * turns[camera]) for camera, (factor, _) in assembly.placed.items()]
+    return all(abs(cmath.phase(a / b)) < YAW_TOLERANCE for a, b in combinations(offsets, 2))
 
 
 def _face_each_other(first: Similarity, first_yaw: float, second: Similarity, second_yaw: float) -> bool:

@@ -50,7 +50,10 @@ def place_on_floor(rough: Sequence[RoughCamera], images: Sequence[GreyImage], sq
     if len(cameras) > 1:
         warnings += [*given_warnings(rough, poses), *frame.warnings()]
     if len(cameras) > 2 and not is_ring(len(cameras), [each.cameras for each in ties]):
-        warnings.append("The cameras form no ring, so nothing confirms their overlaps. Check the stitched picture.")
+        warnings.append(
+            "The cameras form no ring, so nothing confirms their overlaps, and one mat may have been taken for "
+            "another. Check the stitched picture; or lay larger mats, nearer to the cameras."
+        )
         warnings += swap_warnings
     return RigPoses(tuple(poses), frame.bounds(), links, frame.notes(), tuple(warnings))
 

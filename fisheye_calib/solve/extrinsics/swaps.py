@@ -12,6 +12,7 @@ from .overlaps import Overlap
 from .result import is_ring
 
 SCORE_MARGIN = 1.06  # by which the exchanged rig's overlaps must fit better
+RING_MARGIN = 1.2  # the same, for one that closes a ring where the given order does not
 CONTESTED_SHARE = 0.88  # of an open chain's score, from which an exchanged rig is looked at closely
 DETAIL_MARGIN = 1.25  # by which one of them must then match more of the floor's detail
 
@@ -46,11 +47,18 @@ def judge_swaps(
 ) -> list[str]:
     """Raises CalibrationError if an exchanged rig fits better, and gives a warning if the pictures cannot tell.
 
-    Like mats can be chained in any order. So without a ring, only the floor between them decides.
+    Like mats can be chained in any order. So if no order gives a ring, only the floor between them decides.
     """
-    if len(names) == 2 or len(best.placed) < len(names) or is_ring(len(names), list(best.links)):
-        _refuse_better(names, {pair: rival.score for pair, rival in rivals.items()}, best.score, SCORE_MARGIN)
+    scores = {pair: rival.score for pair, rival in rivals.items()}
+    rings = {pair: score for pair, score in scores.items() if is_ring(len(names), list(rivals[pair].links))}
+    if len(names) == 2 or len(best.placed) < len(names):
+        _refuse_better(names, scores, best.score, SCORE_MARGIN)
         return []
+    if is_ring(len(names), list(best.links)):
+        _refuse_better(names, rings, best.score, SCORE_MARGIN)
+        _refuse_chains(names, rivals, best, matched_detail)
+        return []
+    _refuse_better(names, rings, best.score, RING_MARGIN)
     details = {
         pair: matched_detail(rival)
         for pair, rival in rivals.items()
@@ -61,6 +69,20 @@ def judge_swaps(
     if undecided := [pair for pair, detail in details.items() if DETAIL_MARGIN * detail >= own]:
         return [f"The floor fits as well with {_in_words(names, undecided)} exchanged. Check their folders or cables."]
     return []
+
+
+def _refuse_chains(
+    names: Sequence[str], rivals: Mapping[Pair, Assembly], ring: Assembly, matched_detail: Callable[[Assembly], int]
+) -> None:
+    """An open chain overturns a ring only if the floor between the mats agrees."""
+    better = {
+        pair: rival
+        for pair, rival in rivals.items()
+        if len(rival.placed) == len(names) and rival.score > SCORE_MARGIN * ring.score
+    }
+    if better:
+        details = {pair: matched_detail(rival) for pair, rival in better.items()}
+        _refuse_better(names, details, matched_detail(ring), DETAIL_MARGIN)
 
 
 def _exchanged(yaws: Floats, pair: Pair) -> Floats:
