@@ -136,7 +136,21 @@ class PolynomialLens(Lens):
         return chain.rays.T, self._before_correction(chain.ray_by_pixel.T, pixels)
 
     def derivatives(self, pixels: Pixels) -> tuple[Rays, Jacobians, Jacobians]:
-        """Rays m (N, 3), dm/dpixel (N, 3, 2) and dm/dparameters (N, 3, P).
+        """Rays m (N, 3), dm/dpixel (N, 3, 2) and dm/dparameters (N, 3, P)."""
+        rays, by_pixel, by_lens = self.leading_derivatives(pixels)
+        return rays, by_pixel, self.with_correction_columns(pixels, by_lens)
+
+    def with_correction_columns(self, pixels: Pixels, by_lens: Jacobians) -> Jacobians:
+        """(N, d, P) derivatives of anything that the rays of (N, 2) pixels decide, from those without the correction's.
+
+        Shifting a pixel is moving the centre the other way, so the first two columns give all the rest.
+        """
+        if self.correction is None:
+            return by_lens
+        return np.concatenate([by_lens, self.correction.by_parameters(pixels, -by_lens[:, :, :2])], axis=2)
+
+    def leading_derivatives(self, pixels: Pixels) -> tuple[Rays, Jacobians, Jacobians]:
+        """As `derivatives`, with no columns for the correction's parameters.
 
         Eq. (7) as printed leaves out that moving the centre changes theta and the azimuth. In full, moving the
         centre is moving the pixel the other way.
@@ -153,10 +167,7 @@ class PolynomialLens(Lens):
         for index in range(len(FIXED_NAMES), len(by_parameter)):
             power = power * chain.radius**2
             by_parameter[index] = chain.ray_by_value * power  # Eq. (13)
-        by_lens = by_parameter.T
-        if self.correction is not None:
-            by_lens = np.concatenate([by_lens, self.correction.by_parameters(pixels, chain.ray_by_pixel.T)], axis=2)
-        return chain.rays.T, self._before_correction(chain.ray_by_pixel.T, pixels), by_lens
+        return chain.rays.T, self._before_correction(chain.ray_by_pixel.T, pixels), by_parameter.T
 
     def _before_correction(self, by_corrected: Jacobians, pixels: Pixels) -> Jacobians:
         """(N, 3, 2) derivatives by the corrected pixel -> the same by the (N, 2) pixels themselves."""

@@ -26,7 +26,18 @@ from ...observations import Corners, Observation
 from . import board_learning as learning
 from .board_layout import BoardLayout
 from .board_shape import USUAL_FLAWS, Modes, own_flaws, own_modes, shape_modes
-from .target import Derivatives, Evidence, Findings, Prior, Residuals, Step, Target, Traits, ray_derivatives
+from .target import (
+    Derivatives,
+    Evidence,
+    Findings,
+    Prior,
+    Residuals,
+    Step,
+    Target,
+    Traits,
+    all_lens_columns,
+    ray_derivatives,
+)
 
 PUPIL, READOUT = 0, 1  # the first shared unknowns
 USUAL_OPTICS = np.array([0.008, 0.5])  # 1.5 mm for an A3 sheet; and a rolling shutter takes part of a frame's time
@@ -148,7 +159,7 @@ class Board(Target):
         by_corner = by_point @ self._poses.rotation
         by_optics = -by_point[:, :, 2] * self._pupil_shape[:, None], self.skews
         return Derivatives(
-            by_lens=-by_ray @ ray_by_lens,
+            by_lens=all_lens_columns(lens, residuals.nearest_points, -by_ray @ ray_by_lens),
             by_pose=np.concatenate(
                 [np.cross(self._corners[:, None], by_corner), by_point, by_corner @ self.own_modes], axis=2
             ),

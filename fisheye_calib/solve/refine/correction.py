@@ -28,7 +28,7 @@ SURE = 2.0  # standard errors of the gain, over the positions
 
 
 class LeftOut(NamedTuple):
-    """Two lenses that differ by the parts which the data suggests, but which held-out positions do not bear out."""
+    """Two lenses that differ by the parts which the data suggests, but which held-out positions do not make sure."""
 
     without: PolynomialLens
     with_parts: PolynomialLens
@@ -85,12 +85,12 @@ class _Trial:
         return chosen
 
     def left_out(self, chosen: Mapping[str, float]) -> LeftOut | None:
-        """The other parts that gain enough when nothing is held out, each at the size that predicts best."""
+        """The other parts that fit clearly better and predict no worse, each at the size that predicts best."""
         suggested, fitted = dict(chosen), self._fitted(chosen)
         for part in (part for part in PARTS if part not in chosen):
             options = [{**chosen, part: sigma * self.prior.radius} for sigma in SIGMAS[part]]
             if gaining := [o for o in options if fitted - self._fitted(o) > max(LEAST_GAIN, LEAST_SHARE * fitted)]:
-                suggested |= min(gaining, key=lambda option: self._held_out(option).sum())
+                suggested |= min([chosen, *gaining], key=lambda option: self._held_out(option).sum())
         return LeftOut(self._lens(chosen), self._lens(suggested)) if suggested != chosen else None
 
     def _lens(self, sigmas: Mapping[str, float]) -> PolynomialLens:

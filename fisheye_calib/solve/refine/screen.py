@@ -18,7 +18,7 @@ from ..eigen.lineset import DIRECTIONS, LineSet
 from .screen_formula import ScreenFormula
 from .screen_pose import POSE_SIZES, ScreenPoses, first_screen_poses, square_pair_first
 from .screen_sway import Turns, measure_turns, typical_sway
-from .target import Derivatives, Findings, Prior, Residuals, Step, Target, Traits, ray_derivatives
+from .target import Derivatives, Findings, Prior, Residuals, Step, Target, Traits, all_lens_columns, ray_derivatives
 
 CURVED = 0.01  # distance over twice the radius: a 15 m radius, seen from 0.3 m
 FALSE_LINE_SHARE = 0.5  # of a line's points; with more outliers than this, the line is not one of the stripes
@@ -94,8 +94,9 @@ class Screen(Target):
             "bend": formula.e_by_c / e_per_px,
         }
         by_sway = self._by_sway(by_pose["rotation"], in_direction)
+        leading = np.einsum("in,pin->pn", formula.e_by_ray / e_per_px, ray_by_lens.T).T[:, None, :]
         return Derivatives(
-            by_lens=np.einsum("in,pin->pn", formula.e_by_ray / e_per_px, ray_by_lens.T).T[:, None, :],
+            by_lens=all_lens_columns(lens, on_line, leading),
             by_pose=np.vstack([*(by_pose[name] for name in POSE_SIZES), by_sway]).T[:, None, :],
             by_shared=np.empty((len(rays), 1, 0)),
             by_line_angle=formula.e_by_psi / e_per_px,

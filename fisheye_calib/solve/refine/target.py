@@ -188,7 +188,16 @@ class Target(ABC):
 
 
 def ray_derivatives(lens: Lens, pixels: Pixels, *, by_lens: bool) -> tuple[Rays, Jacobians, Jacobians]:
-    """Like PolynomialLens.derivatives, with no columns for the parameters of a lens that is held fixed."""
+    """Like PolynomialLens.leading_derivatives, with no columns for the parameters of a lens that is held fixed."""
     if by_lens and isinstance(lens, PolynomialLens):
-        return lens.derivatives(pixels)
+        return lens.leading_derivatives(pixels)
     return *lens.rays_and_jacobians(pixels), np.empty((len(pixels), 3, 0))
+
+
+def all_lens_columns(lens: Lens, pixels: Pixels, by_lens: Jacobians) -> Jacobians:
+    """A residual's (N, d, P) derivatives, from those that `ray_derivatives` led to.
+
+    A correction has many parameters. Adding them last needs d rows for each point, and not the ray's three.
+    """
+    is_fitted = by_lens.shape[2] > 0
+    return lens.with_correction_columns(pixels, by_lens) if is_fitted and isinstance(lens, PolynomialLens) else by_lens
