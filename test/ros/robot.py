@@ -22,6 +22,7 @@ from std_srvs.srv import Trigger
 from fisheye_calib.ros.tools.sandbox import running
 
 PATIENCE = 60.0  # s; only a failing test waits this long
+LOST_RESPONSE = "failed to send response"  # Fast DDS drops it if the server has not yet discovered a new client
 WINDOW = 8  # frames in flight; fewer than the calibrator's queue holds, so none is lost on a busy machine
 
 
@@ -124,8 +125,11 @@ class Robot:
     def ask(self, kind, service, **fields):
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
-        future = client.call_async(kind.Request(**fields))
-        self.until(future.done)
+        lost, future = self.log.count(LOST_RESPONSE), client.call_async(kind.Request(**fields))
+        self.until(lambda: future.done() or self.log.count(LOST_RESPONSE) > lost)
+        if not future.done():
+            future = client.call_async(kind.Request(**fields))
+            self.until(future.done)
         return future.result()
 
     def call(self, service):
