@@ -16,9 +16,9 @@ from rectify_speed import milliseconds
 
 import fisheye_calib
 from fisheye_calib.detect.boards.search import find_boards
-from fisheye_calib.sim.boards import AprilGrid, Charuco, Chequer, Chessboard, render_board
+from fisheye_calib.sim.boards.hand import render_walk
+from fisheye_calib.sim.boards.printed import AprilGrid, Charuco, Chequer, Chessboard, render_board
 from fisheye_calib.sim.camera import make_camera
-from fisheye_calib.sim.hand import render_walk
 from fisheye_calib.sim.screen import Placement
 
 SIZE, RATE, LAP = (1920, 1080), 30, 20  # px, Hz, and the s of one walk round the lens

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fisheye_calib.lens import PolynomialLens
-from fisheye_calib.lens.radial import incidence
+from fisheye_calib.lens.models.radial import incidence
 from fisheye_calib.sim.camera import Camera
 from fisheye_calib.sim.screen import placements_round_lens
 from fisheye_calib.sim.trials import Rig

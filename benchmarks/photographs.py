@@ -15,8 +15,8 @@ from accuracy import opencv_lens
 
 from fisheye_calib.detect.boards.search import find_boards, observations_of
 from fisheye_calib.geometry.arrays import length, rms
-from fisheye_calib.io.images import read_image
-from fisheye_calib.lens.compare import lens_error
+from fisheye_calib.io.sources.images import read_image
+from fisheye_calib.lens.fitting.compare import lens_error
 from fisheye_calib.observations import Capture, Corners, Frame, Observation
 from fisheye_calib.solve.refine.fit import Fit
 from fisheye_calib.solve.refine.optimize import refine

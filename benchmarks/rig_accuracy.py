@@ -11,9 +11,9 @@ import numpy as np
 from fisheye_calib import CalibrationError, Mount, Rig, RigCamera
 from fisheye_calib.geometry.transform import Transform
 from fisheye_calib.observations.hints import BoardHints
-from fisheye_calib.rectify.rig import vehicle_from_camera
-from fisheye_calib.sim.car import MOUNTS, car_rig, corner_mats, render_car
-from fisheye_calib.sim.floor import MARKINGS, Floor
+from fisheye_calib.rig import vehicle_from_camera
+from fisheye_calib.sim.vehicle.car import MOUNTS, car_rig, corner_mats, render_car
+from fisheye_calib.sim.vehicle.floor import MARKINGS, Floor
 from fisheye_calib.workflows.rig import solve_rig
 
 SPREAD = {"x": 0.15, "y": 0.05, "height": 0.2, "roll": 5, "pitch": 12, "yaw": 6}  # m and degrees, each way

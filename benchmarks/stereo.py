@@ -17,7 +17,7 @@ import peer_opencv
 import fisheye_calib
 from fisheye_calib import Mount, Rig, RigCamera
 from fisheye_calib.geometry.window import Window
-from fisheye_calib.rectify.rig import vehicle_from_camera
+from fisheye_calib.rig import vehicle_from_camera
 
 FOLDS, HALVES = 4, ("left", "right")
 

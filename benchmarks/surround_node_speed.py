@@ -19,9 +19,9 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import Image
 from wire import bare_process, cpu_seconds, start_ros, wait
 
-from fisheye_calib.io.cdr import ImageMessage
+from fisheye_calib.io.messages.cdr import ImageMessage
 from fisheye_calib.ros.tools.sandbox import running
-from fisheye_calib.sim.car import car_rig, render_car, write_rig
+from fisheye_calib.sim.vehicle.car import car_rig, render_car, write_rig
 
 RIG = car_rig(size=(1280, 720))
 RATE, SECONDS = 30, 15

@@ -11,7 +11,7 @@ from rectify_speed import milliseconds
 
 from fisheye_calib import Surround, View
 from fisheye_calib.geometry.pixels import pixel_grid
-from fisheye_calib.sim.car import car_rig, render_car
+from fisheye_calib.sim.vehicle.car import car_rig, render_car
 
 VIEW = View("surround", "birdseye", width=800, height=1000, metres_per_pixel=0.01, centre_x=1.25)
 

@@ -11,8 +11,8 @@ from multiprocessing import get_context
 import numpy as np
 
 from fisheye_calib import CalibrationError
-from fisheye_calib.lens.compare import lens_error
-from fisheye_calib.lens.radial import incidence
+from fisheye_calib.lens.fitting.compare import lens_error
+from fisheye_calib.lens.models.radial import incidence
 from fisheye_calib.quality.uncertainty import map_cells
 from fisheye_calib.sim.trials import TRIAL_KINDS, random_trial
 from fisheye_calib.workflows.calibrate import solve

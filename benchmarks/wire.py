@@ -13,7 +13,7 @@ import numpy as np
 import rclpy
 from sensor_msgs.msg import Image
 
-from fisheye_calib.io.cdr import ImageMessage
+from fisheye_calib.io.messages.cdr import ImageMessage
 from fisheye_calib.ros.launch.plan import profile_environment
 from fisheye_calib.ros.tools.sandbox import isolate
 

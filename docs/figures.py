@@ -13,17 +13,17 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from fisheye_calib import Rectifier, Surround, load_views
-from fisheye_calib.io.images import write_image
-from fisheye_calib.io.position_store import PositionStore
+from fisheye_calib.io.files.position_store import PositionStore
+from fisheye_calib.io.sources.images import write_image
 from fisheye_calib.observations import Frame
 from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.capture import render_stills
-from fisheye_calib.sim.car import car_rig, corner_mats, render_car
-from fisheye_calib.sim.floor import Floor
 from fisheye_calib.sim.screen import Scene, placements_round_lens
-from fisheye_calib.sim.street import render_street
+from fisheye_calib.sim.vehicle.car import car_rig, corner_mats, render_car
+from fisheye_calib.sim.vehicle.floor import Floor
+from fisheye_calib.sim.vehicle.street import render_street
 from fisheye_calib.ui.preview import render_preview
-from fisheye_calib.workflows.live import LiveCapture
+from fisheye_calib.workflows.live.capture import LiveCapture
 
 DOCS = Path(__file__).resolve().parent
 

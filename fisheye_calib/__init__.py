@@ -4,25 +4,25 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .api import Calibration, calibrate, check
-    from .api_rig import MountResult, RigResult, find_mount, find_rig
+    from .api.lens import Calibration, calibrate, check
+    from .api.rig import MountResult, RigResult, find_mount, find_rig
     from .detect.coverage import Coverage
     from .errors import CalibrationError, FisheyeCalibError, InputError, LensWarning
-    from .io.export import Export, export_lens
-    from .io.lens_file import lens_from_matrix, load_lens
-    from .io.rig_export import RigExport, export_rig
-    from .io.rig_file import load_rig
-    from .io.view_file import load_views
+    from .io.files.lens_file import lens_from_matrix, load_lens
+    from .io.files.rig_file import load_rig
+    from .io.files.view_file import load_views
+    from .io.formats.writers.lens_export import Export, export_lens
+    from .io.formats.writers.rig_export import RigExport, export_rig
     from .lens import Lens
     from .observations import Observation, Reject
     from .quality.check import Check
     from .quality.comparison import Comparison, compare
     from .quality.result import Quality
     from .rectify.rectifier import Rectifier
-    from .rectify.rig import Rig, RigCamera
     from .rectify.surround import Footprint, Surround, default_surround_view
     from .rectify.undistort import undistort
-    from .rectify.views import Mount, View
+    from .rectify.views import View
+    from .rig import Mount, Rig, RigCamera
     from .solve.extrinsics.result import Link
 
 __version__ = "0.1.0"
@@ -68,18 +68,18 @@ __all__ = [
 
 # Each is imported when it is first used, so that the command line starts quickly.
 _NAMES_OF_MODULE = {
-    ".api": "Calibration calibrate check",
+    ".api.lens": "Calibration calibrate check",
     ".detect.coverage": "Coverage",
     ".errors": "CalibrationError FisheyeCalibError InputError LensWarning",
-    ".io.export": "Export export_lens",
-    ".io.lens_file": "lens_from_matrix load_lens",
-    ".io.view_file": "load_views",
-    ".io.rig_export": "RigExport export_rig",
-    ".io.rig_file": "load_rig",
-    ".api_rig": "MountResult RigResult find_mount find_rig",
+    ".io.formats.writers.lens_export": "Export export_lens",
+    ".io.files.lens_file": "lens_from_matrix load_lens",
+    ".io.files.view_file": "load_views",
+    ".io.formats.writers.rig_export": "RigExport export_rig",
+    ".io.files.rig_file": "load_rig",
+    ".api.rig": "MountResult RigResult find_mount find_rig",
     ".lens": "Lens",
     ".solve.extrinsics.result": "Link",
-    ".rectify.rig": "Rig RigCamera",
+    ".rig": "Mount Rig RigCamera",
     ".observations": "Observation Reject",
     ".quality.check": "Check",
     ".quality.comparison": "Comparison compare",
@@ -87,7 +87,7 @@ _NAMES_OF_MODULE = {
     ".rectify.rectifier": "Rectifier",
     ".rectify.surround": "Footprint Surround default_surround_view",
     ".rectify.undistort": "undistort",
-    ".rectify.views": "Mount View",
+    ".rectify.views": "View",
 }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from fisheye_calib.detect.boards.search import find_boards, observations_of
 from fisheye_calib.geometry.neighbours import nearest_neighbours
 from fisheye_calib.observations import Capture, Frame
-from fisheye_calib.sim.boards import board_placements, render_board, true_corners
+from fisheye_calib.sim.boards.printed import board_placements, render_board, true_corners
 from fisheye_calib.sim.camera import make_camera
 
 WIDE = replace(make_camera("double_sphere", (960, 960), 195), pupil_shift=0.002)

@@ -6,8 +6,8 @@ import numpy as np
 
 from fisheye_calib import View
 from fisheye_calib.geometry.transform import Transform
-from fisheye_calib.rectify.rig import vehicle_from_camera
-from fisheye_calib.sim.car import car_rig, render_car
+from fisheye_calib.rig import vehicle_from_camera
+from fisheye_calib.sim.vehicle.car import car_rig, render_car
 
 RIG = car_rig(size=(400, 300))
 VIEW = View("surround", "birdseye", width=203, height=250, metres_per_pixel=0.04, centre_x=1.25)

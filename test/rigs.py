@@ -8,7 +8,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from fisheye_calib.api import Calibration
+from fisheye_calib.api.lens import Calibration
 from fisheye_calib.detect.stripes.stills import observe_stills
 from fisheye_calib.observations import Capture
 from fisheye_calib.sim.camera import make_camera

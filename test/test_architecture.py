@@ -8,8 +8,8 @@ from rigs import ROOT, SAMPLES
 
 PACKAGE = ROOT / "fisheye_calib"
 # Each may import only from those before it.
-LAYERS = ["errors", "limits", "geometry", "lens", "observations", "detect", "solve", "quality", "rectify", "io"]
-LAYERS += ["workflows", "ui", "sim", "api", "api_rig", "__init__", "cli", "__main__", "ros"]
+LAYERS = ["errors", "limits", "geometry", "lens", "rig", "observations", "detect", "solve", "quality", "rectify"]
+LAYERS += ["io", "workflows", "ui", "sim", "api", "__init__", "cli", "__main__", "ros"]
 ARRAYS_ONLY = LAYERS[: LAYERS.index("io")]
 ROS = {"rclpy", "cv_bridge", "tf2_ros", "launch", "launch_ros", "sensor_msgs", "std_msgs", "std_srvs", "geometry_msgs"}
 

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Prints the verdict, which the exit status follows."""
-    from ..api import check
+    from ..api.lens import check
     from .lens_argument import lens_of
 
     lens = lens_of(options, options.input)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..io.files import PathLike, check_writable, spare_inputs
+from ..io.disk import PathLike, check_writable, spare_inputs
 
 DONE, NO_RESULT, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 PROGRESS_DELAY = 0.3  # s; a shorter job shows no bar

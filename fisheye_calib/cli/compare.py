@@ -27,9 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Prints the figures, and writes the map if one is asked for."""
-    from ..io.images import write_image
+    from ..io.sources.images import write_image
     from ..quality.comparison import compare
-    from ..ui.difference_map import difference_map
+    from ..ui.reports.difference_map import difference_map
     from .lens_argument import lenses_of
 
     first, second = lenses_of(options, (options.first, options.second))

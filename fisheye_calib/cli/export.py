@@ -6,9 +6,9 @@ import argparse
 import sys
 
 from ..errors import InputError
-from ..io.export import BEST, EXPORT_MODELS, FORMATS, export_lens
-from ..io.files import write_with_backup
-from ..io.rig_or_lens import is_rig_file
+from ..io.disk import write_with_backup
+from ..io.files.rig_or_lens import is_rig_file
+from ..io.formats.writers.lens_export import BEST, EXPORT_MODELS, FORMATS, export_lens
 from .common import DONE, add_lens, add_output, check_output
 
 
@@ -39,8 +39,8 @@ def run(options: argparse.Namespace) -> int:
 
 def _export_rig(options: argparse.Namespace) -> int:
     """Without -o, the file goes to the standard output."""
-    from ..io.rig_export import export_rig
-    from ..io.rig_file import lens_files
+    from ..io.files.rig_file import lens_files
+    from ..io.formats.writers.rig_export import export_rig
     from .rig_argument import rig_of
 
     if options.camera or options.image_size or options.lens_model:

@@ -9,8 +9,8 @@ from pathlib import Path
 from ..errors import InputError, MissingImageSize
 from ..geometry.pixels import Size
 from ..geometry.window import Window
+from ..io.files.lens_file import read_lens_file
 from ..io.formats import Choices, Reading
-from ..io.lens_file import read_lens_file
 from ..lens import Lens
 
 
@@ -59,7 +59,7 @@ def _warned(reading: Reading) -> Lens:
 
 def _size_of(images: Path, options: argparse.Namespace) -> Size | None:
     """Of the part of the first frame that the command uses."""
-    from ..workflows.first_frame import first_frame_size  # it imports OpenCV, which `export` does without
+    from ..io.sources.first_frame import first_frame_size  # it imports OpenCV, which `export` does without
 
     size = first_frame_size(images, options.topic)
     window = Window.of(getattr(options, "crop", None), getattr(options, "half", None))

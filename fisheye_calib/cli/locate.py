@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Prints CSV: a row for each point, with two columns for each place. A cell is empty where the point is not."""
-    from ..io.lens_file import load_lens
+    from ..io.files.lens_file import load_lens
     from ..rectify.location import locate
     from .view_arguments import rectifier_of
 

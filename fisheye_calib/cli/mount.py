@@ -29,9 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes the mount into the view file, and a picture beside it."""
-    from ..api_rig import find_mount
-    from ..io.view_file import load_views
-    from ..rectify.views import Mount
+    from ..api.rig import find_mount
+    from ..io.files.view_file import load_views
+    from ..rig import Mount
     from .lens_argument import lens_of
 
     lens = lens_of(options, options.input)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ..io.files import write_with_backup
+from ..io.disk import write_with_backup
 from ..ui.templates import TARGET_PAGES, page
 from .common import DONE, add_output
 

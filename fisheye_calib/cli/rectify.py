@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Writes a file for each input and view."""
     from ..geometry.window import Window
-    from ..io.images import write_image
+    from ..io.sources.images import write_image
     from ..workflows.rectify import rectify_files
     from .lens_argument import lens_of
     from .view_arguments import rectifier_of

@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes the rig and its report, and prints each mount."""
-    from ..api_rig import find_rig
-    from ..io.rig_file import lens_files
+    from ..api.rig import find_rig
+    from ..io.files.rig_file import lens_files
     from .rig_argument import rig_of
 
     rig = rig_of(options.rig)

@@ -6,8 +6,8 @@ import sys
 import warnings
 from pathlib import Path
 
-from ..io.rig_file import load_rig
-from ..rectify.rig import Rig
+from ..io.files.rig_file import load_rig
+from ..rig import Rig
 
 
 def rig_of(path: Path) -> Rig:

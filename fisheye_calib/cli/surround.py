@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes a picture or a video for each view."""
-    from ..io.surround_file import load_surround_settings, make_surrounds
+    from ..io.files.surround_file import load_surround_settings, make_surrounds
     from ..workflows.surround import stitch_files
     from .rig_argument import rig_of
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..io.documents import parse_document
-from ..io.view_file import load_view_parameters, plain_key, unknown_settings, view_names, views_from_parameters
+from ..io.files.view_file import load_view_parameters, plain_key, unknown_settings, view_names, views_from_parameters
 from ..lens import Lens
 from ..rectify.rectifier import Rectifier
 from ..rectify.sensor_window import through_window

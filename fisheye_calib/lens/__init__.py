@@ -1,13 +1,13 @@
 """Pixels <-> rays. Every model keeps the contract of `Lens`; we calibrate `PolynomialLens`."""
 
-from .angle_polynomial import AnglePolynomialLens
 from .base import Lens, require_lens
-from .kannala_brandt import KannalaBrandtLens
-from .ocam import OcamLens
-from .polynomial import PolynomialLens
-from .spheres import DoubleSphereLens, ExtendedUnifiedLens
-from .thin_prism import ThinPrismLens
-from .unified import UnifiedLens
+from .models.angle_polynomial import AnglePolynomialLens
+from .models.kannala_brandt import KannalaBrandtLens
+from .models.ocam import OcamLens
+from .models.polynomial import PolynomialLens
+from .models.spheres import DoubleSphereLens, ExtendedUnifiedLens
+from .models.thin_prism import ThinPrismLens
+from .models.unified import UnifiedLens
 
 __all__ = [
     "AnglePolynomialLens",

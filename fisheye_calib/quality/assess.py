@@ -11,7 +11,7 @@ from ..detect.visible_area import VisibleArea
 from ..errors import CalibrationError
 from ..geometry.arrays import Floats, Pixels
 from ..lens import Lens
-from ..lens.radial import incidence
+from ..lens.models.radial import incidence
 from ..observations import Capture
 from ..observations.observation import Observation
 from ..solve.calibration import LensFit

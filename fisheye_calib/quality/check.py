@@ -17,8 +17,8 @@ from ..detect.coverage import SECTORS, measure_coverage
 from ..detect.visible_area import visible_area
 from ..geometry.arrays import rms
 from ..lens import Lens
-from ..lens.compare import lens_error
-from ..lens.radial import incidence
+from ..lens.fitting.compare import lens_error
+from ..lens.models.radial import incidence
 from ..observations import Observation
 from ..solve.calibration import OPEN_MODEL
 from ..solve.linear import numerical_guard

@@ -12,9 +12,9 @@ from ..geometry.arrays import Floats, Mask, Pixels, Rotations, length, rms
 from ..geometry.pixels import Size, pixel_grid
 from ..geometry.rotations import nearest_rotation
 from ..lens import Lens, require_lens
-from ..lens.compare import pixels_per_ray
-from ..lens.convert import DEFAULT_ANGLE_DEG
-from ..lens.radial import incidence
+from ..lens.fitting.compare import pixels_per_ray
+from ..lens.fitting.convert import DEFAULT_ANGLE_DEG
+from ..lens.models.radial import incidence
 
 MAP_CELLS = 256  # along the longer side; a lens's finest ripple spans dozens of them
 MIN_CELLS = 16  # in the field that both lenses cover; fewer hardly fix the rotation

@@ -10,7 +10,7 @@ import numpy as np
 from ..detect.visible_area import VisibleArea
 from ..geometry.arrays import Floats, Pixels, PlanePoints
 from ..lens import PolynomialLens
-from ..lens.radial import incidence
+from ..lens.models.radial import incidence
 
 DIRECTIONS = 180  # of the lines through the centre, a degree apart; the first is horizontal
 RIM_POINTS = 720  # the polygon through them is within 0.01 px of a circle of 1000 px

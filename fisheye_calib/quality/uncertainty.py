@@ -16,13 +16,13 @@ import numpy as np
 from ..geometry.arrays import Floats, Indices, Mask, Matrices, Pixels, rms
 from ..geometry.pixels import Size, size_factor
 from ..lens import PolynomialLens
-from ..lens.compare import pixels_per_ray
+from ..lens.fitting.compare import pixels_per_ray
 from ..solve.linear import best_steps, form_values, inverse
 from ..solve.model import Model
-from ..solve.refine.correction import LeftOut
 from ..solve.refine.equations import NormalEquations
 from ..solve.refine.fit import Fit, TargetFit
-from ..solve.refine.selection import TOP_DEGREE
+from ..solve.refine.selection.correction import LeftOut
+from ..solve.refine.selection.terms import TOP_DEGREE
 
 EDGE_BIAS = 0.0056  # px: what vignetting, clipping and JPEG do to all edges alike, which resampling cannot see
 BIAS_DIAGONAL = 1000.0  # px; the bias grows with larger images, whose edges are softer

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..geometry.pixels import pixel_grid
 from ..lens import Lens
-from ..lens.radial import incidence
+from ..lens.models.radial import incidence
+from ..rig import Mount
 from .field import SAMPLE_SIDE
-from .views import Mount, View
+from .views import View
 
 MUCH = 0.25  # of what a view shows; a capture that reaches the rim leaves less of a side view beyond its data
 MIN_SHARE = 0.05  # of the whole view; a sliver in one that is nearly all black is not worth a warning

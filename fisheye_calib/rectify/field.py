@@ -7,8 +7,9 @@ import numpy as np
 from ..geometry.arrays import Mask, Pixels, Rays
 from ..geometry.pixels import Size, pixel_grid
 from ..lens import Lens
-from ..lens.radial import incidence
-from .views import Mount, View
+from ..lens.models.radial import incidence
+from ..rig import Mount
+from .views import View
 
 SAMPLE_SIDE = 49  # pixels each way that tell whether a view is all black
 RIM_MARGIN_DEG = 6.0  # rays this far past the image circle are black

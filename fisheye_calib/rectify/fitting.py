@@ -10,8 +10,9 @@ from ..geometry.arrays import Pixels
 from ..geometry.pixels import Size, pixel_grid
 from ..lens import Lens
 from ..limits import MAX_VIEW_SIDE
+from ..rig import Mount
 from .field import is_valid
-from .views import Mount, View
+from .views import View
 
 WIDEST_PERSPECTIVE_DEG = 130.0  # along the longer side; the middle of a wider picture is tiny, and its edges smeared
 NARROWEST_DEG = 1.0  # a view that is not filled at this width looks outside the lens's field

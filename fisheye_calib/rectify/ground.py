@@ -6,8 +6,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry.arrays import PlanePoints, Rays, Rotations
-from .rig import vehicle_from_camera
-from .views import MAX_METRES, Mount
+from ..limits import MAX_METRES
+from ..rig import Mount, vehicle_from_camera
 
 
 def ground_points(rays: Rays, mount: Mount) -> PlanePoints:

@@ -16,6 +16,7 @@ from ..geometry.arrays import Array, Image, Pixels, PlanePoints, Rays
 from ..geometry.pixels import Size, size_of
 from ..lens import Lens, require_lens
 from ..limits import check_image_size
+from ..rig import Mount
 from .extrapolation import extrapolation_warnings
 from .field import sees_anything, valid_mask
 from .fitting import fitted
@@ -23,7 +24,7 @@ from .ground import ground_points, ground_rays
 from .remap import PIXEL_TYPES, remap_tiles
 from .sensor_window import CircleWatch, SensorWindow, rescaling_warning, through_window
 from .tiles import Tile, build_tiles
-from .views import DEFAULT_VIEWS, Mount, View, check_views
+from .views import DEFAULT_VIEWS, View, check_views
 
 LABEL_KINDS = "biu"  # NumPy's booleans and integers, of any width
 MAX_RESCALINGS = 8  # sizes that get a warning each; a folder of photographs may hold any number

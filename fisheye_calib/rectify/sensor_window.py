@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..geometry.arrays import Floats, Image, Pixels, Rays
 from ..geometry.pixels import Size, pixel_grid, size_of
 from ..lens import Lens
-from ..lens.radial import rays_from
+from ..lens.models.radial import rays_from
 from ..limits import MAX_IMAGE_SIDE, check_image_size
 from .field import is_inside
 

@@ -17,8 +17,9 @@ import numpy as np
 from ..geometry.arrays import Array, Floats, Indices, Mask, Pixels, length
 from ..geometry.pixels import Size, pixel_grid
 from ..lens import Lens
+from ..rig import Mount
 from .field import is_drawn
-from .views import Mount, View
+from .views import View
 
 MAX_STEP = 1.6  # source px between neighbouring view px; bilinear sampling aliases beyond this
 LEVELS = 8  # each is half the size of the one before

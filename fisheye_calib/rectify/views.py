@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
@@ -18,7 +17,8 @@ from ..errors import InputError
 from ..geometry.arrays import Floats, Matrices, Pixels, Rays, Rotations
 from ..geometry.frames import BODY_FROM_OPTICAL, attitude
 from ..geometry.pixels import Size
-from ..limits import MAX_VIEW_PIXELS, MAX_VIEW_SIDE, MAX_VIEWS
+from ..limits import MAX_METRES, MAX_VIEW_PIXELS, MAX_VIEW_SIDE, MAX_VIEWS, NAME_PATTERN, require_numbers
+from ..rig import Mount
 
 PROJECTIONS = ("perspective", "cylindrical", "equirectangular", "birdseye")
 INTERPOLATIONS = ("linear", "nearest", "cubic")
@@ -26,28 +26,8 @@ FITS = ("none", "fov", "whole")  # what the lens chooses: nothing, the field of 
 CHOICES = {"projection": PROJECTIONS, "interpolation": INTERPOLATIONS, "fit": FITS}
 MAX_OFFSET_DEG = 89.0  # a cylinder and a plane never reach straight up or down
 RESERVED_NAMES = ("mount", "views", "qos_overrides")  # parameters of the rectifier
-MAX_METRES = 10_000.0  # no camera is mounted higher, and no pixel covers more ground
 MIN_METRES_PER_PIXEL = 1e-6  # keeps a bird's-eye view's focal length finite
 MIN_FOV_DEG = 0.01  # does the same for the other views
-MAX_MAGNITUDE = 1e9  # of any setting, in its own unit; more is a mistake, as infinity and NaN are
-NAME_PATTERN = r"(?!.*__)[A-Za-z]\w{0,63}"  # one part of a ROS topic name, of up to 64 characters
-
-
-@dataclass(frozen=True, kw_only=True)
-class Mount:
-    """How the camera sits on the vehicle."""
-
-    roll: float = 0.0  # degrees about the forward axis, as in a URDF
-    pitch: float = 0.0  # positive looks down
-    yaw: float = 0.0  # positive looks left
-    height: float = 0.0  # m above the ground; only a bird's-eye view needs it
-    x: float = 0.0  # m ahead of the vehicle's origin, which lies on the ground
-    y: float = 0.0  # m to the left of it
-
-    def __post_init__(self) -> None:
-        _require_numbers(self, "mount", ("roll", "pitch", "yaw", "height", "x", "y"))
-        if not 0 <= self.height < MAX_METRES:
-            raise InputError(f"mount: height is {self.height:g}; give the metres from the ground up to the lens.")
 
 
 @dataclass(frozen=True)
@@ -89,7 +69,7 @@ class View:
             if not isinstance(value := getattr(self, key), bool):
                 raise InputError(f"{label}: {key} is {value!r:.40}. Write true or false.")
         numeric = "yaw", "pitch", "roll", "width", "height", "fov", "metres_per_pixel", "centre_x", "centre_y"
-        _require_numbers(self, label, (*numeric, "vertical_offset"))
+        require_numbers(self, label, (*numeric, "vertical_offset"))
         for key in ("width", "height"):
             side = getattr(self, key)
             if side != int(side) or not 1 <= side <= MAX_VIEW_SIDE:
@@ -199,17 +179,6 @@ def check_views(views: Sequence[View], mount: Mount) -> None:
             raise InputError(f"View '{view.name}' is listed twice. Rename or remove one.")
         if view.projection == "birdseye" and mount.height <= 0:
             raise InputError(f"View '{view.name}': a bird's-eye view needs mount.height, in metres above the ground.")
-
-
-def _require_numbers(settings: object, label: str, keys: Iterable[str]) -> None:
-    """Turns these fields of a frozen dataclass into floats. Raises InputError for one that is no finite number."""
-    for key in keys:
-        value = getattr(settings, key)
-        if isinstance(value, int) and abs(value) >= MAX_MAGNITUDE:  # it may be too long for a float, or to print
-            raise InputError(f"{label}: {key} is far too large. Write a number like 90 or 22.5.")
-        if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < MAX_MAGNITUDE:
-            raise InputError(f"{label}: {key} is {value!r:.40}, not a number. Write one like 90 or 22.5, with no unit.")
-        object.__setattr__(settings, key, float(value))
 
 
 DEFAULT_VIEWS = (

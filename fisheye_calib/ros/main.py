@@ -52,7 +52,7 @@ def _run(module: str, class_name: str) -> int:
         from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
 
-        node_class = getattr(importlib.import_module(f"{__package__}.nodes.{module}"), class_name)
+        node_class = getattr(importlib.import_module(f"{__package__}.nodes.{module}.node"), class_name)
     except ImportError as error:
         print(f"The {module} node needs ROS 2 ({error}). Source a distro, or run 'make setup'.", file=sys.stderr)
         return 2

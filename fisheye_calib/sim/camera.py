@@ -12,9 +12,9 @@ from ..errors import InputError
 from ..geometry.arrays import Floats, Image, Rays, length, rms
 from ..geometry.pixels import Size, pixel_grid
 from ..lens import DoubleSphereLens, ExtendedUnifiedLens, Lens, PolynomialLens, UnifiedLens
-from ..lens.compare import lens_error
-from ..lens.polynomial import BASES
-from ..lens.radial import incidence
+from ..lens.fitting.compare import lens_error
+from ..lens.models.polynomial import BASES
+from ..lens.models.radial import incidence
 from ..limits import check_image_size
 from .choices import LENS_KINDS
 

@@ -12,9 +12,9 @@ import numpy as np
 from ..geometry.arrays import GreyImage, Rotations, Vectors
 from ..geometry.pixels import pixel_grid
 from ..geometry.rotations import rotation
-from ..io.files import write_atomically
-from ..io.images import write_image
-from ..lens.radial import incidence
+from ..io.disk import write_atomically
+from ..io.sources.images import write_image
+from ..lens.models.radial import incidence
 from .camera import Camera
 from .choices import CYCLES
 from .screen import Display, Placement, Scene

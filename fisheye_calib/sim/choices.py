@@ -1,6 +1,6 @@
 """What can be rendered. It stands apart so that the command line can list it without importing the renderer."""
 
-from ..lens.polynomial import BASES
+from ..lens.models.polynomial import BASES
 
 LENS_KINDS = ("double_sphere", "eucm", "unified", *BASES)  # the first three are outside our own model
 # The steps that the screen shows in turn, as `Scene.stripes` numbers them.

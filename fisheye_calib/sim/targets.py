@@ -5,13 +5,13 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..errors import InputError
-from .board_capture import PHOTO_STEM, WALK_FILE, write_photos, write_walk
-from .boards import AprilGrid, Charuco, Chessboard, board_placements
+from .boards.capture import PHOTO_STEM, WALK_FILE, write_photos, write_walk
+from .boards.printed import AprilGrid, Charuco, Chessboard, board_placements
 from .camera import Camera
 from .capture import write_stills
-from .car_capture import PICTURES, ROUGH_FILE, ROUGH_MOUNTS, SQUARE, TRUTH_FILE, write_car
 from .choices import CYCLES
 from .screen import placements_round_lens
+from .vehicle.capture import PICTURES, ROUGH_FILE, ROUGH_MOUNTS, SQUARE, TRUTH_FILE, write_car
 
 BOARDS = {"chessboard": Chessboard(9, 6), "aprilgrid": AprilGrid(), "charuco": Charuco()}
 

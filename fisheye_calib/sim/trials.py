@@ -13,14 +13,14 @@ from ..detect.stripes.stills import observe_stills
 from ..observations import Capture, Reject
 from ..observations.frame import Frame
 from ..observations.observation import Observation
-from ..workflows.watch import Watch
-from .boards import AprilGrid, Charuco, Chessboard, board_placements, render_board
+from ..workflows.observe.watch import Watch
+from .boards.hand import render_walk
+from .boards.printed import AprilGrid, Charuco, Chessboard, board_placements, render_board
+from .boards.rough import BOW, rough_camera, rough_capture
 from .camera import Camera, make_camera
 from .capture import render_stills
 from .choices import CYCLES, LENS_KINDS
-from .hand import render_walk
 from .moulded import moulded
-from .rough import BOW, rough_camera, rough_capture
 from .screen import Display, Placement, Scene, placements_round_lens
 
 TRIAL_KINDS = ("stripes", "moulded", "boards", "rough boards", "hand")

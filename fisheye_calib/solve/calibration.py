@@ -15,12 +15,12 @@ from .linear import numerical_guard
 from .model import Model
 from .options import Options
 from .refine.bend import allow_for_bend
-from .refine.correction import LeftOut, add_correction
 from .refine.fit import Fit
 from .refine.lens_prior import LensPrior
 from .refine.optimize import COARSE, learn, refine
 from .refine.outliers import reject_outliers
-from .refine.selection import select_model
+from .refine.selection.correction import LeftOut, add_correction
+from .refine.selection.terms import select_model
 
 PAPER_DEGREE = 5  # Section 8 finds no change beyond it
 OPEN_MODEL = Model("stereographic", 4, aspect=True, decentring=True)  # free enough that no good line looks bad

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..geometry.arrays import Floats, Indices, Pixels, length
 from ..lens import Lens, PolynomialLens
-from ..lens.polynomial import BASES, FIXED_NAMES
-from ..lens.radial import incidence
+from ..lens.models.polynomial import BASES, FIXED_NAMES
+from ..lens.models.radial import incidence
 
 
 @dataclass(frozen=True)

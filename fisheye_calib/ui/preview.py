@@ -11,7 +11,7 @@ from ..detect.coverage import RIM_ZONE, SECTORS, Coverage
 from ..detect.stripes.directions import DIRECTIONS
 from ..geometry.arrays import Image
 from ..geometry.pixels import size_of
-from ..workflows.live import Status
+from ..workflows.live.capture import Status
 from .drawing import canvas_from, draw_curves, draw_edges, on_canvas, whole_squares
 
 SIDE = 640  # px

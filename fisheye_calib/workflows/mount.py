@@ -9,11 +9,11 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..geometry.arrays import Image
-from ..io.images import SUFFIXES, image_files, read_image
-from ..io.recordings import is_bag, open_recording
+from ..io.sources.images import SUFFIXES, image_files, read_image
+from ..io.sources.recordings import is_bag, open_recording
 from ..rectify.rectifier import Rectifier
-from ..rectify.rig import RigCamera, mount_of
-from ..rectify.views import Mount, View
+from ..rectify.views import View
+from ..rig import Mount, RigCamera, mount_of
 from ..solve.extrinsics.floor_rig import place_on_floor
 from ..solve.linear import numerical_guard
 from .rig import camera_grey, colour_of, require_square, rough_camera

@@ -14,10 +14,10 @@ from ..detect.two_lenses import require_one_circle
 from ..errors import InputError
 from ..geometry.arrays import Image
 from ..geometry.window import WHOLE_FRAME, Window
-from ..io.files import check_writable
-from ..io.images import SUFFIXES, read_image, write_image
-from ..io.listing import Listing, is_pattern
-from ..io.recordings import is_bag, open_recording
+from ..io.disk import check_writable
+from ..io.sources.images import SUFFIXES, read_image, write_image
+from ..io.sources.listing import Listing, is_pattern
+from ..io.sources.recordings import is_bag, open_recording
 from ..io.video_writer import MAX_GAP, VideoWriter
 from ..rectify.rectifier import Rectifier
 from .progress import Progress

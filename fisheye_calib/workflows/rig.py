@@ -19,9 +19,9 @@ from ..geometry.transform import Transform
 from ..limits import MAX_POSITIONS
 from ..observations import Corners
 from ..observations.hints import BoardHints
-from ..rectify.rig import MOUNT_FIELDS, Rig, RigCamera, mount_of, vehicle_from_camera
 from ..rectify.surround import Surround
 from ..rectify.views import View
+from ..rig import MOUNT_FIELDS, Rig, RigCamera, mount_of, vehicle_from_camera
 from ..solve.extrinsics.carried import place_by_board
 from ..solve.extrinsics.floor_rig import place_on_floor
 from ..solve.extrinsics.result import Link, RigPoses, RoughCamera

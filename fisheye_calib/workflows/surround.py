@@ -13,14 +13,14 @@ import cv2
 from ..detect.grey import white_level
 from ..errors import InputError
 from ..geometry.arrays import Image
-from ..io.files import check_writable, spare_inputs
-from ..io.images import SUFFIXES, write_image
-from ..io.rig_sources import files_by_moment
+from ..io.disk import check_writable, spare_inputs
+from ..io.sources.images import SUFFIXES, write_image
+from ..io.sources.matching import Moment
+from ..io.sources.rig_playback import open_playback
+from ..io.sources.rig_sources import files_by_moment
 from ..io.video_writer import VideoWriter
 from ..rectify.surround import Surround
-from .matching import Moment
 from .progress import Progress
-from .rig_playback import open_playback
 
 VIDEO_SUFFIXES = (".mp4", ".avi", ".mkv", ".mov")
 DEEP_SUFFIXES = (".png", ".tif", ".tiff")  # those that hold 16 bits

@@ -9,7 +9,7 @@ from rigs import CAMERA, SAMPLES
 
 from fisheye_calib import export_lens, load_lens
 from fisheye_calib.cli import main
-from fisheye_calib.workflows.first_frame import first_frame_size
+from fisheye_calib.io.sources.first_frame import first_frame_size
 
 T265 = SAMPLES / "lens-samples" / "t265-camera-info.yaml"
 

@@ -12,11 +12,11 @@ from fisheye_calib import Mount, load_rig, load_views
 from fisheye_calib.cli import main
 from fisheye_calib.geometry.rotations import rotation
 from fisheye_calib.geometry.transform import Transform
-from fisheye_calib.io.rig_moments import read_moments
-from fisheye_calib.rectify.rig import vehicle_from_camera
-from fisheye_calib.sim.boards import Chessboard, render_board
+from fisheye_calib.io.sources.rig_moments import read_moments
+from fisheye_calib.rig import vehicle_from_camera
+from fisheye_calib.sim.boards.printed import Chessboard, render_board
 from fisheye_calib.sim.camera import make_camera
-from fisheye_calib.sim.car import FOV, MOUNTS, car_rig, render_car, write_rig
+from fisheye_calib.sim.vehicle.car import FOV, MOUNTS, car_rig, render_car, write_rig
 
 PAIR = car_rig({name: MOUNTS[name] for name in ("front", "right")})
 ROUGH = "cameras:\n  front: {lens: front.yaml, mount: {yaw: 0}}\n  right: {lens: right.yaml, mount: {yaw: -90}}\n"

@@ -12,8 +12,8 @@ from rigs import ROOT
 
 from fisheye_calib import Surround, load_rig
 from fisheye_calib.cli import main
-from fisheye_calib.io.cdr import ImageMessage
-from fisheye_calib.sim.car import write_rig
+from fisheye_calib.io.messages.cdr import ImageMessage
+from fisheye_calib.sim.vehicle.car import write_rig
 
 SMALL = "surround: {width: 203, height: 250, metres_per_pixel: 0.04, centre_x: 1.25, centre_y: 0}\n"
 

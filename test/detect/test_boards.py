@@ -14,9 +14,9 @@ from fisheye_calib.detect.boards.grid import Grid
 from fisheye_calib.detect.boards.search import find_boards
 from fisheye_calib.geometry.arrays import rms
 from fisheye_calib.geometry.neighbours import nearest_neighbours
-from fisheye_calib.io.images import image_files, read_image
+from fisheye_calib.io.sources.images import image_files, read_image
 from fisheye_calib.observations.hints import BoardHints
-from fisheye_calib.sim.boards import AprilGrid, Charuco, Chequer, Chessboard, render_board, true_corners
+from fisheye_calib.sim.boards.printed import AprilGrid, Charuco, Chequer, Chessboard, render_board, true_corners
 from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.screen import Placement
 

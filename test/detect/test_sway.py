@@ -12,13 +12,13 @@ from fisheye_calib.detect.stripes.directions import Direction
 from fisheye_calib.detect.stripes.edges import edges_with_inverse
 from fisheye_calib.detect.stripes.shots import Shot
 from fisheye_calib.detect.stripes.stills import observe_stills
-from fisheye_calib.io.position_file import load_position, save_position
+from fisheye_calib.io.files.position_file import load_position, save_position
 from fisheye_calib.observations import Capture, Outline
 from fisheye_calib.sim.capture import Sway, render_stream
 from fisheye_calib.sim.screen import Display, Placement, Scene
 from fisheye_calib.solve.eigen.lineset import LineSet
 from fisheye_calib.solve.refine.fit import Fit
-from fisheye_calib.solve.refine.screen_pose import square_pair_first
+from fisheye_calib.solve.refine.screen.pose import square_pair_first
 from fisheye_calib.solve.refine.target import Step
 from fisheye_calib.workflows.calibrate import solve
 

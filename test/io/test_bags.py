@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from rigs import ROOT
 
 from fisheye_calib import InputError
-from fisheye_calib.io.recordings import image_topics, is_bag, open_recording
+from fisheye_calib.io.sources.recordings import image_topics, is_bag, open_recording
 
 pytest.importorskip("rosbags")
 KINDS = {"mcap": "mcap", "sqlite": "db3"}

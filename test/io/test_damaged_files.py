@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from rigs import ROOT, SAMPLES
 
 from fisheye_calib import InputError, Lens, export_lens, load_lens, load_views
-from fisheye_calib.io.position_file import load_position
-from fisheye_calib.io.target_file import load_target
+from fisheye_calib.io.files.position_file import load_position
+from fisheye_calib.io.files.target_file import load_target
 from fisheye_calib.lens import PolynomialLens
 
 pytestmark = pytest.mark.filterwarnings("ignore::fisheye_calib.LensWarning")

@@ -8,8 +8,8 @@ from rigs import CAMERA, frames
 
 from fisheye_calib import InputError
 from fisheye_calib.detect.stripes.stills import observe_stills
-from fisheye_calib.io.cdr import ImageMessage, parse_frame
-from fisheye_calib.io.encodings import PackedImage, RawImage
+from fisheye_calib.io.messages.cdr import ImageMessage, parse_frame
+from fisheye_calib.io.messages.encodings import PackedImage, RawImage
 from fisheye_calib.observations import Capture
 from fisheye_calib.workflows.check import check_lens
 

@@ -10,10 +10,10 @@ import yaml
 
 from fisheye_calib import InputError, export_lens, lens_from_matrix
 from fisheye_calib.geometry.arrays import length
-from fisheye_calib.io.export import EXPORT_MODELS
-from fisheye_calib.io.lens_file import parse_lens
+from fisheye_calib.io.files.lens_file import parse_lens
+from fisheye_calib.io.formats.writers.lens_export import EXPORT_MODELS
 from fisheye_calib.lens import OcamLens, UnifiedLens
-from fisheye_calib.lens.convert import Samples
+from fisheye_calib.lens.fitting.convert import Samples
 
 PINHOLE = {"image_size": (960, 720), "focal": (600.0, 602.0), "centre": (484.0, 356.0), "covered_angle_deg": 95}
 DECENTRED = UnifiedLens(**PINHOLE, xi=1.4, radial=(-0.1, 0.05), tangential=(2e-3, -1e-3))

@@ -14,12 +14,12 @@ from rigs import ROOT, SAMPLES
 
 from fisheye_calib import InputError, LensWarning, lens_from_matrix, load_lens
 from fisheye_calib.io.documents import numbers_at
-from fisheye_calib.io.export import EXPORT_MODELS
+from fisheye_calib.io.files.lens_file import parse_lens, read_lens
 from fisheye_calib.io.formats import Choices, vocabulary
 from fisheye_calib.io.formats.colmap import LAYOUTS
-from fisheye_calib.io.lens_file import parse_lens, read_lens
-from fisheye_calib.lens.models import MODELS
-from fisheye_calib.lens.radial import rays_from
+from fisheye_calib.io.formats.writers.lens_export import EXPORT_MODELS
+from fisheye_calib.lens.fitting.terms import MODELS
+from fisheye_calib.lens.models.radial import rays_from
 
 FOLDER = SAMPLES / "lens-samples"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())

@@ -11,10 +11,10 @@ import yaml
 from fisheye_calib import InputError, export_lens, load_lens
 from fisheye_calib.geometry.arrays import length, rms
 from fisheye_calib.geometry.pixels import pixel_grid
-from fisheye_calib.io.export import FORMATS
-from fisheye_calib.io.lens_file import parse_lens
-from fisheye_calib.lens.compare import lens_error
-from fisheye_calib.lens.radial import incidence, rays_from
+from fisheye_calib.io.files.lens_file import parse_lens
+from fisheye_calib.io.formats.writers.lens_export import FORMATS
+from fisheye_calib.lens.fitting.compare import lens_error
+from fisheye_calib.lens.models.radial import incidence, rays_from
 from fisheye_calib.sim.camera import LENS_KINDS, make_camera
 
 THETA, AZIMUTH = (grid.ravel() for grid in np.meshgrid(np.radians(np.arange(1, 111)), np.arange(0.1, 6.3, 0.4)))

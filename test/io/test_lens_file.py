@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from rigs import SAMPLES, calibration
 
 from fisheye_calib import InputError, load_lens
-from fisheye_calib.io.files import write_with_backup
-from fisheye_calib.io.lens_file import lens_text, parse_lens
+from fisheye_calib.io.disk import write_with_backup
+from fisheye_calib.io.files.lens_file import lens_text, parse_lens
 from fisheye_calib.lens import PolynomialLens
 
 LENS = replace(PolynomialLens.ideal((640, 480), 148.0), coefficients=(1e-05, 2e-3), decentring=(1e-4, 0))

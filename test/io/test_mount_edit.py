@@ -1,7 +1,7 @@
 import pytest
 
 from fisheye_calib import load_views
-from fisheye_calib.io.mount_edit import with_mount
+from fisheye_calib.io.files.mount_edit import with_mount
 
 VIEWS = "views: [front]  # mine\nfront: {width: 320, height: 200}\n"
 NESTED = "/**/rectifier:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in VIEWS.splitlines())

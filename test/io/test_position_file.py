@@ -5,7 +5,7 @@ import pytest
 from rigs import CAMERA, SAMPLES, capture
 
 from fisheye_calib import InputError
-from fisheye_calib.io.position_file import load_position, save_position
+from fisheye_calib.io.files.position_file import load_position, save_position
 from fisheye_calib.observations import Corners, Observation
 
 PLACES = np.array([(x, y) for y in range(4) for x in range(5) if (x, y) != (2, 1)], float)

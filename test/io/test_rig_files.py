@@ -13,9 +13,9 @@ from scipy.spatial.transform import Rotation
 
 from fisheye_calib import InputError, Mount, Rig, export_rig, load_lens, load_rig
 from fisheye_calib.geometry.window import Window
-from fisheye_calib.io.rig_file import rig_text
-from fisheye_calib.rectify.rig import vehicle_from_camera
-from fisheye_calib.sim.car import MOUNTS, car_rig
+from fisheye_calib.io.files.rig_file import rig_text
+from fisheye_calib.rig import vehicle_from_camera
+from fisheye_calib.sim.vehicle.car import MOUNTS, car_rig
 
 SAMPLE = (SAMPLES / "rig-v1.yaml").read_text()
 CAR = car_rig()

@@ -1,7 +1,7 @@
 import pytest
 
 from fisheye_calib import InputError
-from fisheye_calib.io.target_file import load_target
+from fisheye_calib.io.files.target_file import load_target
 from fisheye_calib.observations.hints import BoardHints
 
 APRIL = "target_type: 'aprilgrid' #gridtype\ntagCols: 6\ntagRows: 5\ntagSize: 0.088  # m\ntagSpacing: 0.3\n"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rigs import SAMPLES
 
 from fisheye_calib.cli import main
-from fisheye_calib.io.recordings import open_recording
+from fisheye_calib.io.sources.recordings import open_recording
 from fisheye_calib.io.video_writer import VideoWriter
 
 

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from rigs import ROOT
 
 from fisheye_calib import InputError, Mount, View, load_views
-from fisheye_calib.io.parameter_file import read_node_settings
+from fisheye_calib.io.files.parameter_file import read_node_settings
 
 CLEAN = """\
 mount: {pitch: 20.5, x: -1}

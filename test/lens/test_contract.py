@@ -19,7 +19,7 @@ from fisheye_calib.lens import (
     ThinPrismLens,
     UnifiedLens,
 )
-from fisheye_calib.lens.polynomial import BASES
+from fisheye_calib.lens.models.polynomial import BASES
 
 SIZE = (640, 480)
 PINHOLE = {"image_size": SIZE, "focal": (170.0, 180.0), "centre": (322.0, 237.0)}

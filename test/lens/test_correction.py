@@ -8,8 +8,8 @@ from rigs import SAMPLES
 
 from fisheye_calib import InputError, load_lens
 from fisheye_calib.geometry.pixels import pixel_grid
-from fisheye_calib.io.lens_file import lens_text, parse_lens
-from fisheye_calib.lens.correction import b_splines
+from fisheye_calib.io.files.lens_file import lens_text, parse_lens
+from fisheye_calib.lens.models.correction import b_splines
 
 TEXT = (SAMPLES / "lens-v2.yaml").read_text()
 LENS = load_lens(SAMPLES / "lens-v2.yaml")

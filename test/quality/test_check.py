@@ -5,7 +5,7 @@ import pytest
 from rigs import CAMERA, PLACEMENTS, calibration, capture
 
 from fisheye_calib.cli import main
-from fisheye_calib.io.lens_file import lens_text
+from fisheye_calib.io.files.lens_file import lens_text
 from fisheye_calib.observations import Capture
 from fisheye_calib.sim.screen import Display
 from fisheye_calib.sim.trials import Rig

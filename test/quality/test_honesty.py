@@ -9,7 +9,7 @@ from rigs import CAMERA, GOOD, PLACEMENTS, calibration, capture, frames
 from fisheye_calib import CalibrationError
 from fisheye_calib.detect.stripes.stills import observe_stills
 from fisheye_calib.geometry.rotations import rotation
-from fisheye_calib.lens.radial import incidence
+from fisheye_calib.lens.models.radial import incidence
 from fisheye_calib.observations import Capture, Corners, Edges, LineGroup
 from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.capture import CYCLES, render_stills
@@ -17,7 +17,7 @@ from fisheye_calib.sim.screen import Display, Placement, Scene
 from fisheye_calib.sim.trials import Rig
 from fisheye_calib.solve.options import Options
 from fisheye_calib.workflows.calibrate import solve
-from fisheye_calib.workflows.resume import solve_resumed
+from fisheye_calib.workflows.live.resume import solve_resumed
 
 
 def short_capture(placements, camera=CAMERA):

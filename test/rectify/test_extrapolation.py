@@ -6,7 +6,7 @@ import pytest
 
 from fisheye_calib import Mount, Rectifier, View
 from fisheye_calib.cli import main
-from fisheye_calib.io.lens_file import lens_text
+from fisheye_calib.io.files.lens_file import lens_text
 from fisheye_calib.lens import PolynomialLens
 
 LENS = replace(PolynomialLens.ideal((640, 480), 140.0, "equidistant"), covered_angle_deg=70.0, field_angle_deg=95.0)

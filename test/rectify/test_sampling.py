@@ -9,7 +9,7 @@ from rigs import CAMERA
 
 from fisheye_calib import InputError, Mount, Rectifier, View, undistort
 from fisheye_calib.geometry.pixels import pixel_grid
-from fisheye_calib.lens.radial import incidence
+from fisheye_calib.lens.models.radial import incidence
 from fisheye_calib.sim.camera import make_camera
 
 LENS = replace(CAMERA.lens, field_angle_deg=95)

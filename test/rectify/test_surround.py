@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from fisheye_calib import Footprint, InputError, Mount, Rectifier, Rig, Surround, View, default_surround_view, load_rig
 from fisheye_calib.geometry.pixels import pixel_grid
 from fisheye_calib.geometry.window import Window
-from fisheye_calib.rectify.rig import vehicle_from_camera
-from fisheye_calib.sim.car import MOUNTS, YARD, car_rig, render_car
+from fisheye_calib.rig import vehicle_from_camera
+from fisheye_calib.sim.vehicle.car import MOUNTS, YARD, car_rig, render_car
 
 
 @pytest.fixture(scope="module")

@@ -21,9 +21,9 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from fisheye_calib import export_lens, load_lens
-from fisheye_calib.io.files import write_atomically
+from fisheye_calib.io.disk import write_atomically
+from fisheye_calib.io.files.position_store import PositionStore
 from fisheye_calib.io.formats.ros import from_camera_info
-from fisheye_calib.io.position_store import PositionStore
 from fisheye_calib.ros.nodes.common import LATCHED
 from fisheye_calib.sim.capture import CYCLES, render_stills
 from fisheye_calib.sim.screen import Display, Placement, Scene

@@ -14,7 +14,7 @@ from rigs import CAMERA, PLACEMENTS, centroid, marker_image, shared_error
 from sensor_msgs.msg import CameraInfo, Image
 
 from fisheye_calib import load_lens
-from fisheye_calib.io.recordings import open_recording
+from fisheye_calib.io.sources.recordings import open_recording
 from fisheye_calib.sim.capture import render_stream
 
 

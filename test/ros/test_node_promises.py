@@ -10,7 +10,7 @@ import pytest
 import yaml
 from rigs import ROOT, SAMPLES
 
-from fisheye_calib.io.view_file import flatten
+from fisheye_calib.io.files.parameter_file import flatten
 from fisheye_calib.ros.launch.plan import ARGUMENTS, DRIVERS
 
 PARAMETERS = SAMPLES / "views-0.1.0.yaml"

@@ -13,7 +13,7 @@ from rigs import CAMERA, SAMPLES, capture, centroid, frames, marker_image
 from robot import message_of
 from sensor_msgs.msg import Image
 
-from fisheye_calib.io.position_store import PositionStore
+from fisheye_calib.io.files.position_store import PositionStore
 
 
 def test_the_calibrator_names_two_circles_and_another_half_is_another_camera(robot):

@@ -13,7 +13,7 @@ from rigs import CAMERA, GOOD, PLACEMENTS, capture
 from robot import one_round
 
 from fisheye_calib import load_lens
-from fisheye_calib.io.position_store import PositionStore
+from fisheye_calib.io.files.position_store import PositionStore
 from fisheye_calib.sim.capture import CYCLES
 from fisheye_calib.sim.screen import Display
 from fisheye_calib.sim.trials import Rig

@@ -20,7 +20,7 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import String
 
 from fisheye_calib import Mount, View, export_lens, load_views
-from fisheye_calib.io.view_file import flatten
+from fisheye_calib.io.files.parameter_file import flatten
 from fisheye_calib.ros.nodes.common import LATCHED, THROTTLE
 from fisheye_calib.ros.nodes.transforms import transform
 

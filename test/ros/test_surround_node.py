@@ -8,10 +8,10 @@ from rigs import ROOT
 from scipy.spatial.transform import Rotation
 
 from fisheye_calib import InputError, Surround, load_rig
-from fisheye_calib.io.surround_file import NODE_KEYS, load_surround_settings, make_surrounds
-from fisheye_calib.rectify.rig import vehicle_from_camera
+from fisheye_calib.io.files.surround_file import NODE_KEYS, load_surround_settings, make_surrounds
+from fisheye_calib.rig import vehicle_from_camera
 from fisheye_calib.ros.launch.surround_plan import plan_surround
-from fisheye_calib.sim.car import write_rig
+from fisheye_calib.sim.vehicle.car import write_rig
 
 SMALL = {f"surround.{key}": getattr(VIEW, key) for key in ("width", "height", "metres_per_pixel", "centre_x")}
 
@@ -94,7 +94,7 @@ def test_a_rig_that_names_a_missing_lens_is_refused(robot, tmp_path):
 
 def test_the_transforms(robot):
     from fisheye_calib.ros.nodes.common import Log
-    from fisheye_calib.ros.nodes.rig_transforms import RigTransforms
+    from fisheye_calib.ros.nodes.surround.transforms import RigTransforms
 
     transforms = RigTransforms(robot.node, Log(robot.node), "base_link", RIG, {"top": Surround(RIG, VIEW)})
     for name, frame in zip(SPOTS, ["nose", "camera", "camera", "base_link"], strict=True):

@@ -7,7 +7,7 @@ from rigs import ROOT, SAMPLES
 from tutorials import ros_commands
 
 from fisheye_calib.ros.launch import plan, surround_plan
-from fisheye_calib.sim.car import write_rig
+from fisheye_calib.sim.vehicle.car import write_rig
 
 
 def test_each_launch_command_makes_a_plan(tmp_path, monkeypatch):

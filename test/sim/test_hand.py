@@ -9,10 +9,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from fisheye_calib.geometry.arrays import length
-from fisheye_calib.lens.radial import incidence
+from fisheye_calib.lens.models.radial import incidence
+from fisheye_calib.sim.boards.hand import TABLET, render_walk, walk_corners
+from fisheye_calib.sim.boards.walk import Walk
 from fisheye_calib.sim.camera import GAMMA, make_camera
-from fisheye_calib.sim.hand import TABLET, render_walk, walk_corners
-from fisheye_calib.sim.walk import Walk
 
 CAMERA = replace(make_camera(size=(480, 400)), pupil_shift=0.002, noise=0.0)
 TIMES = np.arange(0, 20, 0.01)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fisheye_calib.errors import InputError
-from fisheye_calib.sim.boards import (
+from fisheye_calib.sim.boards.printed import (
     INK_LIGHT,
     PAPER_LIGHT,
     AprilGrid,
@@ -19,9 +19,9 @@ from fisheye_calib.sim.boards import (
     render_board,
     true_corners,
 )
+from fisheye_calib.sim.boards.sheet import Sheet
 from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.screen import Placement
-from fisheye_calib.sim.sheet import Sheet
 
 CAMERA = replace(make_camera(size=(400, 400)), pupil_shift=0.002)
 PAPER = np.full((400, 400), PAPER_LIGHT, np.float32)

@@ -7,10 +7,10 @@ import pytest
 
 from fisheye_calib import load_rig
 from fisheye_calib.cli import main
-from fisheye_calib.io.images import image_files, read_image
-from fisheye_calib.io.recordings import open_recording
+from fisheye_calib.io.sources.images import image_files, read_image
+from fisheye_calib.io.sources.recordings import open_recording
+from fisheye_calib.sim.boards.hand import render_walk
 from fisheye_calib.sim.camera import make_camera
-from fisheye_calib.sim.hand import render_walk
 
 
 @pytest.mark.parametrize("target", ["chessboard", "aprilgrid", "charuco"])

@@ -10,8 +10,8 @@ from fisheye_calib import CalibrationError, Mount, Rig, RigCamera
 from fisheye_calib.geometry.frames import attitude
 from fisheye_calib.geometry.rotations import rotation
 from fisheye_calib.observations import Corners
-from fisheye_calib.rectify.rig import mount_of, vehicle_from_camera
-from fisheye_calib.sim.car import MOUNTS, car_rig
+from fisheye_calib.rig import mount_of, vehicle_from_camera
+from fisheye_calib.sim.vehicle.car import MOUNTS, car_rig
 from fisheye_calib.solve.extrinsics.carried import place_by_board
 from fisheye_calib.solve.extrinsics.result import RoughCamera
 

@@ -8,10 +8,10 @@ import pytest
 from cars import mount_errors
 
 from fisheye_calib import CalibrationError, Mount, Rig, RigCamera
-from fisheye_calib.io.rig_file import load_rig
+from fisheye_calib.io.files.rig_file import load_rig
 from fisheye_calib.observations.hints import BoardHints
-from fisheye_calib.sim.car import MOUNTS, YARD, car_rig, corner_mats, render_car
-from fisheye_calib.sim.floor import Floor
+from fisheye_calib.sim.vehicle.car import MOUNTS, YARD, car_rig, corner_mats, render_car
+from fisheye_calib.sim.vehicle.floor import Floor
 from fisheye_calib.solve.extrinsics.result import is_ring
 from fisheye_calib.workflows.mount import solve_mount
 from fisheye_calib.workflows.rig import solve_rig

@@ -14,7 +14,7 @@ from fisheye_calib.solve.eigen.minimize import minimize
 from fisheye_calib.solve.eigen.start import full_minimum
 from fisheye_calib.solve.options import Options
 from fisheye_calib.workflows.calibrate import solve
-from fisheye_calib.workflows.observe import observe
+from fisheye_calib.workflows.observe.capture import observe
 
 PAPER = Options(method="paper", degree=5)
 

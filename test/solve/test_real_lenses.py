@@ -11,12 +11,12 @@ from rigs import CAMERA, PLACEMENTS, shared_error
 from fisheye_calib import calibrate
 from fisheye_calib.geometry.arrays import length, rms
 from fisheye_calib.lens import KannalaBrandtLens
-from fisheye_calib.lens.radial import incidence
+from fisheye_calib.lens.models.radial import incidence
 from fisheye_calib.observations import Capture, Corners
 from fisheye_calib.quality.uncertainty import map_cells
-from fisheye_calib.sim.boards import Chessboard
+from fisheye_calib.sim.boards.printed import Chessboard
+from fisheye_calib.sim.boards.rough import rough_camera, rough_capture
 from fisheye_calib.sim.moulded import moulded
-from fisheye_calib.sim.rough import rough_camera, rough_capture
 from fisheye_calib.sim.screen import Display
 from fisheye_calib.sim.trials import Rig, random_trial
 from fisheye_calib.workflows.calibrate import solve

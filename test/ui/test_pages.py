@@ -11,9 +11,9 @@ from fisheye_calib.detect.stripes.stills import observe_stills
 from fisheye_calib.observations import Capture
 from fisheye_calib.sim.screen import Display, Scene
 from fisheye_calib.ui.preview import render_preview
-from fisheye_calib.ui.server import PageServer
+from fisheye_calib.ui.web.server import PageServer
 from fisheye_calib.workflows.calibrate import solve
-from fisheye_calib.workflows.live import Status
+from fisheye_calib.workflows.live.capture import Status
 
 
 @pytest.fixture

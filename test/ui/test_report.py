@@ -6,13 +6,13 @@ import pytest
 from rigs import calibration, centroid
 
 from fisheye_calib.geometry.arrays import length
-from fisheye_calib.lens.correction import Correction
+from fisheye_calib.lens.models.correction import Correction
 from fisheye_calib.observations import Corners, Observation
 from fisheye_calib.ui.drawing import draw_edges
-from fisheye_calib.ui.overlays import residual_overlays
 from fisheye_calib.ui.preview import render_preview
-from fisheye_calib.ui.report import render_report
-from fisheye_calib.workflows.live import Status
+from fisheye_calib.ui.reports.lens import render_report
+from fisheye_calib.ui.reports.overlays import residual_overlays
+from fisheye_calib.workflows.live.capture import Status
 
 GRID = 90 + np.dstack(np.meshgrid(60.0 * np.arange(7), 60.0 * np.arange(5)))
 

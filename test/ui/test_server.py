@@ -13,11 +13,11 @@ import numpy as np
 import pytest
 
 from fisheye_calib import InputError
-from fisheye_calib.ui import listener, server
-from fisheye_calib.ui.access import Access
-from fisheye_calib.ui.invitation import invitation
-from fisheye_calib.ui.network import Interface, addresses_for_a_phone, running_interfaces
-from fisheye_calib.ui.server import PageServer
+from fisheye_calib.ui.web import listener, server
+from fisheye_calib.ui.web.access import Access
+from fisheye_calib.ui.web.invitation import invitation
+from fisheye_calib.ui.web.network import Interface, addresses_for_a_phone, running_interfaces
+from fisheye_calib.ui.web.server import PageServer
 
 PICTURE = np.zeros((48, 64, 3), np.uint8)
 

@@ -8,8 +8,8 @@ import pytest
 from browser import chromium, fits_a_thumb, phone
 
 from fisheye_calib.cli import main
-from fisheye_calib.ui.server import PageServer
-from fisheye_calib.workflows.live import READY, Status
+from fisheye_calib.ui.web.server import PageServer
+from fisheye_calib.workflows.live.capture import READY, Status
 
 
 @pytest.fixture(scope="module")

@@ -2,9 +2,9 @@ import queue
 import threading
 
 from fisheye_calib.detect.problems import Problem
-from fisheye_calib.workflows.attempt import NOT_SAVED, SAVED, SAVED_BEFORE, SAVED_EARLY, Attempt
-from fisheye_calib.workflows.job_runner import JobRunner
-from fisheye_calib.workflows.live import HOLD_STILL, READY, Status
+from fisheye_calib.workflows.live.attempt import NOT_SAVED, SAVED, SAVED_BEFORE, SAVED_EARLY, Attempt
+from fisheye_calib.workflows.live.capture import HOLD_STILL, READY, Status
+from fisheye_calib.workflows.live.job_runner import JobRunner
 
 
 def test_the_instruction_asks_for_a_calibration_only_while_one_is_due():

@@ -4,9 +4,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from fisheye_calib.io.cdr import FrameMessage
-from fisheye_calib.io.encodings import PackedImage
-from fisheye_calib.workflows.frame_worker import MAX_BYTES, FrameWorker
+from fisheye_calib.io.messages.cdr import FrameMessage
+from fisheye_calib.io.messages.encodings import PackedImage
+from fisheye_calib.workflows.live.frame_worker import MAX_BYTES, FrameWorker
 
 
 class Stalled:

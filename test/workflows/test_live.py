@@ -6,14 +6,14 @@ import pytest
 from rigs import CAMERA, PLACEMENTS, capture, flicker, passer_by, scene
 
 from fisheye_calib.detect.problems import Problem
-from fisheye_calib.io.position_file import load_position
-from fisheye_calib.io.position_store import PositionStore
+from fisheye_calib.io.files.position_file import load_position
+from fisheye_calib.io.files.position_store import PositionStore
 from fisheye_calib.observations import Capture, Frame
 from fisheye_calib.sim.capture import CYCLES, render_stills, render_stream
 from fisheye_calib.sim.screen import Display, Placement, Scene
 from fisheye_calib.workflows.calibrate import solve
 from fisheye_calib.workflows.check import check_lens
-from fisheye_calib.workflows.live import HOLD_STILL, LOOKING, READY, LiveCapture
+from fisheye_calib.workflows.live.capture import HOLD_STILL, LOOKING, READY, LiveCapture
 
 
 @cache

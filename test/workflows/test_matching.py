@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fisheye_calib.workflows.matching import Matcher
+from fisheye_calib.io.sources.matching import Matcher
 
 
 def camera(name, rate, *, start=0.0, end=2.0, delay=0.0, clock=100.0):

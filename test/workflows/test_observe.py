@@ -8,10 +8,10 @@ from rigs import CAMERA, GOOD, PLACEMENTS, SAMPLES, capture, frames, shared_erro
 
 from fisheye_calib import CalibrationError, InputError, calibrate
 from fisheye_calib.cli import main
-from fisheye_calib.io.position_store import PositionStore
-from fisheye_calib.io.recordings import open_recording
+from fisheye_calib.io.files.position_store import PositionStore
+from fisheye_calib.io.sources.recordings import open_recording
 from fisheye_calib.sim.capture import render_stream
-from fisheye_calib.workflows.observe import observe
+from fisheye_calib.workflows.observe.capture import observe
 
 
 def write_bag(path, images, kind="mcap", topics=("/camera/image_raw",), compressed=False):

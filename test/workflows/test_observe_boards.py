@@ -14,17 +14,17 @@ from test_observe import write_bag
 from fisheye_calib import CalibrationError, InputError, calibrate, check
 from fisheye_calib.cli import main
 from fisheye_calib.detect.problems import Problem
-from fisheye_calib.io.position_store import PositionStore
-from fisheye_calib.io.recordings import open_recording
+from fisheye_calib.io.files.position_store import PositionStore
+from fisheye_calib.io.sources.recordings import open_recording
 from fisheye_calib.observations import Capture, Frame
 from fisheye_calib.observations.hints import NO_HINTS
-from fisheye_calib.sim.boards import AprilGrid, Charuco, Chequer, Chessboard, render_board
+from fisheye_calib.sim.boards.hand import render_walk
+from fisheye_calib.sim.boards.printed import AprilGrid, Charuco, Chequer, Chessboard, render_board
 from fisheye_calib.sim.capture import render_stream
-from fisheye_calib.sim.hand import render_walk
 from fisheye_calib.sim.screen import Placement
 from fisheye_calib.workflows.calibrate import solve
-from fisheye_calib.workflows.live import READY, LiveCapture
-from fisheye_calib.workflows.observe import observe
+from fisheye_calib.workflows.live.capture import READY, LiveCapture
+from fisheye_calib.workflows.observe.capture import observe
 
 HELD = replace(CAMERA, pupil_shift=0.002)
 

@@ -15,10 +15,10 @@ from fisheye_calib.cli import main
 from fisheye_calib.detect.grey import picture_of_frame
 from fisheye_calib.detect.two_lenses import two_circles
 from fisheye_calib.geometry.window import Window
-from fisheye_calib.io.position_store import PositionStore
+from fisheye_calib.io.files.position_store import PositionStore
 from fisheye_calib.observations import Frame
-from fisheye_calib.workflows.live import LiveCapture
-from fisheye_calib.workflows.observe import observe
+from fisheye_calib.workflows.live.capture import LiveCapture
+from fisheye_calib.workflows.observe.capture import observe
 
 LENS = SAMPLES / "lens-v1.yaml"
 SHIFT = 9  # px by which the second camera's centre lies to the right

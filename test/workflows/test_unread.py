@@ -8,7 +8,7 @@ from bags import record
 from rigs import SAMPLES
 
 from fisheye_calib.cli import main
-from fisheye_calib.workflows.observe import observe
+from fisheye_calib.workflows.observe.capture import observe
 
 LENS = str(SAMPLES / "lens-v1.yaml")
 HEIC, AVIF, TIFF = b"\0\0\0\x18ftypheic" + bytes(40), b"\0\0\0\x1cftypavif" + bytes(40), b"II*\0" + bytes(40)

@@ -13,10 +13,10 @@ from ...lens import Lens
 from ...observations import Corners, Frame, Observation
 from ...observations.hints import NO_HINTS, BoardHints
 from ..grey import picture_of_frame
-from . import aprilgrid, charuco, chessboard
 from .grid import Grid
 from .growth import grow, polish
-from .kind import BoardKind, Naming
+from .kinds import aprilgrid, charuco, chessboard
+from .kinds.kind import BoardKind, Naming
 from .links import find_seeds
 from .saddles import find_saddles
 from .sampling import SmoothImage

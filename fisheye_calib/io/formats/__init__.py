@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from ...errors import InputError, MissingImageSize
 from ...geometry.pixels import Size
 from ...lens import Lens
-from ...lens.models import MODELS, make_lens
+from ...lens.fitting.terms import MODELS, make_lens
 from ..documents import plain_name
 from . import colmap, ocamcalib
 from .cameras import find_cameras, kind_of

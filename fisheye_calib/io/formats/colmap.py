@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...lens import Lens
-from ...lens.models import MODELS, terms_of
+from ...lens.fitting.terms import MODELS, terms_of
 from ..documents import CUT_SHORT, number
 from .common import choose_camera, image_size
 from .terms import Description

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.pixels import Size
 from ...lens import Lens
-from ...lens.models import terms_of
+from ...lens.fitting.terms import terms_of
 from ...limits import check_image_size
 from ..documents import brief, number, plain_name
 

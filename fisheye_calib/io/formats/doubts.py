@@ -10,8 +10,8 @@ from ...errors import InputError
 from ...geometry.arrays import length
 from ...geometry.pixels import Size
 from ...lens import Lens, UnifiedLens
-from ...lens.models import FISHEYE_D, PINHOLE_D
-from ...lens.radial import rays_from
+from ...lens.fitting.terms import FISHEYE_D, PINHOLE_D
+from ...lens.models.radial import rays_from
 from .common import say_the_model
 from .terms import Description
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...geometry.pixels import Size
-from ...lens.models import FISHEYE_D, MODELS, PINHOLE, PINHOLE_D, THIN_PRISM_D
+from ...lens.fitting.terms import FISHEYE_D, MODELS, PINHOLE, PINHOLE_D, THIN_PRISM_D
 from ..documents import brief, leaves, number, plain_name
 from .cameras import Camera, Field
 from .common import SAY_THE_MODEL, image_size, parse_size

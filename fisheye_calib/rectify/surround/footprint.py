@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry.arrays import Mask, PlanePoints, Vectors
-from ..rig import Rig
-from ..views import MAX_METRES
+from ...limits import MAX_METRES
+from ...rig import Rig
 
 BODY_MARGIN = 0.03  # of the vehicle's length: bumpers and doors reach a little past the lenses
 MIN_BREADTH = 0.1  # of the length; cameras in a narrower row, as a stereo pair is, outline no vehicle

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...geometry.arrays import Floats, Image, Indices, Mask, Pixels, length
 from ...geometry.pixels import Size, pixel_grid, size_of
-from ..rig import Rig
+from ...rig import Rig
 from .scene import Scene
 from .seams import Seams, sight
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...geometry.arrays import Pixels, Vectors, unit
 from ...geometry.frames import BODY_FROM_OPTICAL
-from ..rig import Rig
-from ..views import Mount, View
+from ...rig import Mount, Rig
+from ..views import View
 from .footprint import Footprint, camera_places
 
 DEFAULT_SIZE = (800, 1000)  # px

@@ -12,8 +12,8 @@ import numpy as np
 from ...geometry.arrays import Floats, Pixels, Vectors, length
 from ...geometry.pixels import pixel_grid
 from ...geometry.transform import Transform
-from ...lens.radial import incidence
-from ..rig import Rig, RigCamera, vehicle_from_camera
+from ...lens.models.radial import incidence
+from ...rig import Rig, RigCamera, vehicle_from_camera
 from .footprint import Footprint
 from .scene import Scene
 

@@ -11,9 +11,9 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.arrays import Floats, Image
 from ...geometry.pixels import size_of
-from ...limits import check_image_size
-from ..rig import Rig
-from ..views import MAX_METRES, View
+from ...limits import MAX_METRES, check_image_size
+from ...rig import Rig
+from ..views import View
 from .balance import Balance
 from .footprint import Footprint
 from .mosaic import Table, blank_canvas, build_table, cut_sectors, paint

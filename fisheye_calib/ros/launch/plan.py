@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import InputError
-from ...io.files import read_text
+from ...io.disk import read_text
 from .drivers import DRIVERS as DRIVERS
 from .drivers import PACKAGE as PACKAGE
 from .drivers import Driver, Request, driver_parameters

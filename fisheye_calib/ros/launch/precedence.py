@@ -16,8 +16,8 @@ from typing import Any, TypeAlias
 
 import yaml
 
-from ...io.files import read_text
-from ...io.parameter_file import MARKER, read_node_settings
+from ...io.disk import read_text
+from ...io.files.parameter_file import MARKER, read_node_settings
 
 ParameterValues: TypeAlias = dict[str, str | int | float | list[int]]
 

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from ...errors import InputError
-from ...io.files import read_text
+from ...io.disk import read_text
 from .plan import NodePlan, _parameter_files, apt_name, profile_environment
 from .precedence import settings_in, temporary_file
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ...errors import InputError
-from ...io.rig_file import load_rig
-from ...sim.car import car_rig, write_rig
+from ...io.files.rig_file import load_rig
+from ...sim.vehicle.car import car_rig, write_rig
 from .plan import PACKAGE, NodePlan, _check_ros_name, _parameter_files, profile_environment
 from .precedence import ParameterValues, layered, settings_in
 

@@ -13,8 +13,8 @@ from sensor_msgs.msg import CompressedImage, Image
 
 from ...errors import InputError
 from ...geometry.window import Window
-from ...io.cdr import FrameMessage, parse_frame
-from ...io.recordings import IMAGE_TYPES
+from ...io.messages.cdr import FrameMessage, parse_frame
+from ...io.sources.recordings import IMAGE_TYPES
 from .common import Log, declare
 
 try:

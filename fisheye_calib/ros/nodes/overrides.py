@@ -10,8 +10,8 @@ from typing import Any
 
 from rclpy.node import Node
 
-from ...io.parameter_file import NodeSettings, read_node_settings
-from ...io.view_file import NODE_KEYS, ROS_KEYS, in_plain_case, ours_among
+from ...io.files.parameter_file import NodeSettings, read_node_settings
+from ...io.files.view_file import NODE_KEYS, ROS_KEYS, in_plain_case, ours_among
 from .common import Log
 
 LAUNCH_PREFIX = "launch_params_"  # of a file that launch_ros writes for one node, under /** if it lacks the full name

@@ -12,8 +12,9 @@ from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from ...geometry.arrays import Image as ImageArray
-from ...io.cdr import FrameMessage, ImageMessage
-from ...rectify.views import Mount, View
+from ...io.messages.cdr import FrameMessage, ImageMessage
+from ...rectify.views import View
+from ...rig import Mount
 
 DEPTH = 2  # a slow subscriber gets new frames, not a backlog
 

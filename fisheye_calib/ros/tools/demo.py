@@ -19,10 +19,10 @@ from sensor_msgs.msg import Image
 from std_srvs.srv import Trigger
 
 from ...geometry.arrays import Image as ImageArray
-from ...io.images import write_image
-from ...io.lens_file import load_lens
+from ...io.files.lens_file import load_lens
+from ...io.sources.images import write_image
 from ...rectify.views import DEFAULT_VIEWS
-from ..nodes.sim_camera import true_camera
+from ..nodes.sim_camera.node import true_camera
 from .sandbox import isolate, running
 
 PATIENCE = 180.0  # s for each step

@@ -14,8 +14,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from sensor_msgs.msg import Image
 
 from ...geometry.arrays import Image as ImageArray
-from ...io.images import write_image
-from ...sim.car import car_rig, write_rig
+from ...io.sources.images import write_image
+from ...sim.vehicle.car import car_rig, write_rig
 from ..launch.surround_plan import SIM_SIZE
 from .sandbox import isolate, running
 

@@ -11,9 +11,9 @@ import numpy as np
 from ...geometry.arrays import Array, Floats, Pixels, PlanePoints, length
 from ...geometry.rotations import rotations
 from ...geometry.transform import Transform
-from ...lens.compare import pixels_per_ray
-from ...lens.radial import incidence
-from ..refine.board import MAX_PUPIL_ANGLE
+from ...lens.fitting.compare import pixels_per_ray
+from ...lens.models.radial import incidence
+from ..refine.board.target import MAX_PUPIL_ANGLE
 from .least_squares import Blocks, least_squares
 from .result import Link, RigPoses, RoughCamera, pose_bounds
 

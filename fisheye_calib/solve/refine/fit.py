@@ -13,11 +13,11 @@ from ...geometry.arrays import Floats, Indices, Mask, Pixels, length, rms
 from ...lens import Lens, PolynomialLens
 from ...observations import Corners, Edges, Measurement, Observation
 from ..model import Model
-from .board import Board
+from .board.target import Board
 from .equations import NormalEquations
 from .lens_prior import LensPrior
 from .schur import eliminate
-from .screen import Screen
+from .screen.target import Screen
 from .target import Findings, Residuals, Target
 
 TARGETS: dict[type[Measurement], type[Target]] = {Edges: Screen, Corners: Board}

@@ -15,8 +15,8 @@ import numpy as np
 from ...detect.visible_area import VisibleArea
 from ...geometry.arrays import Floats, Matrices, Pixels, length
 from ...lens import PolynomialLens
-from ...lens.correction import Correction
-from ...lens.polynomial import FIXED_NAMES
+from ...lens.models.correction import Correction
+from ...lens.models.polynomial import FIXED_NAMES
 
 USUAL_ROUGHNESS = 3.0  # RMS fourth derivative, with the rim's radius as the unit of both axes
 CENTRE_SIGMA = 0.03  # of the image circle's radius: how far the optical centre is from the circle's

@@ -1,0 +1,118 @@
+"""The public functions that go from a path to a result. The command line calls these too."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..geometry.window import Window
+from ..io.disk import PathLike, write_atomically, write_with_backup
+from ..io.files.lens_file import lens_text
+from ..io.files.target_file import load_target
+from ..lens import Lens, require_lens
+from ..observations.hints import NO_HINTS, BoardHints, BoardSize
+from ..quality.check import Check
+from ..quality.result import Solution
+from ..solve.eigen.costs import CONSTRAINTS
+from ..solve.options import Options
+from ..ui.reports.lens import render_report
+from ..workflows.calibrate import solve
+from ..workflows.check import check_lens
+from ..workflows.observe.capture import observe
+from ..workflows.progress import Progress, no_progress
+
+MIN_BOARD_SIDE, MAX_BOARD_SIDE = 3, 100  # inner corners
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Calibration(Solution):
+    """What `calibrate` returns: the lens, how far to trust it, and the data that the report draws."""
+
+    @classmethod
+    def of(cls, solution: Solution) -> Calibration:
+        """Wraps the solver's result. `calibrate` has done this already."""
+        return cls(**{field.name: getattr(solution, field.name) for field in fields(solution)})
+
+    def text(self) -> str:
+        """The lens file's text."""
+        return lens_text(self.lens, self)
+
+    def save(self, path: PathLike) -> Path:
+        """Writes the lens file, and the report beside it. Returns the report's path."""
+        write_with_backup(path, self.text())
+        report = Path(path).with_suffix(".report.html")
+        write_atomically(report, render_report(self, Path(path).name))
+        return report
+
+
+def calibrate(
+    path: PathLike,
+    *,
+    board: str | BoardSize | None = None,
+    method: str = "refined",
+    degree: int | None = None,
+    constraints: Collection[str] = CONSTRAINTS,
+    topic: str | None = None,
+    progress: Progress = no_progress,
+    target: PathLike | None = None,
+    crop: str | Sequence[int] | None = None,
+    half: str | None = None,
+) -> Calibration:
+    """Calibrates from a folder, a pattern like "left*.jpg", a video or a bag. The frames tell the target.
+
+    `board` (inner corners, like "8x6") and `target` (a Kalibr target file) are hints, and seldom needed.
+    `crop` (X, Y, W, H in px) and `half` (left, right, top or bottom) use that part of each frame.
+    `topic` picks one of a bag's image topics. `method` "paper", `degree` and `constraints` are for study: docs/cli.md.
+    `progress(items, count)` wraps the loop over the frames, and must yield the items; `count` may be None.
+    Raises InputError for what cannot be read, and CalibrationError for data that cannot determine the lens.
+    """
+    if isinstance(constraints, str):
+        constraints = [name.strip() for name in constraints.split(",")]
+    options = Options(method=method, degree=degree, constraints=constraints)
+    capture = observe(Path(path), _hints(board, target), topic, progress, Window.of(crop, half))
+    return Calibration.of(solve(capture, options))
+
+
+def check(
+    lens: Lens,
+    path: PathLike,
+    *,
+    limit_px: float | None = None,
+    board: str | BoardSize | None = None,
+    topic: str | None = None,
+    progress: Progress = no_progress,
+    target: PathLike | None = None,
+    crop: str | Sequence[int] | None = None,
+    half: str | None = None,
+) -> Check:
+    """Whether `lens` still fits a fresh capture. One position is enough; more make the test sharper.
+
+    `limit_px` is the largest error that passes: by default, what the capture allows, as docs/judging.md explains.
+    `path` and the other keywords are those of `calibrate`.
+    """
+    lens = require_lens(lens)
+    capture = observe(Path(path), _hints(board, target), topic, progress, Window.of(crop, half))
+    left_out = [f"Left out: {reject}" for reject in capture.rejects if reject.kind == "position"]
+    remarks = (*(f"Note: {note}" for note in capture.notes), *left_out)
+    return replace(check_lens(lens, capture, limit_px), remarks=remarks)
+
+
+def _hints(board: str | BoardSize | None, target: PathLike | None) -> BoardHints:
+    """A size that is given wins over the target file's."""
+    hints = NO_HINTS if target is None else load_target(target)
+    return replace(hints, size=parse_board_size(board) or hints.size)
+
+
+def parse_board_size(board: str | BoardSize | None) -> BoardSize | None:
+    """From text like 8x6, or a pair."""
+    if board is None:
+        return None
+    text = board if isinstance(board, str) else "x".join(map(str, board))
+    match = re.fullmatch(r"\s*(\d+)\s*[xX×,]\s*(\d+)\s*", text)
+    if match is None or not all(MIN_BOARD_SIDE <= int(side) <= MAX_BOARD_SIDE for side in match.groups()):
+        limits = f"{MIN_BOARD_SIDE} to {MAX_BOARD_SIDE}"
+        raise InputError(f"The board size {text!r} must count inner corners, {limits} each way, like 8x6.")
+    return int(match[1]), int(match[2])

@@ -1,0 +1,1 @@
+"""The kinds of board, and the markers that number the corners of some."""

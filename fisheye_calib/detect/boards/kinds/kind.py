@@ -1,0 +1,29 @@
+"""What a kind of board adds to the search that all share. Each kind is a module with these three names."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+from ....observations.hints import BoardHints
+from ..grid import Grid
+from ..sampling import SmoothImage
+
+
+class Naming(NamedTuple):
+    """Which board a grid is of. The grid's colours need no longer follow its indices."""
+
+    grid: Grid
+    board: str
+    numbered: bool = False  # whether markers fix the indices, so that they are the same in every picture
+
+
+class BoardKind(Protocol):
+    """A module of this folder."""
+
+    NAME: str
+
+    def recognised(self, image: SmoothImage, seed: Grid, hints: BoardHints) -> Grid | None:
+        """The seed, ready to grow, if it is of this kind."""
+
+    def named(self, image: SmoothImage, grid: Grid, hints: BoardHints) -> Naming:
+        """Identifies a grid that has grown from such a seed."""

@@ -1,0 +1,1 @@
+"""The files that users keep: lenses, views, rigs, targets and saved positions."""

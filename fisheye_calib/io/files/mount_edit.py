@@ -1,0 +1,68 @@
+"""Puts a mount into a view file's text. All else stays as its author wrote it, comments too."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+
+from ..documents import tidy
+
+PARAMETERS = "ros__parameters"
+
+
+def with_mount(text: str, values: Mapping[str, float]) -> str:
+    """`text` is a file that `load_views` reads; `values` replace or join those under its `mount`."""
+    text = tidy(text)
+    for key, value in values.items():
+        text = _with_value(text, key, f"{value:.4f}")
+    return text
+
+
+def _with_value(text: str, key: str, value: str) -> str:
+    settings = _settings(yaml.compose(text.replace("\t", " "), yaml.SafeLoader))
+    mount = _child(settings, "mount")
+    old = _child(settings, f"mount.{key}") or _child(mount, key)
+    if old is not None:
+        return text[: old.start_mark.index] + value + text[old.end_mark.index :]
+    if isinstance(mount, yaml.MappingNode) and mount.value:
+        return _inserted(text, mount, f"{key}: {value}")
+    if mount is not None:  # empty
+        return f"{text[: mount.start_mark.index]} {{{key}: {value}}}{text[mount.end_mark.index :]}"
+    return _inserted(text, settings, f"mount: {{{key}: {value}}}")
+
+
+def _inserted(text: str, mapping: Any, entry: str) -> str:
+    """With an entry before the mapping's first."""
+    first = mapping.value[0][0].start_mark
+    return (
+        text[: first.index] + entry + (", " if mapping.flow_style else "\n" + " " * first.column) + text[first.index :]
+    )
+
+
+def _child(node: Any, key: str) -> Any:
+    """The value under `key`, or None."""
+    pairs = node.value if isinstance(node, yaml.MappingNode) else ()
+    return next((value for name, value in pairs if name.value == key), None)
+
+
+def _settings(root: Any) -> Any:
+    """The mapping that holds the rectifier's settings: its own section, or else the first that has views."""
+    sections = [
+        (name, found) for name, found in _sections(root, "") if isinstance(found, yaml.MappingNode) and found.value
+    ]
+
+    def merit(section: tuple[str, Any]) -> tuple[bool, bool]:
+        has_views = any(key.value == "views" or isinstance(value, yaml.MappingNode) for key, value in section[1].value)
+        return section[0].endswith("rectifier"), has_views
+
+    return max(sections, key=merit)[1] if sections else root
+
+
+def _sections(node: Any, name: str) -> list[tuple[str, Any]]:
+    """Each node's name in a ROS parameter file, with its parameters."""
+    if (own := _child(node, PARAMETERS)) is not None:
+        return [(name, own)]
+    pairs = node.value if isinstance(node, yaml.MappingNode) else ()
+    return [section for key, value in pairs for section in _sections(value, str(key.value))]

@@ -1,0 +1,73 @@
+"""A rig's views and their settings, as surround_node's parameters or as the file that holds them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from ...errors import InputError
+from ...rectify.surround import Surround, default_surround_view
+from ...rig import Rig
+from ..disk import PathLike, read_text
+from ..documents import brief, parse_document, tidy
+from .parameter_file import is_shared, parameters_by_node
+from .view_file import ROS_KEYS, VIEW_KEYS, ours_among, plain_key, views_from_parameters
+
+NODE = DEFAULT_VIEW = "surround"
+STITCH_KEYS = ("footprint", "distance", "balance")  # Surround's keywords
+NODE_KEYS = ("views", *STITCH_KEYS, "rig_file", "base_frame", "publish_tf", "match_stamps", "timeout", "jpeg_quality")
+EXTENT_KEYS = ("width", "height", "metres_per_pixel", "centre_x", "centre_y")  # a bird's-eye view has them from the rig
+
+
+def load_surround_settings(path: PathLike) -> dict[str, Any]:
+    """From a ROS parameter file, or a plain file with the same keys. They are dotted, as in `surround.width`."""
+    text = read_text(path)
+    try:
+        settings = _node_settings(parse_document(tidy(text)))
+        if not settings:
+            raise InputError("it sets nothing for the node 'surround'. Start from config/surround.yaml.")
+        for key in settings:
+            if "." not in key and key not in (*NODE_KEYS, *ROS_KEYS):
+                raise InputError(f"'{key}' is not a setting. Choose from {', '.join(NODE_KEYS)}, or a view's name.")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return settings
+
+
+def make_surrounds(rig: Rig, settings: Mapping[str, Any]) -> dict[str, Surround]:
+    """One for each view, by name. Without a `views` list, each name that has settings is a view.
+
+    `surround` is a bird's-eye view unless it says otherwise. A `mount` is ignored, since the rig has the mounts.
+    """
+    of_views = {key: value for key, value in settings.items() if "." in key and not key.startswith(("mount.", "qos_"))}
+    sections = list(dict.fromkeys(key.partition(".")[0] for key in of_views))
+    names = settings.get("views", sections or [DEFAULT_VIEW])
+    of_views.setdefault(f"{DEFAULT_VIEW}.projection", "birdseye")
+    extent = asdict(default_surround_view(rig))
+    for name in (DEFAULT_VIEW, *sections):
+        if str(of_views.get(f"{name}.projection")).strip().lower() == "birdseye":
+            given = {plain_key(key.partition(".")[2]) for key in of_views if key.startswith(f"{name}.")}
+            of_views |= {f"{name}.{key}": extent[key] for key in EXTENT_KEYS if key not in given}
+    views, _ = views_from_parameters({**of_views, "views": names, "mount.height": 1.0})  # Surround checks the heights
+    options = {key: settings[key] for key in STITCH_KEYS if settings.get(key) not in (None, "")}
+    if not isinstance(options.get("balance", True), bool):
+        raise InputError(f"'balance' is {brief(options['balance'])}. Write true or false.")
+    return {view.name: Surround(rig, view, **options) for view in views}
+
+
+def view_settings(surrounds: Mapping[str, Surround]) -> dict[str, Any]:
+    """Every setting of every view, with dotted keys."""
+    return {f"{name}.{key}": getattr(each.view, key) for name, each in surrounds.items() for key in VIEW_KEYS}
+
+
+def _node_settings(document: Any) -> dict[str, Any]:
+    """Those of a plain file or of the node's own section, over its part of the sections that all nodes share."""
+    sections = parameters_by_node(document) if isinstance(document, dict) else {}
+    shared = {key: value for name, values in sections.items() if is_shared(name) for key, value in values.items()}
+    of_views = ours_among(shared)
+    settings = {key: value for key, value in shared.items() if key in NODE_KEYS or ("." in key and key in of_views)}
+    own = [name for name in sections if not name or name.endswith(NODE)]
+    if len(own) > 1:
+        raise InputError(f"it holds the settings of several nodes ({', '.join(own)}). Keep one rig's in a file.")
+    return settings | (sections[own[0]] if own else {})

@@ -1,0 +1,1 @@
+"""Writes a lens or a rig as another tool's file. Each tool has one module."""

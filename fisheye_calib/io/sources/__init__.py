@@ -1,0 +1,1 @@
+"""Pictures, folders, videos and bags, as stamped frames by camera."""

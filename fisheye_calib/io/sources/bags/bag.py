@@ -1,0 +1,149 @@
+"""A bag as a whole: its files, their image topics, and what is missing from them."""
+
+from __future__ import annotations
+
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import yaml
+
+from ....errors import InputError
+from ...disk import read_text, visible_entries
+from .mcap import McapPart
+from .packing import unpacked_pieces
+from .part import Message, Part
+from .ros1 import Ros1Part
+from .sqlite import SqlitePart
+
+ROS2_ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+ROS1_ENDINGS = (".bag", ".bag.active")
+METADATA, METADATA_KEY = "metadata.yaml", "rosbag2_bagfile_information"
+
+
+@dataclass(frozen=True)
+class Bag:
+    """An open bag."""
+
+    parts: dict[str, Part]  # by file name, in the order of time
+    promised: Counter[str]  # the messages of each topic, by metadata.yaml
+    unread: list[str]  # a sentence for each file that is missing or was left out
+
+    @property
+    def counts(self) -> Counter[str]:
+        """The messages of each image topic that has any."""
+        return sum((part.counts for part in self.parts.values()), Counter())
+
+    def messages(self, topic: str) -> Iterator[Message]:
+        """Every whole one."""
+        for part in self.parts.values():
+            if part.counts[topic]:
+                yield from part.messages(topic)
+
+    def losses(self, topic: str, read: int) -> list[str]:
+        """What the user must know, once all that there was of a topic has been read: `read` messages."""
+        damaged = [
+            f"{name} is cut short or damaged, as when a recorder is killed. Every whole message was read."
+            for name, part in self.parts.items()
+            if part.is_damaged
+        ]
+        expected = max(self.promised[topic], self.counts[topic])
+        lost = [f"{expected - read} of the {expected} frames on {topic} were not read."] if read < expected else []
+        return [*self.unread, *damaged, *lost]
+
+
+@dataclass(frozen=True)
+class _Metadata:
+    """What metadata.yaml promises. The files themselves have the last word."""
+
+    files: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+
+
+def is_bag(path: Path) -> bool:
+    """Whether this is a ROS 1 or ROS 2 bag, as a file or a folder."""
+    if not path.is_dir():
+        return path.name.lower().endswith(ROS2_ENDINGS + ROS1_ENDINGS)
+    return bool(_storage_files(path) or _metadata(path).files)
+
+
+@contextmanager
+def open_bag(path: Path) -> Iterator[Bag]:
+    """Raises InputError if no file of it can be read."""
+    metadata = _metadata(path) if path.is_dir() else _Metadata()
+    files, unread = _choose_files(path, metadata) if path.is_dir() else ([path], [])
+    with ExitStack() as stack:
+        parts: dict[str, Part] = {}
+        for file in files:
+            try:
+                parts[file.name] = _open_part(file, stack)
+            except (InputError, OSError) as error:
+                reason = error.strerror if isinstance(error, OSError) else str(error).rstrip(".")
+                unread.append(f"{file.name} was not read: {reason}.")
+        if not parts:
+            raise InputError(f"Cannot read the bag {path}. {' '.join(unread)} Copy it again, or record it again.")
+        yield Bag(dict(sorted(parts.items(), key=lambda item: item[1].start)), metadata.counts, unread)
+
+
+def _open_part(file: Path, stack: ExitStack) -> Part:
+    """It stays open, with any unpacked copy of it, as long as `stack`."""
+
+    def scratch() -> Path:
+        return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fisheye_calib-")))
+
+    if file.suffix.lower() == ".zstd":
+        packed, file = file, scratch() / file.stem
+        with packed.open("rb") as source, file.open("wb") as target:
+            target.writelines(unpacked_pieces(source, "zstd"))
+    part: Part
+    if file.suffix.lower() == ".mcap":
+        part = McapPart(file)
+    else:
+        part = SqlitePart(file, scratch()) if file.suffix.lower() == ".db3" else Ros1Part(file)
+    stack.callback(part.close)
+    return part
+
+
+def _storage_files(folder: Path) -> list[Path]:
+    """ROS 1 files make a split bag only where there is nothing else, since ROS 1 gives a bag no folder of its own."""
+    entries = visible_entries(folder)
+    if all(entry.name.lower().endswith(ROS1_ENDINGS) for entry in entries):
+        return entries
+    files = [entry for entry in entries if entry.name.lower().endswith(ROS2_ENDINGS) and entry.is_file()]
+    # A recorder that is killed while it compresses leaves both; the plain file is the whole one.
+    return [file for file in files if file.with_suffix("") not in files]
+
+
+def _choose_files(folder: Path, metadata: _Metadata) -> tuple[list[Path], list[str]]:
+    """The files to read, and a sentence on each that is missing or belongs to another recording."""
+    files = _storage_files(folder)
+    present = {file.name.removesuffix(".zstd") for file in files}
+    listed = {name.removesuffix(".zstd") for name in metadata.files}
+    unread = [f"{name} is missing." for name in sorted(listed - present)]
+    if not listed & present:  # there is no list, or the files have been renamed
+        return files, [] if len(present) >= len(listed) else unread
+    series = {_series(name) for name in listed}
+    foreign = [file for file in files if _series(file.name) not in series]
+    unread += [f"{file.name} was not read: {METADATA} does not list it. Give it by itself." for file in foreign]
+    return [file for file in files if file not in foreign], unread
+
+
+def _series(name: str) -> str:
+    """What the parts of a split bag share: drive.mcap for drive_12.mcap.zstd."""
+    return re.sub(r"_\d+(?=\.\w+$)", "", name.removesuffix(".zstd"))
+
+
+def _metadata(folder: Path) -> _Metadata:
+    """Empty if the file is missing, broken or another program's."""
+    try:
+        found = yaml.safe_load(read_text(folder / METADATA))[METADATA_KEY]
+        counts: Counter[str] = Counter()
+        for topic in found["topics_with_message_count"]:
+            counts[topic["topic_metadata"]["name"]] += int(topic["message_count"])
+        return _Metadata([Path(name).name for name in found["relative_file_paths"]], counts)
+    except (yaml.YAMLError, LookupError, TypeError, ValueError, OverflowError, RecursionError):
+        return _Metadata()

@@ -1,0 +1,110 @@
+"""Image files, always in the sensor's orientation and at their full depth."""
+
+from __future__ import annotations
+
+import struct
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ...errors import InputError
+from ...geometry.arrays import Image
+from ...geometry.pixels import Size, size_of
+from ...limits import check_image_size
+from ..disk import visible_entries, write_atomically
+from .other_stills import advice_for, format_of_content
+
+SUFFIXES = {".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".ppm", ".pnm"}
+SUFFIXES |= {".insp", ".avif"}  # Insta360's is a JPEG with a trailer; only newer builds of OpenCV read AVIF
+JPEG, PNG = b"\xff\xd8", b"\x89PNG"
+PNG_SIZE_OFFSET = 16  # bytes: the signature, then the first chunk's length and type
+JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}  # their segments hold the size
+JPEG_SIZE_OFFSET = 5  # bytes into such a segment: its marker, length and precision
+JPEG_SCAN_MARKER = 0xDA  # ends the header
+JPEG_FILL = 0xFF  # may be repeated before a marker
+JPEG_END = b"\xff\xd9"
+
+
+def image_files(folder: Path) -> list[Path]:
+    """Those directly in the folder, told by their suffix, in natural order."""
+    return [entry for entry in visible_entries(folder) if entry.suffix.lower() in SUFFIXES and entry.is_file()]
+
+
+def read_image(path: Path, *, grey: bool) -> Image:
+    """As `decode_image_file` gives it. Raises InputError for a file that is missing, broken or too large."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    return decode_image_file(data, str(path), grey=grey)
+
+
+def decode_image_file(data: bytes, source: str, *, grey: bool) -> Image:
+    """(H, W), or (H, W, 3) BGR if the file has colour and `grey` is false; 8 or 16 bits."""
+    broken = InputError(f"{source} is cut short or is not an image. Replace it or remove it.")
+    if other_format := format_of_content(data):
+        broken = InputError(f"{source} is {advice_for(other_format)}")
+    try:
+        size = _declared_size(data)
+    except (IndexError, ValueError, struct.error) as error:
+        raise broken from error
+    if size is not None:
+        check_image_size(*size, source)
+    colour = cv2.IMREAD_GRAYSCALE if grey else cv2.IMREAD_ANYCOLOR
+    flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION | colour
+    try:
+        image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+    except cv2.error as error:
+        raise broken from error
+    if image is None:
+        raise broken
+    if image.dtype not in (np.uint8, np.uint16):
+        raise InputError(f"{source} holds {image.dtype} values. Save it with 8 or 16 bits a channel.")
+    check_image_size(*size_of(image), source)
+    return image
+
+
+def jpeg_size(data: bytes) -> Size | None:
+    """What the header says; None unless the data starts with a whole JPEG header."""
+    try:
+        return _jpeg_header(data)[0] if data.startswith(JPEG) else None
+    except (IndexError, ValueError, struct.error):
+        return None
+
+
+def write_image(path: Path, image: Image) -> None:
+    """Atomically, in the format that the path's suffix names."""
+    write_atomically(path, cv2.imencode(path.suffix, image)[1].tobytes())
+
+
+def _declared_size(data: bytes) -> Size | None:
+    """From the header, so that a huge image is refused before it is decoded. Raises if a JPEG is cut short."""
+    if data.startswith(PNG):
+        width, height = struct.unpack_from(">II", data, PNG_SIZE_OFFSET)
+        return width, height
+    if not data.startswith(JPEG):
+        return None
+    size, scan_start = _jpeg_header(data)
+    if data.rfind(JPEG_END, scan_start) < 0:  # some OpenCV versions fill a cut JPEG with grey and say nothing
+        raise ValueError("the JPEG has no end marker")
+    return size
+
+
+def _jpeg_header(data: bytes) -> tuple[Size | None, int]:
+    """The size, and the offset of the header's end. Raises IndexError, ValueError or struct.error if it has none."""
+    at, size = len(JPEG), None
+    while True:
+        at = data.index(b"\xff", at)
+        marker = data[at + 1]
+        if marker == JPEG_SCAN_MARKER:
+            break
+        if marker in JPEG_FRAME_MARKERS:
+            height, width = struct.unpack_from(">HH", data, at + JPEG_SIZE_OFFSET)
+            size = width, height
+        if marker == JPEG_FILL:
+            at += 1
+        else:
+            (segment_length,) = struct.unpack_from(">H", data, at + 2)  # without the marker's two bytes
+            at += 2 + segment_length
+    return size, at

@@ -1,0 +1,98 @@
+"""What a folder or a pattern such as photos/left*.jpg holds, and what of it no command reads."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from ...errors import InputError
+from ...observations import Reject
+from ..disk import natural_order, visible_entries
+from .bags.bag import ROS1_ENDINGS, ROS2_ENDINGS
+from .images import SUFFIXES, image_files
+from .other_stills import FORMAT_OF_SUFFIX, advice_for
+
+VIDEO_ENDINGS = (".mp4", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mts", ".h264", ".insv")
+RECORDING_ENDINGS = VIDEO_ENDINGS + ROS1_ENDINGS + ROS2_ENDINGS
+MAX_SEARCHED = 2000  # folders below one sub-folder; a larger tree is named without a look at the rest
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Entries in natural order. The user knows each by its path from `top`."""
+
+    top: Path
+    entries: tuple[Path, ...]
+
+    @classmethod
+    def of(cls, path: Path) -> Listing:
+        """A folder's entries, or a pattern's matches. Raises InputError if a pattern has none."""
+        if not is_pattern(path):
+            return cls(path, tuple(visible_entries(path)))
+        top = next(parent for parent in path.parents if parent.is_dir())
+        found = [top / name for name in glob.glob(str(path.relative_to(top)), root_dir=top, recursive=True)]
+        if not found:
+            raise InputError(f"Nothing matches {path}. Check the path.")
+        return cls(top, tuple(sorted(found, key=lambda entry: [natural_order(Path(part)) for part in entry.parts])))
+
+    @property
+    def photos(self) -> list[Path]:
+        """The image files."""
+        return [entry for entry in self.entries if entry.suffix.lower() in SUFFIXES and entry.is_file()]
+
+    @property
+    def folders(self) -> list[Path]:
+        """The folders that themselves hold image files."""
+        return [entry for entry in self.entries if entry.is_dir() and image_files(entry)]
+
+    def name(self, entry: Path) -> str:
+        """Its path from `top`, or the folder's own name for `top` itself."""
+        return entry.name if entry == self.top else str(entry.relative_to(self.top))
+
+    def unread(self, entered: Sequence[Path] = ()) -> list[Reject]:
+        """The pictures that are passed over when the photos, and the images in the folders `entered`, are read."""
+        rejects = self._unread_among([entry for entry in self.entries if entry not in entered])
+        for folder in entered:
+            rejects += self._unread_among(visible_entries(folder))
+        return rejects
+
+    def _unread_among(self, entries: Iterable[Path]) -> list[Reject]:
+        """Files that are left out for one reason share a reject."""
+        rejects = []
+        files: dict[str, list[Path]] = {}
+        for entry in entries:
+            if entry.is_dir() and (inner := _first_with_pictures(entry)):
+                reason = f"a sub-folder, which was skipped. To read it, give it by itself: {inner}"
+                rejects.append(Reject(self.name(entry), "position", reason))
+            elif entry.is_file() and (why := _why_unread(entry.name)):
+                files.setdefault(why, []).append(entry)
+        for why, (first, *others) in files.items():
+            more = f" and {len(others)} more" if others else ""
+            rejects.append(Reject(self.name(first) + more, "position", f"skipped, as it is {why}"))
+        return rejects
+
+
+def is_pattern(path: Path) -> bool:
+    """Whether it has wildcards. A file whose own name has them is no pattern."""
+    return any(sign in str(path) for sign in "*?[") and not path.exists()
+
+
+def _why_unread(name: str) -> str | None:
+    """None for an image that is read, and for a file that holds no pictures."""
+    if format_name := FORMAT_OF_SUFFIX.get(Path(name).suffix.lower()):
+        return advice_for(format_name)
+    return "a video or a bag. Give it by itself" if name.lower().endswith(RECORDING_ENDINGS) else None
+
+
+def _first_with_pictures(folder: Path) -> Path | None:
+    """The folder itself or the first below it that holds images of any format, or recordings."""
+    tree = os.walk(folder)
+    for parent, folders, files in islice(tree, MAX_SEARCHED):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        if any(Path(name).suffix.lower() in SUFFIXES or _why_unread(name) for name in files if name[0] != "."):
+            return Path(parent)
+    return folder if next(tree, None) else None

@@ -1,0 +1,1 @@
+"""Converts a lens into another model, and compares two lenses."""

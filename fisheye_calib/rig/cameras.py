@@ -1,0 +1,38 @@
+"""A vehicle's cameras: each with its lens, and its mount in the vehicle's frame."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ..geometry.window import WHOLE_FRAME, Window
+from ..lens import Lens
+from .mount import MOUNT_FIELDS, Mount
+
+
+@dataclass(frozen=True)
+class RigCamera:
+    """One camera of a rig."""
+
+    lens: Lens
+    mount: Mount
+    topic: str | None = None  # of its images in a bag; by default, the one that holds its name
+    window: Window = WHOLE_FRAME  # its part of a frame that several lenses share
+    given: frozenset[str] = MOUNT_FIELDS  # the mount's fields that its file stated; the others are only defaults
+    lens_file: str | None = field(default=None, compare=False)  # absolute, if the lens came from a file of its own
+    lens_camera: str | None = field(default=None, compare=False)  # which of that file's cameras
+
+
+@dataclass(frozen=True)
+class Rig:
+    """A vehicle's cameras, by name. Its frame is x forward, y left and z up, with its origin on the ground."""
+
+    cameras: Mapping[str, RigCamera]
+    has_ground: bool = True  # whether the heights and the level are those above the real ground
+    has_scale: bool = True  # whether the lengths between the cameras were measured, and not only assumed
+    has_origin: bool = True  # whether x and y count from the vehicle's own origin, such as its base_link
+
+
+def optical_frame(camera: str) -> str:
+    """The name of a camera's optical frame, in a URDF and in tf."""
+    return f"{camera}_camera_optical_frame"

@@ -1,0 +1,1 @@
+"""calibrator_node and its parts."""

@@ -1,0 +1,1 @@
+"""rectifier_node and its parts."""

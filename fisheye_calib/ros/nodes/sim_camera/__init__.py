@@ -1,0 +1,1 @@
+"""sim_camera_node and its parts."""

@@ -1,0 +1,1 @@
+"""surround_node and its parts."""

@@ -1,0 +1,48 @@
+"""Says on /diagnostics, and in the log, which of a rig's cameras are left out of the picture."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ..common import Log
+
+PERIOD = 1.0  # s between messages while nothing changes
+START_UP = 3.0  # s in which cameras that are still being discovered are not worth a line in the log
+
+
+class RigDiagnostics:
+    """One status, whose message names only the cameras at fault, with a value for every camera."""
+
+    def __init__(self, node: Node, log: Log, topics: Mapping[str, str]) -> None:
+        self._node, self._log, self._topics = node, log, topics
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._started = self._sent = time.monotonic()
+        self._published = self._logged = ""
+
+    def update(self, problems: Mapping[str, str]) -> None:
+        """`problems` go on from each camera's name, as in "has stopped". A change is published at once."""
+        sentences = [
+            f"Camera '{name}' on {self._topics[name]} {why}, so its sector is blank." for name, why in problems.items()
+        ]
+        if any("has stamps" in why for why in problems.values()):
+            sentences.append("Synchronize the clocks, or set match_stamps to false.")
+        text, now = " ".join(sentences) or f"All {len(self._topics)} cameras are running.", time.monotonic()
+        if text != self._logged and (not problems or now - self._started > START_UP):
+            (self._log.warning if problems else self._log.info)(text)
+            self._logged = text
+        if text != self._published or now - self._sent >= PERIOD:
+            status = DiagnosticStatus(
+                level=DiagnosticStatus.ERROR if problems else DiagnosticStatus.OK,
+                name=f"{self._node.get_fully_qualified_name()}: cameras",
+                message=text,
+                hardware_id=", ".join(self._topics[name] for name in problems),
+                values=[KeyValue(key=name, value=problems.get(name, "running")) for name in self._topics],
+            )
+            message = DiagnosticArray(status=[status])
+            message.header.stamp = self._node.get_clock().now().to_msg()
+            self._publisher.publish(message)
+            self._published, self._sent = text, now

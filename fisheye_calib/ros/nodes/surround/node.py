@@ -1,0 +1,159 @@
+"""surround_node: stitches a rig's cameras into the views that someone subscribes to."""
+
+from __future__ import annotations
+
+import sys
+import time
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+
+from rclpy.node import Node
+
+from ....errors import InputError
+from ....geometry.arrays import Image
+from ....io.files.rig_file import load_rig
+from ....io.files.surround_file import NODE_KEYS, STITCH_KEYS, make_surrounds, view_settings
+from ....io.files.view_file import ROS_KEYS
+from ....io.messages.cdr import FrameMessage
+from ....io.messages.encodings import PackedImage
+from ....io.sources.matching import MAX_WAIT, TIMEOUT, Matcher, Moment
+from ....rectify.surround.stitcher import DEFAULT_DISTANCE
+from ..common import Log, declare
+from ..image_source import ImageSource
+from ..overrides import take_overrides
+from ..view_publisher import ViewPublisher
+from .diagnostics import RigDiagnostics
+from .transforms import RigTransforms
+
+QUEUE_DEPTH = 2  # for each camera; under overload older frames are dropped, so the delay cannot grow
+TICK = 0.03  # s between looks for cameras that have stopped
+BLANK_PERIOD = 0.2  # s between black pictures while no camera runs; a viewer that missed one must not stay frozen
+CHECK_PERIOD = 1.0  # s between checks of the frames while nobody subscribes
+MAX_TIMEOUT = 60.0  # s
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """Decoded once at most, however many cameras and pictures it serves."""
+
+    message: FrameMessage
+
+    @cached_property
+    def image(self) -> Image:
+        return self.message.image.decode(grey=False)
+
+
+class SurroundNode(Node):  # type: ignore[misc]
+    """Each camera's images in, views out. Raises InputError for a rig or parameters that cannot work."""
+
+    def __init__(self) -> None:
+        super().__init__("surround", automatically_declare_parameters_from_overrides=True)
+        self._log = Log(self)
+        self._configure()
+        self._topic_of: dict[str, str] = {
+            name: self.resolve_topic_name(camera.topic or f"{name}/image_raw")
+            for name, camera in self._rig.cameras.items()
+        }
+        topics = list(dict.fromkeys(self._topic_of.values()))  # several lenses may share one
+        self._matcher: Matcher[_Frame] = Matcher(topics, self._timeout)
+        self._faults: dict[str, str] = {}  # why a camera's latest frame could not be used
+        self._stalled = self._checked = self._published = 0.0  # s
+        self._diagnostics = RigDiagnostics(self, self._log, self._topic_of)
+        self._sources = [ImageSource(self, self._log, partial(self._on_frame, t), QUEUE_DEPTH, t) for t in topics]
+        self.create_timer(TICK, self._tick)
+        self._log.info(f"Stitching {', '.join(topics)} into the views {', '.join(self._surrounds)}.")
+
+    def _configure(self) -> None:
+        """Declares the parameters, and makes the views, their publishers and the transforms."""
+        given = take_overrides(self, self._log, sys.argv)
+        for key in given:
+            if "." not in key and key not in (*NODE_KEYS, *ROS_KEYS):
+                self._log.warning(f"'{key}' is not a setting. The surround node ignores it.")
+        rig_file = declare(self, "rig_file", "", "The rig file: ours, a Kalibr camchain or Basalt's")
+        declare(self, "footprint", "", "BACK,FRONT,RIGHT,LEFT in m, or none. Empty: by the cameras", any_type=True)
+        declare(self, "distance", DEFAULT_DISTANCE, "Metres at which a panorama lines up", any_type=True)
+        declare(self, "balance", True, "Even out brightness and colour")
+        base_frame = declare(self, "base_frame", "base_link", "The vehicle's frame")
+        publish_tf = declare(self, "publish_tf", True, "Publish the cameras' transforms; false if a URDF has them")
+        self._match_stamps = declare(self, "match_stamps", True, "False takes each camera's latest frame")
+        self._timeout = declare(self, "timeout", TIMEOUT, "Seconds of silence that blank a sector", any_type=True)
+        quality = declare(self, "jpeg_quality", 90, "Of the compressed topics, 1 to 100")
+        if not isinstance(self._timeout, int | float) or not MAX_WAIT < self._timeout <= MAX_TIMEOUT:
+            raise InputError(f"timeout is {self._timeout!r}; give seconds, above {MAX_WAIT} and up to {MAX_TIMEOUT:g}.")
+        if not 1 <= quality <= 100:
+            raise InputError(f"jpeg_quality is {quality}; it must be from 1 to 100.")
+        if not rig_file:
+            raise InputError("rig_file is not set. Give the file that `fisheye-calib rig` wrote.")
+        self._rig = load_rig(Path(rig_file).expanduser())
+        self._surrounds = make_surrounds(self._rig, given | {key: self.get_parameter(key).value for key in STITCH_KEYS})
+        declare(self, "views", list(self._surrounds), "The names of the views", as_given=True)
+        for key, value in view_settings(self._surrounds).items():
+            declare(self, key, value, "As for a view of the rectifier, in the vehicle's frame", as_given=True)
+        self._outputs = {name: ViewPublisher(self, name, quality) for name in self._surrounds}
+        for name, surround in self._surrounds.items():
+            self._outputs[name].configure(surround.view, surround.eye)
+        view_frames = {self._outputs[name].frame_id: surround for name, surround in self._surrounds.items()}
+        self._transforms = RigTransforms(self, self._log, base_frame, self._rig if publish_tf else None, view_frames)
+
+    def _now(self) -> float:
+        """Steady seconds, less the long stalls of our own work, for which no camera is to blame."""
+        return time.monotonic() - self._stalled
+
+    def _on_frame(self, topic: str, frame: FrameMessage) -> None:
+        """A stamp of zero is no stamp."""
+        stamp = frame.seconds + frame.nanoseconds / 1e9
+        self._matcher.add(topic, _Frame(frame), stamp if stamp and self._match_stamps else None, self._now())
+        for name, its_topic in self._topic_of.items():
+            if its_topic == topic:
+                self._transforms.note(name, frame.frame_id)
+        self._publish_due()
+
+    def _tick(self) -> None:
+        """Keeps the picture and the diagnostics true when no frames come."""
+        self._publish_due()
+        problems = self._matcher.problems(self._now())
+        if len(problems) == len(self._sources) and self._published and self._now() - self._published > BLANK_PERIOD:
+            self._publish(Moment({}, None, self._now()))
+        silent = {name: problems[topic] for name, topic in self._topic_of.items() if topic in problems}
+        self._diagnostics.update(self._faults | silent)
+
+    def _publish_due(self) -> None:
+        """Of several moments, only the newest."""
+        if moments := self._matcher.take(self._now()):
+            started = time.monotonic()
+            self._publish(moments[-1])
+            self._stalled += max(0, time.monotonic() - started - MAX_WAIT)
+
+    def _publish(self, moment: Moment[_Frame]) -> None:
+        """With the leading camera's stamp, or the present time if no camera runs."""
+        self._published = self._now()
+        if moment.lead is None:
+            seconds, nanoseconds = self.get_clock().now().seconds_nanoseconds()
+            header = FrameMessage(seconds, nanoseconds, "", PackedImage("", memoryview(b"")))
+        else:
+            header = moment.frames[moment.lead].message
+        wanted = [name for name, output in self._outputs.items() if output.wants_image]
+        images = self._usable(moment) if wanted or self._published - self._checked > CHECK_PERIOD else {}
+        for name, output in self._outputs.items():
+            output.publish_info(header)
+            if name in wanted:
+                picture = self._surrounds[name].stitch(images)
+                output.buffer_for(picture)[...] = picture
+                output.publish_image(header)
+
+    def _usable(self, moment: Moment[_Frame]) -> dict[str, Image]:
+        """The images by camera. One that cannot be decoded or does not fit its lens is left out, and reported."""
+        self._checked, images = self._now(), {}
+        surround = next(iter(self._surrounds.values()))
+        for name, topic in self._topic_of.items():
+            if topic in moment.frames:
+                try:
+                    surround.cut(name, moment.frames[topic].image)
+                except InputError as error:
+                    reason = str(error).removeprefix(f"Camera '{name}': ").rstrip(".")
+                    self._faults[name] = f"sends frames that cannot be used ({reason})"
+                else:
+                    images[name] = moment.frames[topic].image
+                    self._faults.pop(name, None)
+        return images

@@ -1,0 +1,1 @@
+"""Rendered boards, printed or on a tablet, and how a hand carries them."""

@@ -1,0 +1,51 @@
+"""Captures of boards on disk: a folder of photographs, or the video of a tablet in the hand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from ...errors import InputError
+from ...io.disk import check_writable
+from ...io.sources.images import write_image
+from ..camera import Camera
+from ..capture import write_stills
+from ..screen import Placement
+from .hand import RATE, SECONDS, render_walk
+from .printed import Board, render_board
+
+PHOTO_STEM, WALK_FILE = "photo", "walk.avi"
+LOSSLESS_CODEC = int.from_bytes(b"FFV1", "little")  # OpenCV's MPEG-4 moves corners by 0.05 px, more than the noise does
+
+
+def write_photos(folder: Path, camera: Camera, board: Board, placements: Sequence[Placement]) -> None:
+    """One JPEG file for each placement, and truth.json."""
+    for number, placement in enumerate(placements, 1):
+        photo = camera.expose(render_board(camera, board, placement), np.random.default_rng([placement.room, 1]))
+        write_image(folder / f"{PHOTO_STEM}{number}.jpg", photo)
+    _write_truth(folder, camera)
+
+
+def write_walk(folder: Path, camera: Camera, *, seconds: float = SECONDS, seed: int = 0) -> None:
+    """The chequered tablet in the hand as a lossless video, and truth.json."""
+    path, (width, height) = folder / WALK_FILE, camera.lens.image_size
+    if width % 2 or height % 2:  # OpenCV would crop the picture and say nothing
+        raise InputError(f"A video cannot be {width}x{height}. Choose an even width and height.")
+    check_writable(path)
+    video = cv2.VideoWriter(str(path.resolve()), LOSSLESS_CODEC, RATE, (width, height), isColor=False)
+    if not video.isOpened():
+        raise InputError(f"Cannot write the video {path}. Check that OpenCV was built with FFmpeg.")
+    try:
+        for frame in render_walk(camera, seconds=seconds, seed=seed):
+            video.write(frame)
+    finally:
+        video.release()
+    _write_truth(folder, camera)
+
+
+def _write_truth(folder: Path, camera: Camera) -> None:
+    """truth.json, which is all that a capture of no stripes holds."""
+    write_stills(folder, camera, placements=[])

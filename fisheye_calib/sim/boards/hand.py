@@ -1,0 +1,74 @@
+"""A tablet in the hand, filmed with a rolling shutter in a room that stands still."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...geometry.arrays import Floats, GreyImage, Pixels
+from ..camera import Camera
+from ..screen import clutter
+from .artwork import Artwork
+from .printed import Board, Chequer
+from .sheet import Sheet, patches_seen
+from .walk import Walk
+
+TABLET = Chequer()
+SECONDS, RATE = 20.0, 15.0  # of a walk, and its frames per second
+READOUT, EXPOSURE = 0.02, 0.004  # s from the top row to the bottom one, and s for which each row gathers light
+GAUSS_POINT = 0.5 / 3**0.5  # of an exposure; the mean of a smooth path is that of two points this far from its middle
+ROW_ROUNDS = 6  # to find the row, and so the time, at which a moving corner is caught
+
+
+def render_walk(
+    camera: Camera,
+    board: Board = TABLET,
+    *,
+    seconds: float = SECONDS,
+    rate: float = RATE,
+    tremor: float = 1.0,
+    readout: float = READOUT,
+    exposure: float = EXPOSURE,
+    seed: int = 0,
+) -> Iterator[GreyImage]:
+    """8-bit frames of a `Walk`. The middle row of frame i is half way through its exposure at i / rate seconds."""
+    walk = Walk(camera.fov, seconds=seconds, tremor=tremor, seed=seed)
+    artwork, room, rng = board.artwork(), clutter(camera, seed), np.random.default_rng([seed, 5])
+    delays = _delays(camera, np.arange(len(room)), readout)
+    for index in range(round(seconds * rate)):
+        yield camera.expose(_light(camera, artwork, walk, index / rate + delays, exposure, room), rng)
+
+
+def walk_corners(camera: Camera, board: Board, walk: Walk, time: float, *, readout: float = READOUT) -> Pixels:
+    """(N, 2) px of `board.corners()` in the frame at `time` s, each as its own row catches it; NaN where unseen."""
+    corners, half_size = board.corners(), board.artwork().half_size
+    delays: Floats = np.zeros(len(corners))
+    for _ in range(ROW_ROUNDS):
+        pixels = Sheet(half_size, *walk.poses(time + delays)).project(camera, corners)
+        delays = np.where(np.isnan(pixels[:, 1]), delays, _delays(camera, pixels[:, 1], readout))
+    return pixels
+
+
+def _delays(camera: Camera, rows: Floats, readout: float) -> Floats:
+    """The s by which each row is read after the middle one."""
+    return readout * (rows / (camera.lens.image_size[1] - 1) - 0.5)
+
+
+def _light(camera: Camera, artwork: Artwork, walk: Walk, times: Floats, exposure: float, room: GreyImage) -> GreyImage:
+    """(H, W) linear light of one frame, whose rows are exposed round the (H,) times."""
+    # The board's window at the first and at the last moment, and all between them.
+    ends = zip(*walk.poses(np.array([times[0] - exposure / 2, times[-1] + exposure / 2])), strict=True)
+    first, last = (Sheet(artwork.half_size, *pose).window(camera) for pose in ends)
+    rows, columns = (slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(first, last, strict=True))
+
+    early, late = (
+        Sheet(artwork.half_size, *walk.poses(times[rows] + offset * exposure)).hits(camera, (rows, columns))
+        for offset in (-GAUSS_POINT, GAUSS_POINT)
+    )
+    near, patches = patches_seen((early + late) / 2, artwork.half_size)
+    travel = (late - early).reshape(2, -1).take(near, axis=1) / (2 * GAUSS_POINT)
+    light, behind = room.copy(), room[rows, columns].flatten()
+    behind[near] = artwork.mean_along(patches, travel, behind[near])
+    light[rows, columns] = behind.reshape(early.shape[1:])
+    return light

@@ -1,0 +1,1 @@
+"""A rendered vehicle, its floor and a street."""

@@ -1,0 +1,116 @@
+"""A car with four fisheye cameras, on a floor with mats. Metres and degrees, in the vehicle's frame.
+
+rig = car_rig(size=(640, 480))
+frames = render_car(rig, Floor(corner_mats(square=0.25), markings="tiles"), exposures={"left": 1.3})
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...geometry.arrays import Floats, Image, Mask, Vectors
+from ...geometry.pixels import Size
+from ...io.disk import write_atomically
+from ...io.files.rig_file import rig_text
+from ...io.formats.writers.lens_export import export_lens
+from ...rectify.surround import Footprint
+from ...rig import Mount, Rig, RigCamera, vehicle_from_camera
+from ..camera import Camera, make_camera
+from .floor import Floor, Mat
+
+FOV = 195.0  # degrees across the image circle
+MOUNTS: Mapping[str, Mount] = {
+    "front": Mount(x=3.52, y=0.05, height=0.74, roll=-2.1, pitch=28.4, yaw=1.6),
+    "left": Mount(x=1.93, y=1.02, height=1.04, roll=1.2, pitch=52.7, yaw=88.3),
+    "right": Mount(x=1.9, y=-1.01, height=1.01, roll=-0.8, pitch=54.1, yaw=-91.4),
+    "back": Mount(x=-1.04, y=-0.06, height=0.93, roll=1.7, pitch=39.5, yaw=177.8),
+}
+BODY_INSET = 0.015  # of the car's length: how far the lenses stand out from the body
+BODY_HEIGHTS = (0.2, 1.2)  # its underside and its top, in heights of the highest camera
+BODY_PAINT = (0.16, 0.05, 0.02)  # linear BGR, as are the next two
+SKY, WALLS = (0.7, 0.55, 0.42), ((0.12, 0.18, 0.4), (0.3, 0.36, 0.38), (0.1, 0.25, 0.1), (0.35, 0.25, 0.18))
+WALL_SLOPES = (0.12, 0.25, 0.08, 0.18, 0.3)  # the height over the distance of the far buildings, in turn
+FARTHEST = 200.0  # m of floor
+
+
+def corner_mats(square: float = 0.3, squares: tuple[int, int] = (5, 4)) -> tuple[Mat, ...]:
+    """One off each corner of the default car, where two cameras see it. None lies quite straight."""
+    places = (4.45, 2.0, 3.0), (4.4, -2.05, -2.0), (-1.95, 2.0, -4.0), (-2.0, -1.95, 1.5)
+    return tuple(Mat(x, y, turn, square, squares) for x, y, turn in places)
+
+
+YARD = Floor(corner_mats())
+
+
+def car_rig(mounts: Mapping[str, Mount] = MOUNTS, size: Size = (640, 480)) -> Rig:
+    """The true rig. Its cameras share one lens, whose image circle spans the frame's width."""
+    lens = replace(make_camera("double_sphere", size, FOV).lens, field_angle_deg=FOV / 2)
+    return Rig({name: RigCamera(lens, mount) for name, mount in mounts.items()})
+
+
+def write_rig(rig: Rig, folder: Path) -> Path:
+    """Writes rig.yaml, and a double-sphere lens file for each camera, into `folder`. Returns the rig file's path."""
+    cameras = {}
+    for name, camera in rig.cameras.items():
+        write_atomically(folder / f"{name}.yaml", export_lens(camera.lens, "kalibr", "ds").text)
+        cameras[name] = replace(camera, lens_file=str(folder.absolute() / f"{name}.yaml"))
+    write_atomically(folder / "rig.yaml", rig_text(Rig(cameras), folder))
+    return folder / "rig.yaml"
+
+
+def render_car(
+    rig: Rig,
+    floor: Floor = YARD,
+    *,
+    exposures: Mapping[str, float] | None = None,
+    tints: Mapping[str, Sequence[float]] | None = None,
+    body: bool = True,
+    noise: float = 1.5,
+    seed: int = 0,
+) -> dict[str, Image]:
+    """An 8-bit BGR frame for each camera of any rig, at its lens's size.
+
+    `exposures` and BGR `tints` multiply a camera's linear light. The `body` is a box just inside the cameras.
+    `noise` is in grey levels, and `seed` changes only that.
+    """
+    rng, frames = np.random.default_rng(seed), {}
+    optics: dict[int, Camera] = {}  # by id: cameras with one lens share its rays
+    for name, camera in rig.cameras.items():
+        lens, pose = camera.lens, vehicle_from_camera(camera.mount)
+        sensor = optics.setdefault(id(lens), Camera(lens, 2 * (lens.field_angle_deg or FOV / 2), noise=noise))
+        rays = sensor.rays @ pose.rotation.T.astype(np.float32)
+        light = _world(floor, pose.translation, rays)
+        if body:
+            light[_hits_body(rig, pose.translation, rays)] = BODY_PAINT
+        gains = (exposures or {}).get(name, 1.0) * np.array((tints or {}).get(name, (1, 1, 1)), np.float32)
+        frames[name] = sensor.expose(light * gains, rng)
+    return frames
+
+
+def _world(floor: Floor, eye: Vectors, rays: Vectors) -> Image:
+    """(H, W, 3) linear light along (H, W, 3) rays: the floor, and above the horizon far buildings and the sky."""
+    reach = float(eye[2]) / np.maximum(-rays[..., 2], max(float(eye[2]), 1e-3) / FARTHEST)
+    points = eye[:2].astype(np.float32) + rays[..., :2] * reach[..., None]
+    light = floor.light(points, np.stack(np.gradient(points, axis=(1, 0)), axis=-1))
+    above = rays[..., 2] >= 0
+    x, y, z = rays[above].T
+    building = np.floor(np.degrees(np.arctan2(y, x)) / 18).astype(int)
+    is_wall = z < np.take(WALL_SLOPES, building, mode="wrap") * np.hypot(x, y)
+    light[above] = np.where(is_wall[:, None], np.take(WALLS, building, axis=0, mode="wrap"), SKY)
+    return light
+
+
+def _hits_body(rig: Rig, eye: Vectors, rays: Vectors) -> Mask:
+    """Which (H, W, 3) rays meet the body. A ray is inside a box from its last entry until its first exit."""
+    box, top = Footprint.around(rig, -BODY_INSET), max(camera.mount.height for camera in rig.cameras.values())
+    edges = (box.back, box.front), (box.right, box.left), (BODY_HEIGHTS[0] * top, BODY_HEIGHTS[1] * top)
+    enters: Floats = np.full(rays.shape[:2], -np.inf, np.float32)
+    leaves = -enters
+    for axis, pair in enumerate(edges):
+        a, b = (float(edge - eye[axis]) / np.where(rays[..., axis] == 0, 1e-9, rays[..., axis]) for edge in pair)
+        enters, leaves = np.maximum(enters, np.minimum(a, b)), np.minimum(leaves, np.maximum(a, b))
+    return np.asarray((enters > 0) & (enters < leaves))

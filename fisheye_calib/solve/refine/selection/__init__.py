@@ -1,0 +1,1 @@
+"""Chooses the lens's terms by cross-validation."""

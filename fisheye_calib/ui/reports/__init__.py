@@ -1,0 +1,1 @@
+"""The reports of a lens and of a rig, and their pictures."""

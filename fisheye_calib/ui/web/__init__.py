@@ -1,0 +1,1 @@
+"""The web server of the calibrator's pages."""

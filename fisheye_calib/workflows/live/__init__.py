@@ -1,0 +1,1 @@
+"""The machinery of a running capture. It needs no ROS."""

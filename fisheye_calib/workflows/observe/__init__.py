@@ -1,0 +1,1 @@
+"""Turns whatever the user captured into observations of a target."""

@@ -1,0 +1,108 @@
+"""Whatever the user captured -> observations. The frames tell which target it was."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from ...detect.boards.advice import with_hints
+from ...detect.grey import picture_of_frame
+from ...detect.problems import Problem
+from ...detect.two_lenses import require_one_circle, require_one_lens
+from ...errors import InputError
+from ...geometry.window import WHOLE_FRAME, Window
+from ...io.sources.images import SUFFIXES
+from ...io.sources.listing import Listing, is_pattern
+from ...io.sources.recordings import Recording, is_bag, open_recording
+from ...limits import check_position_count
+from ...observations import Capture, Observation, Reject
+from ...observations.frame import Frame
+from ...observations.hints import NO_HINTS, BoardHints
+from ..progress import Progress, no_progress, read_ahead
+from .folder import observe_folder
+from .watch import Sighting, Watch
+
+SLIDE_SHOW_FRAMES = 100  # a recording with no more may hold one photograph in each frame, so all are searched
+AHEAD_FRAMES, AHEAD_BYTES = 40, 90_000_000  # the most that is decoded ahead; enough to last through a slow search
+DIRECTIONS = 4  # in a round of stripes
+
+
+def observe(
+    path: Path,
+    hints: BoardHints = NO_HINTS,
+    topic: str | None = None,
+    progress: Progress = no_progress,
+    window: Window = WHOLE_FRAME,
+) -> Capture:
+    """From a folder, a pattern of file names, a video or a bag. `topic` chooses within a bag.
+
+    Raises InputError for what cannot be read, and for the pictures of two lenses.
+    """
+    if path.suffix.lower() in SUFFIXES and path.is_file():
+        raise InputError(f"{path} is one image. Give a folder of photographs, or of one sub-folder for each position.")
+    if is_pattern(path) or (path.is_dir() and not is_bag(path)):
+        capture = observe_folder(Listing.of(path), hints, progress, window)
+    else:
+        capture = _observe_recording(path, hints, topic, progress, window)
+    hinted = with_hints(replace(capture, notes=()), hints)
+    return replace(hinted, notes=capture.notes + hinted.notes)
+
+
+def _observe_recording(path: Path, hints: BoardHints, topic: str | None, progress: Progress, window: Window) -> Capture:
+    """Reads it once, and keeps only the positions."""
+    observations: list[Observation] = []
+    rejects: list[Reject] = []
+    repeats = too_fast = count = 0
+
+    def take(sighting: Sighting) -> None:
+        nonlocal repeats, too_fast
+        if sighting.problem is not None and sighting.round is not None:
+            rejects.append(Reject(f"round ending at frame {count}", "position", sighting.problem.value))
+        too_fast += sighting.problem is Problem.TOO_FAST
+        repeats += sighting.repeated is not None
+        observations.extend(sighting.new)
+        if sighting.new and observations[-1].image_size != observations[0].image_size:
+            raise InputError(f"{path} changes its resolution before frame {count}. Record at one resolution.")
+        check_position_count(len(observations), str(path))
+
+    with open_recording(path, grey=True, topic=topic) as recording, closing(_frames(recording)) as frames:
+        watch = Watch(hints, every_frame=0 < (recording.count or 0) <= SLIDE_SHOW_FRAMES)
+        for whole in progress(frames, recording.count):
+            count += 1
+            frame = Frame(window.cut(whole.image), window.label(whole.camera), whole.stamp)
+            if count.bit_count() == 1:  # frames 1, 2, 4 and so on: soon, and at little cost
+                require_one_circle([picture_of_frame(frame.image)])
+            take(watch.feed(frame, observations))
+    take(watch.flush(observations))
+    require_one_lens(observations)
+
+    if not observations and not rejects:
+        rejects.append(
+            Reject(path.name, "position", Problem.TOO_FAST.value if too_fast else _why_nothing(watch, count))
+        )
+    if too_fast:
+        rejects.append(Reject(path.name, "frames", "the board moved too fast", too_fast))
+    if repeats:
+        rejects.append(Reject(path.name, "frames", "they repeat an earlier position", repeats))
+    if recording.skipped:
+        rejects.append(Reject(path.name, "frames", recording.skipped[0], len(recording.skipped)))
+    notes = tuple(f"{path.name}: {warning}" for warning in recording.warnings)
+    return Capture(tuple(observations), tuple(rejects), notes)
+
+
+def _frames(recording: Recording) -> Generator[Frame, None, None]:
+    """A video is decoded ahead. A bag is not: SQLite keeps to the thread that opened it."""
+    if recording.is_video and (first := next(recording.frames, None)) is not None:
+        yield first
+        yield from read_ahead(recording.frames, min(AHEAD_FRAMES, 1 + AHEAD_BYTES // first.image.nbytes))
+    else:
+        yield from recording.frames
+
+
+def _why_nothing(watch: Watch, frames: int) -> str:
+    """For a recording that gave no position."""
+    if 0 < watch.stripes.directions_since_round < DIRECTIONS:
+        return "It ends before one whole round: record for longer"
+    return watch.stripes.problem(frames).value
