@@ -18,14 +18,6 @@ CAPTURE_HELP = (
 )
 
 
-def add_lens(parser: argparse.ArgumentParser) -> None:
-    """LENS, and the flags that say how to read it. `lens_argument.lens_of` does so."""
-    parser.add_argument("lens", type=Path, metavar="LENS", help="our lens file, or another tool's")
-    parser.add_argument("--camera", help="name or number, in a file with several (default: the first)")
-    parser.add_argument("--image-size", metavar="WxH", help="for a lens file that does not record it")
-    parser.add_argument("--lens-model", metavar="NAME", help="for a mislabelled lens file: fisheye, pinhole, ...")
-
-
 def add_capture(parser: argparse.ArgumentParser) -> None:
     """INPUT, and the flags that say how to read it."""
     parser.add_argument("input", type=Path, metavar="INPUT", help=CAPTURE_HELP)
@@ -62,6 +54,11 @@ def check_output(output: Path, *sources: PathLike) -> None:
     """Raises now, before the work, if the output cannot or must not be written."""
     spare_inputs(output, sources)
     check_writable(output)
+
+
+def warn(text: str) -> None:
+    """Prints a warning among the command's output."""
+    print(f"Warning: {text}")
 
 
 def show_progress(items: Iterable[Any], count: int | None) -> Iterable[Any]:

@@ -1,7 +1,7 @@
 """Parses the arguments and runs a command. It exits with 0 when done, 1 if the data supports no result, 2 on bad input.
 
-A command is a module with `add_arguments(parser)` and `run(options)`, which returns the exit status. Only the one that
-is asked for is imported, and `run` imports what does the work, so that help and a bad argument are answered at once.
+Only the module of the command that is asked for is imported, and its `run` imports what does the work, so that help and
+a bad argument are answered at once.
 """
 
 from __future__ import annotations
@@ -65,7 +65,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == chosen:
-            module = importlib.import_module(f"{__package__}.{name}")
+            module = importlib.import_module(f"{__package__}.commands.{name}")
             command.set_defaults(run=module.run)
             module.add_arguments(command)
     return parser

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from .launch.actions import describe
-from .launch.surround_actions import describe_surround
+from .launch.actions import describe, describe_surround
 
 __all__ = ["describe", "describe_surround"]

@@ -16,7 +16,7 @@ def modules_after(program, *words):
 
 def test_a_bad_argument_is_answered_without_the_slow_imports():
     modules = modules_after("for name in COMMANDS:\n try: main([name, '--no-such-flag'])\n except SystemExit: pass")
-    assert "fisheye_calib.cli.simulate" in modules and not modules & SLOW
+    assert "fisheye_calib.cli.commands.simulate" in modules and not modules & SLOW
 
 
 def test_a_lens_is_exported_without_the_slow_imports(tmp_path):

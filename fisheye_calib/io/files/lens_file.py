@@ -32,7 +32,6 @@ from ..formats import WHAT_IS_READ, Choices, Reading, read_fields, read_foreign_
 from ..formats.cameras import find_cameras
 from ..formats.common import SizeLike, check_usable, choose_camera, image_size
 from ..formats.syntax import ARCHIVE_SIGNATURE, parse_archive, parse_text, refuse_binary
-from .rig_or_lens import is_rig
 
 if TYPE_CHECKING:  # it imports the detectors, and OpenCV with them
     from ...quality.result import Solution
@@ -104,6 +103,15 @@ def read_lens(content: str | bytes, source: str, choices: Choices) -> Reading:
         return _read_content(content, choices).of_source(source)
     except InputError as error:
         raise type(error)(f"{source}: {error}") from error
+
+
+def is_rig(document: Any) -> bool:
+    """Tells whether a parsed file is our own rig file, however damaged its cameras are, rather than a lens file."""
+    sections = document.get("cameras") if isinstance(document, dict) else None
+    return isinstance(sections, dict) and any(
+        isinstance(section, dict) and (isinstance(section.get("lens"), str) or "mount" in section)
+        for section in sections.values()
+    )
 
 
 def lens_text(lens: PolynomialLens, solution: Solution | None = None) -> str:

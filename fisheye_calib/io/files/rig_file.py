@@ -17,7 +17,7 @@ from ..disk import PathLike, read_text
 from ..documents import brief, dump_yaml, entry, number, number_at, parse_document, tidy
 from ..formats.chains import read_chain
 from ..formats.foreign_rig import rig_of_chain
-from .lens_file import load_lens
+from .lens_file import is_rig, load_lens
 
 FORMAT_VERSION = 1
 HEADER = "# A fisheye_calib rig. Metres and degrees; x is forward, y left, and positive pitch looks down.\n"
@@ -38,6 +38,15 @@ def load_rig(path: PathLike) -> Rig:
         return _read(document, Path(path).parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def is_rig_file(path: PathLike) -> bool:
+    """Tells whether a file is our own rig file, rather than a lens file or one that cannot be read."""
+    try:
+        text = tidy(read_text(path))
+        return "cameras" in text and is_rig(parse_document(text))
+    except InputError:
+        return False
 
 
 def rig_text(rig: Rig, folder: Path, quality: Mapping[str, Any] | None = None) -> str:

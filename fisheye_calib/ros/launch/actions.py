@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,54 +12,49 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 
-from .plan import ARGUMENTS, PACKAGE, NodePlan, plan_nodes
+from . import surround_plan
+from .drivers import PACKAGE
+from .plan import ARGUMENTS, NodePlan, plan_nodes
 from .rviz import plan_rviz
 
 
 def describe(*, calibrate: bool) -> Any:
-    """The LaunchDescription of the driver and the rectifier, and with `calibrate` of the calibrator too."""
+    """Returns the LaunchDescription of the driver and the rectifier, and with `calibrate` of the calibrator too."""
+    arguments = {name: argument for name, argument in ARGUMENTS.items() if calibrate or name != "page_host"}
+    plan = partial(plan_nodes, calibrate=calibrate, is_installed=_is_installed)
+    return _description("calibrate" if calibrate else "rectify", arguments, plan)
 
-    def nodes(context: Any) -> list[Any]:
-        """Runs at launch, when the arguments have their values."""
-        plans = plan_nodes(
-            context.launch_configurations,
-            calibrate=calibrate,
-            config=config_folder(),
-            environment=context.environment,
-            is_installed=get_packages_with_prefixes().__contains__,
-        )
-        return actions_of(plans, "calibrate" if calibrate else "rectify", context)
 
-    arguments = [
+def describe_surround() -> Any:
+    """Returns the LaunchDescription of the surround node, and with driver:=sim of the simulated car too."""
+    return _description("surround", surround_plan.ARGUMENTS, surround_plan.plan_surround)
+
+
+def _description(launch: str, arguments: Mapping[str, tuple[str, str]], plan: Callable[..., list[NodePlan]]) -> Any:
+    """Describes the launch file of that name. `arguments` holds each one's default and description."""
+
+    def actions(context: Any) -> list[Any]:
+        """Runs at launch, when the arguments have their values. RViz is started too, or the log says why not."""
+        given, environment = context.launch_configurations, context.environment
+        config = Path(get_package_share_directory(PACKAGE)) / "config"
+        nodes = [_node(each) for each in plan(given, config=config, environment=environment)]
+        rviz = plan_rviz(given, launch, config=config, environment=environment, is_installed=_is_installed)
+        if rviz is None:
+            return nodes
+        return [LogInfo(msg=rviz), *nodes] if isinstance(rviz, str) else [*nodes, _node(rviz)]
+
+    declared = [
         DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
-        if calibrate or name != "page_host"
+        for name, (default, description) in arguments.items()
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])
+    return LaunchDescription([*declared, OpaqueFunction(function=actions)])
 
 
-def config_folder() -> Path:
-    """The package's, where it is installed."""
-    return Path(get_package_share_directory(PACKAGE)) / "config"
-
-
-def actions_of(plans: Sequence[NodePlan], launch: str, context: Any) -> list[Any]:
-    """The nodes of the launch file of that name; and if RViz is wanted, it too, or the reason why not."""
-    rviz = plan_rviz(
-        context.launch_configurations,
-        launch,
-        config=config_folder(),
-        environment=context.environment,
-        is_installed=get_packages_with_prefixes().__contains__,
-    )
-    nodes = [_node(plan) for plan in plans]
-    if rviz is None:
-        return nodes
-    return [LogInfo(msg=rviz), *nodes] if isinstance(rviz, str) else [*nodes, _node(rviz)]
+def _is_installed(package: str) -> bool:
+    return package in get_packages_with_prefixes()
 
 
 def _node(plan: NodePlan) -> Any:
-    """One Node action."""
     return Node(
         package=plan.package,
         executable=plan.executable,

@@ -10,9 +10,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...io.disk import read_text
-from .drivers import DRIVERS as DRIVERS
-from .drivers import PACKAGE as PACKAGE
-from .drivers import Driver, Request, driver_parameters
+from .drivers import DRIVERS, PACKAGE, Driver, Request, driver_parameters
 from .precedence import ParameterValues, layered, settings_in
 
 ARGUMENTS = {  # name: default, description

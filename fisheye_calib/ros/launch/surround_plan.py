@@ -8,7 +8,8 @@ from pathlib import Path
 from ...errors import InputError
 from ...io.files.rig_file import load_rig
 from ...sim.vehicle.car import car_rig, write_rig
-from .plan import PACKAGE, NodePlan, _check_ros_name, _parameter_files, profile_environment
+from .drivers import PACKAGE
+from .plan import NodePlan, _check_ros_name, _parameter_files, profile_environment
 from .precedence import ParameterValues, layered, settings_in
 
 ARGUMENTS = {  # name: default, description

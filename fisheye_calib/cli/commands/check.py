@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from .common import DONE, NO_RESULT, add_capture, add_lens, capture_keywords
+from ..calibrations import add_lens, lens_of
+from ..common import DONE, NO_RESULT, add_capture, capture_keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,8 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Prints the verdict, which the exit status follows."""
-    from ..api.lens import check
-    from .lens_argument import lens_of
+    from ...api.lens import check
 
     lens = lens_of(options, options.input)
     result = check(lens, options.input, limit_px=options.limit, **capture_keywords(options))

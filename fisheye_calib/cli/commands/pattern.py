@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from ..io.disk import write_with_backup
-from ..ui.templates import TARGET_PAGES, page
-from .common import DONE, add_output
+from ...io.disk import write_with_backup
+from ...ui.templates import TARGET_PAGES, page
+from ..common import DONE, add_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

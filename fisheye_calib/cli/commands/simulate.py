@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 import re
 
-from ..errors import InputError
-from ..limits import MAX_POSITIONS
-from ..sim.choices import CYCLES, LENS_KINDS
-from .common import DONE, add_output
+from ...errors import InputError
+from ...limits import MAX_POSITIONS
+from ...sim.choices import CYCLES, LENS_KINDS
+from ..common import DONE, add_output
 
 TARGETS = ("stripes", "chequer", "chessboard", "aprilgrid", "charuco", "car")
 
@@ -33,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes the capture and the truth."""
-    from ..sim.camera import make_camera
-    from ..sim.targets import write_capture
+    from ...sim.camera import make_camera
+    from ...sim.targets import write_capture
 
     size = re.fullmatch(r"(\d+)x(\d+)", options.size)
     if size is None or not 1 <= options.positions <= MAX_POSITIONS or options.seed < 0:

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ..errors import InputError
-from .common import DONE, check_output
+from ...errors import InputError, MissingImageSize
+from ..common import DONE, check_output, warn
+
+if TYPE_CHECKING:
+    from ...lens import Lens
 
 MAP_SUFFIXES = (".png", ".jpg", ".jpeg")
 
@@ -27,20 +32,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Prints the figures, and writes the map if one is asked for."""
-    from ..io.sources.images import write_image
-    from ..quality.comparison import compare
-    from ..ui.reports.difference_map import difference_map
-    from .lens_argument import lenses_of
+    from ...io.sources.images import write_image
+    from ...quality.comparison import compare
+    from ...ui.reports.difference_map import difference_map
 
-    first, second = lenses_of(options, (options.first, options.second))
+    flags = [_for_each_file(options, name) for name in ("camera", "image_size", "lens_model")]
+    first, second = map(_read, (options.first, options.second), *flags)
     if options.output is not None:
         if options.output.suffix.lower() not in MAP_SUFFIXES:
             raise InputError(f"The map {options.output} is a picture. End its name with .png or .jpg.")
-        for source in (options.first, options.second):
-            check_output(options.output, source)
+        check_output(options.output, options.first, options.second)
     comparison = compare(first, second, angle_deg=options.angle)
     print(comparison.summary())
     if options.output is not None:
         write_image(options.output, difference_map(comparison))
         print(f"Map: {options.output}")
     return DONE
+
+
+def _for_each_file(options: argparse.Namespace, name: str) -> tuple[str | None, str | None]:
+    """Returns a flag's value for the first file, and its value for the second."""
+    values = getattr(options, name) or [None]
+    if len(values) > 2:
+        flag = f"--{name.replace('_', '-')}"
+        raise InputError(f"{flag} is given {len(values)} times. Give it once for both files, or once for each.")
+    return values[0], values[-1]
+
+
+def _read(path: Path, camera: str | None, size: str | None, model: str | None) -> Lens:
+    """Reads one lens, and prints its warnings. The size may be the other file's, so it serves only if there is none."""
+    from ...io.files.lens_file import read_lens_file
+    from ...io.formats import Choices
+
+    choices = Choices.of(camera, size or None, model)
+    try:
+        reading = read_lens_file(path, replace(choices, image_size=None))
+    except MissingImageSize:
+        reading = read_lens_file(path, choices)
+    for warning in reading.warnings:
+        warn(warning)
+    return reading.lens

@@ -6,7 +6,8 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from .common import DONE, add_lens, add_output, add_topic, add_window, check_output
+from ..calibrations import add_lens, lens_of
+from ..common import DONE, add_output, add_topic, add_window, check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,10 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes the mount into the view file, and a picture beside it."""
-    from ..api.rig import find_mount
-    from ..io.files.view_file import load_views
-    from ..rig import Mount
-    from .lens_argument import lens_of
+    from ...api.rig import find_mount
+    from ...io.files.view_file import load_views
+    from ...rig import Mount
 
     lens = lens_of(options, options.input)
     check_output(options.output, options.lens)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import argparse
 
-from ..errors import CalibrationError
-from ..io.disk import rejected_path
-from ..solve.eigen.costs import CONSTRAINTS
-from ..solve.options import METHODS
-from .common import DONE, add_capture, add_output, capture_keywords, check_output
+from ...errors import CalibrationError
+from ...io.disk import rejected_path
+from ...solve.eigen.costs import CONSTRAINTS
+from ...solve.options import METHODS
+from ..common import DONE, add_capture, add_output, capture_keywords, check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes the lens and the report, and prints the verdict."""
-    from ..api.lens import calibrate
+    from ...api.lens import calibrate
 
     check_output(options.output, options.input)
     result = calibrate(

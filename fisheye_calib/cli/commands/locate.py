@@ -6,11 +6,12 @@ import argparse
 
 import numpy as np
 
-from ..errors import InputError
-from ..geometry.arrays import Floats
-from ..geometry.pixels import Size
-from .common import DONE, add_lens
-from .view_flags import add_views
+from ...errors import InputError
+from ...geometry.arrays import Floats
+from ...geometry.pixels import Size
+from ..calibrations import add_lens
+from ..common import DONE
+from ..views import add_views, rectifier_of
 
 DECIMALS = 3  # a millimetre, and far less than any lens's error in px
 
@@ -28,9 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Prints CSV: a row for each point, with two columns for each place. A cell is empty where the point is not."""
-    from ..io.files.lens_file import load_lens
-    from ..rectify.location import locate
-    from .view_arguments import rectifier_of
+    from ...io.files.lens_file import load_lens
+    from ...rectify.location import locate
 
     if len(options.numbers) % 2:
         raise InputError(f"{len(options.numbers)} numbers do not make points. Give an X and a Y for each.")

@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ..errors import InputError
-from .common import DONE, add_output, show_progress
+from ...errors import InputError
+from ..calibrations import rig_of
+from ..common import DONE, add_output, show_progress, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,9 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes a picture or a video for each view."""
-    from ..io.files.surround_file import load_surround_settings, make_surrounds
-    from ..workflows.surround import stitch_files
-    from .rig_argument import rig_of
+    from ...io.files.surround_file import load_surround_settings, make_surrounds
+    from ...workflows.surround import stitch_files
 
     rig = rig_of(options.rig)
     settings = load_surround_settings(options.views) if options.views else {}
@@ -39,8 +39,6 @@ def run(options: argparse.Namespace) -> int:
         surrounds = make_surrounds(rig, settings | {key: value for key, value in flags.items() if value is not None})
     except InputError as error:
         raise InputError(f"{options.views or options.rig}: {error}") from error
-    written = stitch_files(
-        surrounds, options.input, options.output, show_progress, lambda text: print(f"Warning: {text}")
-    )
+    written = stitch_files(surrounds, options.input, options.output, show_progress, warn)
     print(f"Wrote {', '.join(map(str, written))}")
     return DONE

@@ -5,11 +5,12 @@ from __future__ import annotations
 import argparse
 import sys
 
-from ..errors import InputError
-from ..io.disk import write_with_backup
-from ..io.files.rig_or_lens import is_rig_file
-from ..io.formats.writers.lens_export import BEST, EXPORT_MODELS, FORMATS, export_lens
-from .common import DONE, add_lens, add_output, check_output
+from ...errors import InputError
+from ...io.disk import write_with_backup
+from ...io.files.rig_file import is_rig_file, lens_files
+from ...io.formats.writers.lens_export import BEST, EXPORT_MODELS, FORMATS, export_lens
+from ..calibrations import add_lens, lens_of, rig_of
+from ..common import DONE, add_output, check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes the file, and prints how well its model follows the lens."""
-    from .lens_argument import lens_of
 
     if options.format == "urdf" or is_rig_file(options.lens):
         return _export_rig(options)
@@ -39,9 +39,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _export_rig(options: argparse.Namespace) -> int:
     """Without -o, the file goes to the standard output."""
-    from ..io.files.rig_file import lens_files
-    from ..io.formats.writers.rig_export import export_rig
-    from .rig_argument import rig_of
+    from ...io.formats.writers.rig_export import export_rig
 
     if options.camera or options.image_size or options.lens_model:
         raise InputError("--camera, --image-size and --lens-model are for a lens file. Leave them out for a rig.")

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from .common import DONE, add_output, check_output, show_progress
+from ..calibrations import rig_of
+from ..common import DONE, add_output, check_output, show_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,9 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes the rig and its report, and prints each mount."""
-    from ..api.rig import find_rig
-    from ..io.files.rig_file import lens_files
-    from .rig_argument import rig_of
+    from ...api.rig import find_rig
+    from ...io.files.rig_file import lens_files
 
     rig = rig_of(options.rig)
     check_output(options.output, *lens_files(rig))
