@@ -32,6 +32,7 @@ class Corners(Measurement):
     gap: float = 1.0  # the width of every second row and column, as measured: an AprilGrid's spacing
     sigmas: Floats | None = None  # (N,) px: how well each was found
     velocities: Pixels | None = None  # (N, 2) px a frame, in a stream
+    mirrored: bool = False  # whether its markers show that the picture is a mirror image
 
     @classmethod
     def of_grid(cls, grid: Pixels) -> Corners:

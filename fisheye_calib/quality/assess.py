@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..detect.boards.advice import mirror_warnings
 from ..detect.coverage import Coverage, measure_coverage
 from ..detect.visible_area import VisibleArea
 from ..errors import CalibrationError
@@ -36,7 +37,7 @@ def assess(found: LensFit, capture: Capture, area: VisibleArea, options: Options
     require_positions(used, rejects)
     with numerical_guard():
         coverage, covered_deg = measure_coverage(used, area), float(_angles_deg(fit.lens, fit.points).max())
-        warnings = coverage_warnings(fit, coverage, covered_deg)
+        warnings = coverage_warnings(fit, coverage, covered_deg) + mirror_warnings(used)
         doubts = find_doubts(fit, options)
 
         uncertainty = measure_uncertainty(fit, found.model, AMPLE_DEGREE if options.restricted else 0, found.left_out)

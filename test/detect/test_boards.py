@@ -11,11 +11,13 @@ from hypothesis import strategies as st
 from rigs import frames
 
 from fisheye_calib.detect.boards.grid import Grid
+from fisheye_calib.detect.boards.kinds.markers import detect_markers
 from fisheye_calib.detect.boards.search import find_boards
 from fisheye_calib.geometry.arrays import rms
 from fisheye_calib.geometry.neighbours import nearest_neighbours
 from fisheye_calib.io.sources.images import image_files, read_image
 from fisheye_calib.observations.hints import BoardHints
+from fisheye_calib.sim.boards.markers import marker_bits
 from fisheye_calib.sim.boards.printed import AprilGrid, Charuco, Chequer, Chessboard, render_board, true_corners
 from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.screen import Placement
@@ -146,6 +148,24 @@ def test_markers_give_each_corner_the_same_place_in_every_view(board, name):
         assert found.gap == pytest.approx(getattr(board, "spacing", 1), abs=0.01)
         shifts += list(found.indices - np.column_stack(np.divmod(which, len(board.corner_lines()[0]))[::-1]))
     assert len(np.unique(shifts, axis=0)) == 1
+
+
+@needs_aruco
+@pytest.mark.parametrize("board", [AprilGrid(), Charuco(), Charuco(9, 7, dictionary="ARUCO_ORIGINAL")], ids=repr)
+def test_markers_tell_a_mirrored_picture(board):
+    picture = photograph(board, NEAR)
+    found = [find_boards(each)[0] for each in (picture, cv2.flip(picture, 1), cv2.flip(picture, 0))]
+    assert [(each.numbered, each.mirrored) for each in found] == [(True, False), (False, True), (False, True)]
+
+
+@needs_aruco
+def test_one_marker_that_stands_alone_is_found_with_its_corners():
+    tag = np.kron(np.pad(marker_bits("APRILTAG_36h11", 8)[7], 1), np.full((10, 10), 255)).astype(np.uint8)
+    picture = np.pad(tag, [(30, 50), (60, 20)], constant_values=255)
+    ids, corners = detect_markers(picture, "APRILTAG_36h11", window=31, min_perimeter=0.1)
+    assert ids.tolist() == [7] and np.allclose(corners, [[[60, 30], [139, 30], [139, 109], [60, 109]]], atol=1)
+    ids, corners = detect_markers(picture, "4X4_50", window=31, min_perimeter=0.1)
+    assert (ids.shape, corners.shape) == ((0,), (0, 4, 2))
 
 
 @needs_aruco

@@ -37,6 +37,11 @@ def test_write_then_read_keeps_everything(tmp_path, make):
     assert [group.counts.tolist() for group in read.groups] == [group.counts.tolist() for group in saved.groups]
 
 
+def test_a_mirrored_board_stays_mirrored(tmp_path):
+    save_position(tmp_path / "p.npz", replace(BOARD, measurement=Corners(PIXELS, PLACES, mirrored=True)))
+    assert load_position(tmp_path / "p.npz").measurement.mirrored
+
+
 def test_corners_that_make_no_lines_and_a_newer_version_are_refused(tmp_path):
     save_position(tmp_path / "p.npz", replace(BOARD, measurement=Corners(PIXELS[:5], PLACES[:5])))
     with pytest.raises(InputError, match=r"p\.npz is not a readable"):

@@ -19,7 +19,7 @@ from fisheye_calib.io.sources.recordings import open_recording
 from fisheye_calib.observations import Capture, Frame
 from fisheye_calib.observations.hints import NO_HINTS
 from fisheye_calib.sim.boards.hand import render_walk
-from fisheye_calib.sim.boards.printed import AprilGrid, Charuco, Chequer, Chessboard, render_board
+from fisheye_calib.sim.boards.printed import AprilGrid, Charuco, Chequer, Chessboard, board_placements, render_board
 from fisheye_calib.sim.capture import render_stream
 from fisheye_calib.sim.screen import Placement
 from fisheye_calib.workflows.calibrate import solve
@@ -59,6 +59,15 @@ def test_every_kind_of_board_gives_the_distant_lens_out_to_the_rim(board):
     result = solve(photographed(board))
     assert WIDE.error_of(result.lens) < min(0.1, result.quality.uncertainty_px)
     assert result.lens.covered_angle_deg > 95 and result.quality.good
+
+
+def test_calibrate_names_the_mirror_of_a_camera_that_sees_markers(tmp_path, capsys):
+    pytest.importorskip("cv2.aruco")
+    board = Charuco(8, 6)
+    for number, placement in enumerate(board_placements(CAMERA.fov, board, 6, 0)):
+        cv2.imwrite(str(tmp_path / f"{number}.png"), cv2.flip(photograph(board, placement, CAMERA), 1))
+    assert main(["calibrate", str(tmp_path), "-o", str(tmp_path / "out" / "lens.yaml")]) == 0
+    assert "Warning: The pictures are mirrored" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("wrong", ["9x7", "7x9", "8x7", "12x9", "5x4"])

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...observations import Capture, Observation, Reject
+from ...observations import Capture, Corners, Observation, Reject
 from ...observations.corners import CHESSBOARD
 from ...observations.hints import BoardHints, BoardSize
 
@@ -55,3 +55,15 @@ def _whole_size(observation: Observation) -> BoardSize | None:
 
 def _fits_in(observation: Observation, size: BoardSize) -> bool:
     return all(seen <= most for seen, most in zip(_extent(observation), size, strict=True))
+
+
+def mirror_warnings(observations: Sequence[Observation]) -> list[str]:
+    """Returns a warning if the markers of more boards were read in the mirror image than as they stand."""
+    boards = [each.measurement for each in observations if isinstance(each.measurement, Corners)]
+    if sum(board.mirrored for board in boards) <= sum(board.numbered for board in boards):
+        return []
+    return [
+        "The pictures are mirrored: the markers can be read only in their mirror image. This lens holds only for "
+        "mirrored pictures, whose views have left and right exchanged. Switch off the mirroring in the camera or its "
+        "driver, and calibrate again."
+    ]

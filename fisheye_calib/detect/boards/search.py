@@ -16,7 +16,7 @@ from ..grey import picture_of_frame
 from .grid import Grid
 from .growth import grow, polish
 from .kinds import aprilgrid, charuco, chessboard
-from .kinds.kind import BoardKind, Naming
+from .kinds.kind import BoardKind, Naming, identify
 from .links import find_seeds
 from .saddles import find_saddles
 from .sampling import SmoothImage
@@ -79,7 +79,7 @@ def _board_from(
         wider = grow(image, grid, saddles, partial(predict_by_lens, lens))
         if len(wider.pixels) > len(grid.pixels) and _is_board((polished := polish(image, wider))[0]):
             grid, sigmas = polished
-    corners = _corners(kind.named(image, grid, hints), sigmas)
+    corners = _corners(identify(kind, image, grid, hints), sigmas)
     return corners if min(len(group.counts) for group in corners.line_groups[:2]) >= MIN_LINES else None
 
 
@@ -106,7 +106,13 @@ def _corners(naming: Naming, sigmas: Floats) -> Corners:
     order = np.lexsort(grid.indices.T)
     places = grid.places(grid.indices[order])
     return Corners(
-        grid.pixels[order], places, naming.board, numbered=naming.numbered, gap=grid.gap, sigmas=sigmas[order]
+        grid.pixels[order],
+        places,
+        naming.board,
+        numbered=naming.numbered,
+        mirrored=naming.mirrored,
+        gap=grid.gap,
+        sigmas=sigmas[order],
     )
 
 

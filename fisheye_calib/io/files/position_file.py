@@ -21,7 +21,7 @@ from ..sources.stills import require_one_size
 
 FORMAT_VERSION = 2
 READABLE_VERSIONS = (1, 2)  # version 1 is version 2 with no stamp and no corners
-OPTIONAL_OF_CORNERS = ("numbered", "gap", "sigmas", "velocities")
+OPTIONAL_OF_CORNERS = ("numbered", "gap", "sigmas", "velocities", "mirrored")
 MAX_BYTES = 64_000_000  # unpacked; a real position holds under 1 MB
 BAD_ARCHIVE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 BAD_HEADER = (SyntaxError, TokenError, MemoryError)  # NumPy evaluates an array's header, and trusts its shape
@@ -130,7 +130,8 @@ def _corners(arrays: Arrays) -> Corners:
     gap, sigmas, velocities = float(arrays.get("gap", 1.0)), arrays.get("sigmas"), arrays.get("velocities")
     _require(0 < gap < np.inf and (sigmas is None or (sigmas.shape == (len(pixels),) and np.isfinite(sigmas).all())))
     _require(velocities is None or (velocities.shape == pixels.shape and np.isfinite(velocities).all()))
-    return Corners(pixels, places, str(arrays["board"]), bool(arrays.get("numbered", False)), gap, sigmas, velocities)
+    numbered, mirrored = (bool(arrays.get(key, False)) for key in ("numbered", "mirrored"))
+    return Corners(pixels, places, str(arrays["board"]), numbered, gap, sigmas, velocities, mirrored)
 
 
 def _require(consistent: object) -> None:

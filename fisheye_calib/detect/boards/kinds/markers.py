@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
 from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
-from ....geometry.arrays import GreyImage, Indices, Mask, length
+from ....geometry.arrays import GreyImage, Indices, Mask, Pixels, length
 from ..grid import CELL_CORNERS, Grid
 from ..sampling import SmoothImage
 
@@ -19,6 +18,8 @@ INTERIOR = np.linspace(0.22, 0.78, 5)  # of a cell, each way: where to look for 
 BUSY = 0.17  # standard deviation within a cell, over the board's contrast, from which it holds a marker
 PATCH, PADDING = 60, 8  # px of a rectified cell, and of the white round it
 MOST_CELLS, MOSAIC_COLUMNS = 25, 5  # the least squeezed are read; their numbers tell those of the rest
+BIT_MARGIN = 0.3  # of a bit's side: its edge, which blur mixes with the next bit, is not read
+MIN_PERIMETER = 0.25  # of the mosaic's longer side; a marker that fills half of its patch has 0.32
 MIN_AGREEING = 3  # markers; two fit a layout of any width
 
 
@@ -40,6 +41,33 @@ class Numbering(NamedTuple):
 Layout = Callable[[Indices], Indices]  # (M,) ids -> the (M, 2) cells that hold them
 
 
+def detect_markers(
+    picture: GreyImage, dictionary: str, *, window: int, min_perimeter: float, border_bits: int = 1
+) -> tuple[Indices, Pixels]:
+    """Runs OpenCV's marker detector on an 8-bit picture, and returns the (M,) ids and their (M, 4, 2) corners in px.
+
+    `dictionary` is a name such as "APRILTAG_36h11". `window` is the side in px of the adaptive threshold's window, and
+    `min_perimeter` is the least perimeter of a marker over the picture's longer side. The corners run clockwise from
+    the marker's top left, and are good to about a pixel. An OpenCV with no aruco module finds nothing.
+    """
+    outlines, ids = (), None
+    if aruco := getattr(cv2, "aruco", None):
+        is_from_4_7 = hasattr(aruco, "ArucoDetector")
+        codes = aruco.getPredefinedDictionary(getattr(aruco, f"DICT_{dictionary}"))
+        settings = aruco.DetectorParameters() if is_from_4_7 else aruco.DetectorParameters_create()
+        settings.markerBorderBits, settings.minMarkerPerimeterRate = border_bits, min_perimeter
+        settings.perspectiveRemoveIgnoredMarginPerCell = BIT_MARGIN
+        settings.adaptiveThreshWinSizeMin = settings.adaptiveThreshWinSizeMax = window | 1
+        if is_from_4_7:
+            outlines, ids, _ = aruco.ArucoDetector(codes, settings).detectMarkers(picture)
+        else:
+            # Before 4.6, an outline that only one window finds is dropped (opencv_contrib #3192). An even side is
+            # rounded up, so this runs the same window twice.
+            settings.adaptiveThreshWinSizeMin, settings.adaptiveThreshWinSizeStep = (window | 1) - 1, 1
+            outlines, ids, _ = aruco.detectMarkers(picture, codes, parameters=settings)
+    return np.array([] if ids is None else ids, int).ravel(), np.array(outlines, float).reshape(-1, 4, 2)
+
+
 def busy_cells(image: SmoothImage, grid: Grid, cells: Indices) -> Mask:
     """(C,) which of the grid's (C, 2) cells are not of one plain shade."""
     u, v = (share.ravel() for share in np.meshgrid(INTERIOR, INTERIOR))
@@ -56,17 +84,19 @@ def read_markers(
 
     `trim` px of each patch's edge are made white, so that a marker stands clear of the squares round its cell.
     """
-    if not hasattr(cv2, "aruco") or not len(cells):
+    if not len(cells):
         return {}
     quads = grid.pixels[grid.find(cells[:, None] + CELL_CORNERS)]
     widest = np.argsort(-length(quads - np.roll(quads, 1, axis=1)).min(axis=1))[:MOST_CELLS]
     mosaic = _mosaic([_patch(image.grey, quad, trim) for quad in quads[widest]])
     found = {}
     for name in dictionaries:
-        outlines, ids, _ = _decoder(name, border_bits)(mosaic)
-        if len(outlines):  # with no marker, the ids are None or empty, by the version of OpenCV
-            column, row = (np.array([outline.mean(axis=(0, 1)) for outline in outlines]) // (PATCH + 2 * PADDING)).T
-            found[name] = Markers(cells[widest][(row * MOSAIC_COLUMNS + column).astype(int)], ids.ravel())
+        ids, corners = detect_markers(
+            mosaic, name, window=PATCH // 2 + 1, min_perimeter=MIN_PERIMETER, border_bits=border_bits
+        )
+        if len(ids):
+            column, row = (corners.mean(axis=1) // (PATCH + 2 * PADDING)).astype(int).T
+            found[name] = Markers(cells[widest][row * MOSAIC_COLUMNS + column], ids)
     return found
 
 
@@ -107,18 +137,3 @@ def _mosaic(patches: list[GreyImage]) -> GreyImage:
     """The patches in rows, so that one call of the decoder reads them all."""
     patches = patches + [np.full_like(patches[0], 255)] * (-len(patches) % MOSAIC_COLUMNS)
     return np.vstack([np.hstack(patches[i : i + MOSAIC_COLUMNS]) for i in range(0, len(patches), MOSAIC_COLUMNS)])
-
-
-@cache
-def _decoder(dictionary_name: str, border_bits: int) -> Callable[[GreyImage], Any]:
-    """OpenCV's detectMarkers, by the interface of 4.7 and later or the one before."""
-    aruco: Any = cv2.aruco
-    dictionary = aruco.getPredefinedDictionary(getattr(aruco, f"DICT_{dictionary_name}"))
-    is_new = hasattr(aruco, "ArucoDetector")
-    settings = aruco.DetectorParameters() if is_new else aruco.DetectorParameters_create()
-    settings.markerBorderBits, settings.minMarkerPerimeterRate = border_bits, 0.25
-    settings.adaptiveThreshWinSizeMin = settings.adaptiveThreshWinSizeMax = PATCH // 2 + 1
-    settings.perspectiveRemoveIgnoredMarginPerCell = 0.3
-    if is_new:
-        return aruco.ArucoDetector(dictionary, settings).detectMarkers  # type: ignore[no-any-return]
-    return lambda mosaic: aruco.detectMarkers(mosaic, dictionary, parameters=settings)
