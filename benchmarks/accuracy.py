@@ -15,7 +15,7 @@ from fisheye_calib.observations import Capture, Observation
 from fisheye_calib.observations.frame import Frame
 from fisheye_calib.sim.camera import Camera, make_camera
 from fisheye_calib.sim.screen import Scene, placements_round_lens
-from fisheye_calib.sim.trials import Rig
+from fisheye_calib.sim.trials import StripeTrial
 from fisheye_calib.workflows.calibrate import solve
 
 SIZE, BOARD, STARTS = (960, 960), (9, 6), 20
@@ -42,7 +42,7 @@ def rendered(name: str, camera: Camera) -> None:
 
     Of its two corner detectors, the one that ends nearer the truth counts.
     """
-    ours = solve(Rig(camera, placements_round_lens(camera.fov)).capture()).lens
+    ours = solve(StripeTrial(camera, placements_round_lens(camera.fov)).capture()).lens
     rng, ring = np.random.default_rng(0), placements_round_lens(camera.fov - 20, 8, seed=1)
     places = ring + [replace(p, off_axis=p.off_axis / 2) for p in placements_round_lens(camera.fov, 8, seed=2)]
     images = [camera.expose(Scene(camera, place).chessboard(*BOARD), rng) for place in places]

@@ -13,7 +13,7 @@ from fisheye_calib.lens import PolynomialLens
 from fisheye_calib.lens.models.radial import incidence
 from fisheye_calib.sim.camera import Camera
 from fisheye_calib.sim.screen import placements_round_lens
-from fisheye_calib.sim.trials import Rig
+from fisheye_calib.sim.trials import StripeTrial
 from fisheye_calib.solve.eigen.costs import CONSTRAINTS
 from fisheye_calib.solve.eigen.lineset import LineSet
 from fisheye_calib.solve.eigen.minimize import minimize
@@ -29,7 +29,7 @@ def angles(lens: PolynomialLens) -> np.ndarray:
 
 if __name__ == "__main__":
     camera = Camera(TABLE_1, 190, noise=3, jpeg_quality=85)
-    lines = LineSet.of(Rig(camera, placements_round_lens(190)).capture().observations)
+    lines = LineSet.of(StripeTrial(camera, placements_round_lens(190)).capture().observations)
     start = straightest_ideal_lens(lines, TABLE_1.image_size)
     figure = Figure(figsize=(12, 4.2), layout="constrained")
     for axes, count in zip(figure.subplots(1, 3, sharey=True), (3, 2, 1), strict=True):

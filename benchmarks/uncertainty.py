@@ -11,9 +11,10 @@ from multiprocessing import get_context
 import numpy as np
 
 from fisheye_calib import CalibrationError
+from fisheye_calib.geometry.pixels import cell_centres
 from fisheye_calib.lens.fitting.compare import lens_error
 from fisheye_calib.lens.models.radial import incidence
-from fisheye_calib.quality.uncertainty import map_cells
+from fisheye_calib.quality.uncertainty import MAP_COLUMNS
 from fisheye_calib.sim.trials import TRIAL_KINDS, random_trial
 from fisheye_calib.workflows.calibrate import solve
 
@@ -29,7 +30,7 @@ def trial(kind: str, seed: int) -> tuple[float, ...]:
     except CalibrationError:
         return (np.nan,) * 5
     quality, truth = result.quality, camera.lens
-    cells, bounds = map_cells(truth.image_size).reshape(-1, 2), result.uncertainty_map.ravel()
+    cells, bounds = cell_centres(truth.image_size, MAP_COLUMNS).reshape(-1, 2), result.uncertainty_map.ravel()
     seen = (np.degrees(incidence(truth.unproject(cells))) <= camera.fov / 2) & np.isfinite(bounds)
     on_map = np.mean(lens_error(result.lens, truth, cells[seen]) <= bounds[seen])
     error = camera.error_of(result.lens, quality.covered_angle_deg)

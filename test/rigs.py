@@ -14,7 +14,7 @@ from fisheye_calib.observations import Capture
 from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.capture import render_stills
 from fisheye_calib.sim.screen import Scene, placements_round_lens
-from fisheye_calib.sim.trials import Rig
+from fisheye_calib.sim.trials import StripeTrial
 from fisheye_calib.workflows.calibrate import solve
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -32,7 +32,7 @@ def scene(index):
 
 @cache
 def capture():
-    return Rig(CAMERA, PLACEMENTS).capture()
+    return StripeTrial(CAMERA, PLACEMENTS).capture()
 
 
 @cache

@@ -13,6 +13,12 @@ PROBES = 100  # about so many of the new observation's points are compared
 NEAR_CENTRE = 1 / 3  # of the points' standard deviation; observations whose centres are farther apart differ
 MOST_PROBES = 0.8  # the share that must lie within the tolerance; the rest may be beyond the other's ends
 TYPICAL_SHARE = 0.25  # of the tolerance, for the median probe
+AT_REST = 0.0004  # of the image diagonal, between outlines: the board has not moved at all
+FIRST_CLUSTER_RADIUS = 0.015  # the same: within this, the first boards are in one place
+PER_CLUSTER = 5  # positions; each has other tremor and other noise
+PLENTY = 35  # positions at which a place has doubled in size. It goes on growing, so any capture stays small
+CELLS = 24  # along the diagonal
+MIN_NEW_CELLS = 3  # that a board must be the first to reach, to count even in a full place
 
 
 def find_repeated(new: Observation, earlier: Sequence[Observation]) -> Observation | None:
@@ -49,3 +55,24 @@ def _lies_on(probes: Pixels, observation: Observation, tolerance: float) -> bool
     offsets = (probes @ (1, 1j))[:, None] - starts
     distances = np.abs(offsets - np.clip((offsets / segments).real, 0, 1) * segments).min(axis=1)
     return bool(np.quantile(distances, MOST_PROBES) < tolerance and np.median(distances) < TYPICAL_SHARE * tolerance)
+
+
+def most_alike(new: Observation, earlier: Sequence[Observation]) -> Observation | None:
+    """The earlier position that makes `new` needless, if there is one."""
+    if not earlier:
+        return None
+    diagonal = float(np.hypot(*new.image_size))
+    distances = np.linalg.norm([other.outline for other in earlier] - new.outline, axis=1)
+    nearest = earlier[int(distances.argmin())]
+    if distances.min() < AT_REST:
+        return nearest
+    if np.sum(distances < FIRST_CLUSTER_RADIUS * (1 + (len(earlier) / PLENTY) ** 2)) < PER_CLUSTER:
+        return None
+    reached = _cells(np.concatenate([other.points for other in earlier]), diagonal)
+    return nearest if len(_cells(new.points, diagonal) - reached) < MIN_NEW_CELLS else None
+
+
+def _cells(points: Pixels, diagonal: float) -> set[int]:
+    """The coarse cells of the image that hold a point."""
+    column, row = (points * CELLS // diagonal).astype(int).T
+    return set(np.flatnonzero(np.bincount(np.maximum(row * CELLS + column, 0))).tolist())

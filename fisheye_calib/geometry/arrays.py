@@ -48,3 +48,9 @@ def rms(values: Floats) -> float:
 def run_starts(labels: Indices) -> Indices:
     """Index of the first element of each run of equal labels, as np.add.reduceat wants it."""
     return np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
+
+
+def quadratic_terms(offsets: PlanePoints) -> Floats:
+    """(..., 2) -> (..., 6): 1, x, y, x^2, x y, y^2."""
+    x, y = offsets[..., 0], offsets[..., 1]
+    return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=-1)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .arrays import Image, Pixels
+from .arrays import Image, Mask, Pixels
 
 Size: TypeAlias = tuple[int, int]  # width, height in px
 
@@ -26,3 +26,15 @@ def pixel_grid(size: Size, step: int = 1) -> Pixels:
     """(rows, columns, 2): the centre of each step x step block of an image."""
     x, y = (np.arange(math.ceil(side / step)) * step + (step - 1) / 2 for side in size)
     return np.stack(np.meshgrid(x, y), axis=-1)
+
+
+def is_inside(pixels: Pixels, size: Size) -> Mask:
+    """Which (..., 2) pixels lie in a picture of this size. NaN does not."""
+    x, y = pixels[..., 0], pixels[..., 1]
+    return np.asarray((x >= -0.5) & (x <= size[0] - 0.5) & (y >= -0.5) & (y <= size[1] - 0.5))
+
+
+def cell_centres(size: Size, count: int) -> Pixels:
+    """Cuts an image into even cells, `count` along its longer side, and returns their (rows, columns, 2) centres."""
+    columns, rows = (max(1, round(count * side / max(size))) for side in size)
+    return np.asarray((pixel_grid((columns, rows)) + 0.5) * size / (columns, rows) - 0.5)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..geometry.arrays import Array, Jacobians, Pixels, Rays, unit
 from ..geometry.pixels import Size
+from ..geometry.window import Box
 
 DIFFERENCE_STEP_PX = 0.01  # of the central differences, for the models that have no analytic derivative
 
@@ -55,12 +56,7 @@ class Lens(ABC):
                 f"The image is {width}x{height} but the lens was calibrated at {old_width}x{old_height}, "
                 "another aspect ratio. Set the camera to the calibrated size, or calibrate at this one."
             )
-        return _ResizedLens(
-            image_size=(width, height),
-            covered_angle_deg=self.covered_angle_deg,
-            field_angle_deg=self.field_angle_deg,
-            original=self,
-        )
+        return reframed(self, (0, 0, old_width, old_height), (width, height))
 
     @abstractmethod
     def _unproject(self, pixels: Pixels) -> Rays:
@@ -71,17 +67,30 @@ class Lens(ABC):
         """(N, 3) unit rays -> (N, 2), with a NaN in each row that has no pixel."""
 
 
+def reframed(lens: Lens, box: Box, size: Size) -> Lens:
+    """Returns the lens of an image of `size` that shows `box` of this lens's image. The box may reach outside that."""
+    return _ReframedLens(
+        image_size=size,
+        covered_angle_deg=lens.covered_angle_deg,
+        field_angle_deg=lens.field_angle_deg,
+        original=lens,
+        box=box,
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
-class _ResizedLens(Lens):
-    """A lens seen at another resolution. The image's outer edges, at -0.5 and size - 0.5, stay where they are."""
+class _ReframedLens(Lens):
+    """A cropped or resized lens. Its image's outer edges, at -0.5 and size - 0.5, lie on those of the box."""
 
     original: Lens
+    box: Box
 
     def _unproject(self, pixels: Pixels) -> Rays:
-        return self.original.unproject((pixels + 0.5) * self.original.image_size / self.image_size - 0.5)
+        return self.original.unproject((pixels + 0.5) * self.box[2:] / self.image_size - 0.5 + self.box[:2])
 
     def _project(self, rays: Rays) -> Pixels:
-        return (self.original.project(rays) + 0.5) * self.image_size / self.original.image_size - 0.5
+        in_box: Pixels = self.original.project(rays) - self.box[:2]
+        return (in_box + 0.5) * self.image_size / self.box[2:] - 0.5
 
 
 def require_lens(lens: object) -> Lens:

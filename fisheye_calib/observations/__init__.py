@@ -1,9 +1,9 @@
 """What passes between the layers: frames from io/ to detect/, and observations from detect/ to solve/."""
 
 from .corners import Corners
+from .edges import Edges, Outline, Sway
 from .frame import Frame
-from .lines import Edges, LineGroup, Outline, Sway
-from .measurement import Measurement
+from .measurement import LineGroup, Measurement
 from .observation import Capture, Observation, Reject
 
 __all__ = [

@@ -8,13 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.arrays import Floats, Indices, Pixels, PlanePoints
-from .lines import LineGroup
-from .measurement import Measurement
+from .measurement import LineGroup, Measurement
 
 MIN_LINE_CORNERS = 3  # any two points lie on a line
 MIN_GROUP_LINES = 2  # one line has no direction to share
 CHESSBOARD = "chessboard"
-PLACE_DECIMALS = 6  # places that agree to so many decimals of a square are on one line
+LINE_DECIMALS = 6  # places that agree to so many decimals of a square are on one line
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +72,7 @@ class Corners(Measurement):
 
     def _lines(self, level: Floats, along: Floats) -> LineGroup:
         """The corners of each (N,) `level` as one line, in the order of `along`."""
-        _, line, counts = np.unique(level.round(PLACE_DECIMALS), return_inverse=True, return_counts=True)
+        _, line, counts = np.unique(level.round(LINE_DECIMALS), return_inverse=True, return_counts=True)
         order = np.lexsort((along, line))
         long_enough = counts >= MIN_LINE_CORNERS
         return LineGroup(self.pixels[order[long_enough[line[order]]]], counts[long_enough])

@@ -3,12 +3,30 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
 
-from ..geometry.arrays import Pixels
+import numpy as np
 
-if TYPE_CHECKING:
-    from .lines import LineGroup
+from ..geometry.arrays import Indices, Pixels
+
+
+@dataclass(frozen=True, eq=False)
+class LineGroup:
+    """The images of lines that are parallel in space. The points of a line are in order along it."""
+
+    points: Pixels  # (N, 2), line after line
+    counts: Indices  # (L,) points in each line
+
+    @classmethod
+    def of(cls, lines: Sequence[Pixels]) -> LineGroup:
+        """From one (n, 2) array for each line."""
+        return cls(np.concatenate([np.empty((0, 2)), *lines]), np.array([len(line) for line in lines], int))
+
+    def lines(self) -> list[Pixels]:
+        """One (n, 2) array for each line."""
+        return np.split(self.points, np.cumsum(self.counts)[:-1]) if len(self.counts) else []
 
 
 class Measurement(ABC):

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..geometry.arrays import Floats, GreyImage, Pixels
 from ..geometry.pixels import Size
-from .lines import LineGroup
-from .measurement import Measurement
+from .measurement import LineGroup, Measurement
 
 
 @dataclass(frozen=True, eq=False)

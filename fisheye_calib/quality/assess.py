@@ -11,6 +11,7 @@ from ..detect.coverage import Coverage, measure_coverage
 from ..detect.visible_area import VisibleArea
 from ..errors import CalibrationError
 from ..geometry.arrays import Floats, Pixels
+from ..geometry.pixels import cell_centres
 from ..lens import Lens
 from ..lens.models.radial import incidence
 from ..observations import Capture
@@ -21,8 +22,8 @@ from ..solve.options import Options
 from ..solve.refine.fit import Fit
 from .doubts import find_doubts, pixel_scale
 from .result import Quality, Solution
-from .sufficiency import coverage_warnings, next_places, require_positions
-from .uncertainty import held_out_error, map_cells, measure_uncertainty
+from .sufficiency import coverage_advice, coverage_warnings, require_positions
+from .uncertainty import MAP_COLUMNS, held_out_error, measure_uncertainty
 
 POOR_UNCERTAINTY, NO_CERTAINTY = 1.0, 15.0  # px, times pixel_scale: from which to warn, and to refuse
 AMPLE_DEGREE = 5  # with which a degree that the user fixed is compared
@@ -40,8 +41,10 @@ def assess(found: LensFit, capture: Capture, area: VisibleArea, options: Options
         warnings = coverage_warnings(fit, coverage, covered_deg) + mirror_warnings(used)
         doubts = find_doubts(fit, options)
 
-        uncertainty = measure_uncertainty(fit, found.model, AMPLE_DEGREE if options.restricted else 0, found.left_out)
-        cells = map_cells(area.image_size)
+        uncertainty = measure_uncertainty(
+            fit, found.model, AMPLE_DEGREE if options.restricted else 0, found.unconfirmed
+        )
+        cells = cell_centres(area.image_size, MAP_COLUMNS)
         pixels = cells.reshape(-1, 2)
         visible = area.reach(pixels) <= 1
         bounds = uncertainty.bounds(pixels, visible & (_angles_deg(fit.lens, pixels) <= covered_deg))
@@ -111,7 +114,7 @@ def _uncertainty_warnings(fit: Fit, bound_px: float, coverage: Coverage, options
         cure = "Let the default settings choose the model, or add positions."
     else:
         main_part = max(fit.parts, key=lambda part: len(part.observations))
-        cure = main_part.target.traits.uncertain_cure or next_places(coverage)
+        cure = main_part.target.traits.uncertain_cure or coverage_advice(coverage)
     message = f"The data determines the lens only to {bound_px:.1f} px. {cure}"
     if options.method != "paper" and not bound_px < NO_CERTAINTY * scale:
         raise CalibrationError(message)

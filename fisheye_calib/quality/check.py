@@ -22,9 +22,8 @@ from ..lens.models.radial import incidence
 from ..observations import Observation
 from ..solve.calibration import OPEN_MODEL
 from ..solve.linear import numerical_guard
-from ..solve.refine.bend import allow_for_bend
 from ..solve.refine.fit import TARGETS, Fit
-from ..solve.refine.optimize import COARSE, refine
+from ..solve.refine.optimize import COARSE, allow_for_bend, refine
 from ..solve.refine.outliers import reject_outliers
 from .doubts import CURVED_SCREEN, pixel_scale
 from .result import Solution

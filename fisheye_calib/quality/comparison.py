@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..geometry.arrays import Floats, Mask, Pixels, Rotations, length, rms
-from ..geometry.pixels import Size, pixel_grid
+from ..geometry.arrays import Floats, Mask, Rotations, length, rms
+from ..geometry.pixels import Size, cell_centres
 from ..geometry.rotations import nearest_rotation
 from ..lens import Lens, require_lens
 from ..lens.fitting.compare import pixels_per_ray
@@ -66,7 +66,7 @@ def compare(first: Lens, second: Lens, *, angle_deg: float | None = None) -> Com
         notes.append("The second lens was resized from {}x{} to {}x{}.".format(*second.image_size, *first.image_size))
         second = _resized(second, first.image_size)
 
-    cells = _cells(first.image_size)
+    cells = cell_centres(first.image_size, MAP_CELLS)
     rays, ray_by_pixel = first.rays_and_jacobians(cells.reshape(-1, 2))
     other = second.unproject(cells.reshape(-1, 2))
     angles_deg = np.degrees([incidence(rays), incidence(other)])
@@ -135,12 +135,6 @@ def _resized(second: Lens, size: Size) -> Lens:
             "The first lens is for {}x{} and the second for {}x{}, another aspect ratio, so their pixels do not "
             "correspond. Compare two lenses for one camera mode.".format(*size, *second.image_size)
         ) from error
-
-
-def _cells(size: Size) -> Pixels:
-    """(rows, columns, 2) the centres of even cells that fill an image."""
-    columns, rows = (max(1, round(MAP_CELLS * side / max(size))) for side in size)
-    return np.asarray((pixel_grid((columns, rows)) + 0.5) * size / (columns, rows) - 0.5)
 
 
 def _chord_deg(chord: ArrayLike) -> Floats:

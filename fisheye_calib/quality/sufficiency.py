@@ -29,7 +29,7 @@ def require_positions(observations: Sequence[Observation], rejects: Sequence[Rej
         return
     advice = "Start with the centre of the image."
     if observations:
-        advice = next_places(measure_coverage(observations, visible_area(observations)))
+        advice = coverage_advice(measure_coverage(observations, visible_area(observations)))
     message = (
         f"Too few usable positions: {len(observations)}, and at least {MIN_POSITIONS} different ones are needed. "
         + advice
@@ -40,7 +40,7 @@ def require_positions(observations: Sequence[Observation], rejects: Sequence[Rej
     raise CalibrationError(message)
 
 
-def next_places(coverage: Coverage) -> str:
+def coverage_advice(coverage: Coverage) -> str:
     """One sentence on where more data would help most."""
     if not coverage.gaps:
         return "Add positions at other angles and distances."
@@ -57,13 +57,13 @@ def coverage_warnings(fit: Fit, coverage: Coverage, covered_deg: float) -> list[
     if central and covered_deg < AMPLE_DEG:
         raise CalibrationError(
             f"Every position is near the centre: the data ends {covered_deg:.0f}° from the axis, {reach:.0%} of the "
-            f"way to the rim, and cannot determine the lens. {next_places(coverage)}"
+            f"way to the rim, and cannot determine the lens. {coverage_advice(coverage)}"
         )
     if reach < SHORT_OF_RIM:
         return [
             f"The data ends {covered_deg:.0f}° from the axis, short of the rim; beyond that the lens is a guess. "
-            + next_places(coverage)
+            + coverage_advice(coverage)
         ]
     if sum(sector < BARE_SECTOR for sector in coverage.sector_reach) > MAX_BARE_SECTORS:
-        return [f"Part of the rim was never covered, so the lens is unchecked there. {next_places(coverage)}"]
+        return [f"Part of the rim was never covered, so the lens is unchecked there. {coverage_advice(coverage)}"]
     return []

@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.arrays import Floats, Indices, Mask, Matrices, Pixels, rms
-from ..geometry.pixels import Size, size_factor
+from ..geometry.pixels import size_factor
 from ..lens import PolynomialLens
 from ..lens.fitting.compare import pixels_per_ray
-from ..solve.linear import best_steps, form_values, inverse
+from ..solve.linear import best_steps, costs_at, inverse
 from ..solve.model import Model
 from ..solve.refine.equations import NormalEquations
-from ..solve.refine.fit import Fit, TargetFit
-from ..solve.refine.selection.correction import LeftOut
+from ..solve.refine.fit import Fit
+from ..solve.refine.selection.correction import UnconfirmedParts
 from ..solve.refine.selection.terms import TOP_DEGREE
 
 EDGE_BIAS = 0.0056  # px: what vignetting, clipping and JPEG do to all edges alike, which resampling cannot see
@@ -47,14 +47,14 @@ class Uncertainty:
     unseen: Matrices  # (P, P) more, from the terms of the richer model that the data says little about
     floor_px: float  # what all points have in common, which resampling cannot see
     standard_deviations: dict[str, float]  # of the result's own parameters, within its own model
-    left_out: LeftOut | None = None
+    unconfirmed: UnconfirmedParts | None = None
 
     def bounds(self, pixels: Pixels, covered: Mask) -> Bounds:
         """At (N, 2) pixels, after the rigid turn of the camera that is best over the (N,) `covered` ones."""
         rays, ray_by_pixel, ray_by_lens = self.lens.derivatives(pixels)
         by_ray, covariance, unseen = pixels_per_ray(ray_by_pixel), self.covariance, self.unseen
-        if self.left_out is not None:  # one more parameter, with a variance of 1
-            step = self.left_out.with_parts.unproject(pixels) - self.left_out.without.unproject(pixels)
+        if self.unconfirmed is not None:  # one more parameter, with a variance of 1
+            step = self.unconfirmed.with_parts.unproject(pixels) - self.unconfirmed.without.unproject(pixels)
             ray_by_lens = np.dstack([ray_by_lens, np.nan_to_num(step)])
             covariance, unseen = np.pad(covariance, (0, 1)), np.pad(unseen, (0, 1))
             covariance[-1, -1] = 1
@@ -70,61 +70,49 @@ class Uncertainty:
         return Bounds(in_px, float(np.degrees(in_px * radians_per_px)), np.hypot(_bound_95(each), self.floor_px))
 
 
-def measure_uncertainty(fit: Fit, model: Model, least_degree: int, left_out: LeftOut | None = None) -> Uncertainty:
+def measure_uncertainty(
+    fit: Fit, model: Model, least_degree: int, unconfirmed: UnconfirmedParts | None = None
+) -> Uncertainty:
     """The richer model has aspect, decentring, and one more degree or `least_degree`."""
     richer = Model(model.base, max(model.degree + 1, least_degree), aspect=True, decentring=True)
     richest = richer if fit.prior is None else replace(richer, degree=max(richer.degree, TOP_DEGREE))
     lens = fit.polynomial.with_degree(richest.degree)
     fit = fit.with_lens(lens)
-    equations, places = fit.equations(), np.unique(fit.place_of_position[fit.used_positions])
-    count, free = len(places), fit.free(model)
+    equations, clusters = fit.equations(), np.unique(fit.cluster_of_position[fit.used_positions])
+    count, free = len(clusters), fit.free(model)
     # Few positions make their own estimate noisy, and lines miss what a whole position has in common.
-    by_position = _jackknife(equations.lens_forms.training[places], free)
+    by_position = _jackknife(equations.reduced.training[clusters], free)
     covariance = (by_position + _sandwich(equations, free)) / 2 * count / (count - 1)
     if any(part.findings.sway_px for part in fit.parts):
         covariance += by_position * count / (count - 1)  # sway is common to a position's lines, so only this sees it
-    elif _main_part(fit).target.traits.rows_share_errors:
+    elif fit.main_part.target.traits.rows_share_errors:
         covariance += by_position * count / (count - 1) / 2
-    total, unseen = equations.lens_forms.total, np.zeros_like(covariance)
+    total, unseen = equations.reduced.total, np.zeros_like(covariance)
     if fit.prior is not None:
         posterior = _posterior(total, free)
-        covariance += fit.prior.overdispersion * posterior @ fit.prior.form(lens)[:-1, :-1] @ posterior
+        covariance += fit.prior.overdispersion * posterior @ fit.prior.normal_matrix(lens)[:-1, :-1] @ posterior
         unseen = fit.prior.overdispersion * (_posterior(total, fit.free(richest)) - _posterior(total, fit.free(richer)))
     deviations = {lens.parameter_names[i]: float(np.sqrt(covariance[i, i])) for i in model.free}
 
     if not all(part.is_down_to_noise or part.target.with_bend() is None for part in fit.parts):
-        total = fit.with_bends().equations().lens_forms.total
+        total = fit.with_bends().equations().reduced.total
     omitted = best_steps(total, fit.free(richer))[:-1]
-    if _main_part(fit).target.traits.rows_share_errors:
-        left_out = None  # such a target's own errors suggest a correction too, and are counted above
-    return Uncertainty(lens, covariance + np.outer(omitted, omitted), unseen, _floor(fit), deviations, left_out)
+    return Uncertainty(lens, covariance + np.outer(omitted, omitted), unseen, _floor(fit), deviations, unconfirmed)
 
 
 def held_out_error(fit: Fit, model: Model) -> float:
     """Px RMS: the residual, plus what each position's cost rises by when the lens is fitted without it."""
     equations = fit.equations(robust=False)
-    fitted = form_values(equations.forms, best_steps(equations.total, equations.unknowns(fit.free(model))))
-    rises = equations.lens_forms.held_out_costs(fit.free(model)) - fitted
+    fitted = costs_at(equations.matrices, best_steps(equations.total, equations.unknowns(fit.free(model))))
+    rises = equations.reduced.held_out_costs(fit.free(model)) - fitted
     sigmas = np.concatenate([np.full(len(part.observations), part.sigma) for part in fit.parts])
     rise = float(np.sum((rises * sigmas**2)[fit.used_positions]))
     return float(np.sqrt(fit.rms**2 + max(rise, 0) / len(fit.errors)))
 
 
-def map_cells(size: Size) -> Pixels:
-    """(rows, columns, 2): the centres of the uncertainty map's cells."""
-    counts = [max(1, round(MAP_COLUMNS * side / max(size))) for side in size]
-    x, y = ((np.arange(count) + 0.5) * side / count - 0.5 for count, side in zip(counts, size, strict=True))
-    return np.stack(np.meshgrid(x, y), axis=-1)
-
-
-def _main_part(fit: Fit) -> TargetFit:
-    """The target that weighs most."""
-    return max(fit.parts, key=lambda part: float(part.weights().sum()))
-
-
 def _floor(fit: Fit) -> float:
     """Px: the error that biases in detection give the lens."""
-    main = _main_part(fit)
+    main = fit.main_part
     of_edges = EDGE_BIAS * size_factor(fit.lens.image_size, BIAS_DIAGONAL)
     return max(of_edges, main.findings.bias_per_sigma * main.sigma)
 
@@ -147,7 +135,7 @@ def _sandwich(equations: NormalEquations, free: Indices) -> Matrices:
     """(P, P) covariance, from how far each line pulls the lens."""
     gradients = equations.line_gradients()
     influence = np.zeros_like(gradients)
-    influence[:, free] = gradients[:, free] @ inverse(equations.lens_forms.total[np.ix_(free, free)])
+    influence[:, free] = gradients[:, free] @ inverse(equations.reduced.total[np.ix_(free, free)])
     return influence.T @ influence
 
 

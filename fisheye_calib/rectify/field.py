@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..geometry.arrays import Mask, Pixels, Rays
-from ..geometry.pixels import Size, pixel_grid
+from ..geometry.pixels import is_inside, pixel_grid
 from ..lens import Lens
 from ..lens.models.radial import incidence
 from ..rig import Mount
@@ -15,12 +17,8 @@ SAMPLE_SIDE = 49  # pixels each way that tell whether a view is all black
 RIM_MARGIN_DEG = 6.0  # rays this far past the image circle are black
 NEVER_CUT_DEG = 100.0  # rays this near the axis are kept, wherever the image circle is thought to end
 MASK_ROWS = 128  # of a mask are worked out at a time, which bounds the memory
-
-
-def is_inside(pixels: Pixels, size: Size) -> Mask:
-    """Which (..., 2) pixels lie in a picture of this size. NaN does not."""
-    x, y = pixels[..., 0], pixels[..., 1]
-    return np.asarray((x >= -0.5) & (x <= size[0] - 0.5) & (y >= -0.5) & (y <= size[1] - 0.5))
+MUCH = 0.25  # of what a view shows; a capture that reaches the rim leaves less of a side view beyond its data
+MIN_SHARE = 0.05  # of the whole view; a sliver in one that is nearly all black is not worth a warning
 
 
 def is_drawn(lens: Lens, rays: Rays, pixels: Pixels) -> Mask:
@@ -48,8 +46,24 @@ def valid_mask(lens: Lens, view: View, mount: Mount) -> Mask:
     return mask
 
 
-def sees_anything(lens: Lens, view: View, mount: Mount) -> bool:
-    """Judged from a sample of the view's pixels, so it needs no table."""
-    sample = pixel_grid((SAMPLE_SIDE, SAMPLE_SIDE)) * (np.array(view.size) - 1) / (SAMPLE_SIDE - 1)
-    rays = view.rays(sample, mount)
-    return bool(is_drawn(lens, rays, lens.project(rays)).any())
+def field_warnings(lens: Lens, views: Iterable[View], mount: Mount) -> list[str]:
+    """Warns of each view that is all black, and then of each that shows much beyond the lens's covered angle.
+
+    It judges a sample of each view's pixels, so it needs no remap table.
+    """
+    black, extrapolated, covered_deg = [], [], lens.covered_angle_deg or np.inf
+    for view in views:
+        rays = view.rays(pixel_grid((SAMPLE_SIDE, SAMPLE_SIDE)) * (np.array(view.size) - 1) / (SAMPLE_SIDE - 1), mount)
+        if not is_drawn(lens, rays, lens.project(rays)).any():
+            black.append(
+                f"View '{view.name}' looks outside the lens's field, so it is black. Check its angles and the mount's: "
+                "positive yaw looks left, and positive pitch looks down."
+            )
+        shown = is_valid(lens, rays)
+        if np.mean(shown & (np.degrees(incidence(rays)) > covered_deg)) > max(MUCH * shown.mean(), MIN_SHARE):
+            extrapolated.append(
+                f"Much of view '{view.name}' lies beyond the {covered_deg:.0f}° from the axis that the calibration "
+                "covered, where the lens is a guess. Calibrate with the target out at the rim, or turn or narrow the "
+                "view."
+            )
+    return black + extrapolated

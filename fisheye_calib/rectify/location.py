@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.arrays import Pixels, PlanePoints
-from ..geometry.pixels import Size
-from .field import is_inside
+from ..geometry.pixels import Size, is_inside
 from .rectifier import Rectifier
 
 

@@ -17,8 +17,7 @@ from ..geometry.pixels import Size, size_of
 from ..lens import Lens, require_lens
 from ..limits import check_image_size
 from ..rig import Mount
-from .extrapolation import extrapolation_warnings
-from .field import sees_anything, valid_mask
+from .field import field_warnings, valid_mask
 from .fitting import fitted
 from .ground import ground_points, ground_rays
 from .remap import PIXEL_TYPES, remap_tiles
@@ -73,13 +72,7 @@ class Rectifier:
 
         The `mode_warnings` follow them.
         """
-        black = [
-            f"View '{name}' looks outside the lens's field, so it is black. Check its angles and the mount's: "
-            "positive yaw looks left, and positive pitch looks down."
-            for name, view in self.views.items()
-            if not sees_anything(self.lens, view, self.mount)
-        ]
-        return black + extrapolation_warnings(self.lens, self.views.values(), self.mount) + self.mode_warnings()
+        return field_warnings(self.lens, self.views.values(), self.mount) + self.mode_warnings()
 
     def mode_warnings(self) -> list[str]:
         """Those of `warnings` that say what was assumed of the images so far: one for each size but the lens's."""

@@ -3,45 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping, Sequence
 
 import cv2
 import numpy as np
 
 from ..geometry.arrays import Image
+from .threads import run_jobs
 from .tiles import CUBIC_REACH, IS_OPENCV_4, Patch, Tile
 
 PIXEL_TYPES = (np.uint8, np.uint16, np.int16, np.float32, np.float64)  # those that cv2.remap interpolates
 FLAGS = {"linear": cv2.INTER_LINEAR, "nearest": cv2.INTER_NEAREST, "cubic": cv2.INTER_CUBIC}
-MAX_THREADS = 4  # the caller's among them
 MAX_COPIED_AREA = 8  # px of a sheet for each px of its tile; copying a larger one costs more than it saves
 PREFERS_FOUR_CHANNELS = not IS_OPENCV_4  # OpenCV 5 samples four bytes a pixel almost twice as fast as three
 
-_HELPERS = ThreadPoolExecutor(MAX_THREADS - 1, "remap")  # its threads start when they are first needed
-
 
 def remap_tiles(image: Image, jobs: Sequence[tuple[Tile, Image]]) -> None:
-    """Fills each tile's window of its view.
-
-    The threads share out whole tiles, which scales better than OpenCV's own split of each small call.
-    """
+    """Fills each tile's window of its view."""
     copies = _copies(image, max((patch.level for tile, _ in jobs for patch in tile.patches), default=0))
-
-    def work(queue: Iterator[tuple[Tile, Image]]) -> None:
-        """Takes jobs from the queue that all threads share, until it is empty."""
-        for tile, view in queue:
-            if tile.patches:
-                _fill(view[tile.window], tile, copies)
-            else:
-                view[tile.window] = 0
-
-    queue = iter(jobs)
-    helpers = [_HELPERS.submit(work, queue) for _ in range(min(MAX_THREADS, cv2.getNumThreads()) - 1)]
-    work(queue)
-    for helper in helpers:
-        if not helper.cancel():  # one that never started, as after a fork, has nothing left to do
-            helper.result()
+    run_jobs(lambda job: _fill(*job, copies), jobs)
 
 
 def _copies(image: Image, deepest: int) -> dict[int, Image]:
@@ -54,8 +34,12 @@ def _copies(image: Image, deepest: int) -> dict[int, Image]:
     return copies
 
 
-def _fill(out: Image, tile: Tile, copies: Mapping[int, Image]) -> None:
-    """Samples the tile into `out`, which has its rows and columns."""
+def _fill(tile: Tile, view: Image, copies: Mapping[int, Image]) -> None:
+    """Samples one tile into its rectangle of the view."""
+    out = view[tile.window]
+    if not tile.patches:
+        out[...] = 0
+        return
     first, second, *_ = *tile.maps, None
     is_colour = out.dtype == np.uint8 and out.shape[2:] == (3,)
     if PREFERS_FOUR_CHANNELS and is_colour and tile.interpolation == "linear" and _is_compact(tile):
@@ -82,11 +66,11 @@ def _sheet(tile: Tile, copies: Mapping[int, Image]) -> Image:
     blank = np.zeros if image.dtype.kind == "f" else np.empty  # a stray NaN would count even with no weight
     sheet = blank((*tile.sheet_shape, *image.shape[2:]), image.dtype)
     for patch in tile.patches:
-        place = sheet[patch.place]
+        destination = sheet[patch.destination]
         if is_cubic:  # a black border would ring along the image's edge
-            cv2.copyMakeBorder(_pixels(patch, copies), *(CUBIC_REACH,) * 4, cv2.BORDER_REPLICATE, dst=place)
+            cv2.copyMakeBorder(_pixels(patch, copies), *(CUBIC_REACH,) * 4, cv2.BORDER_REPLICATE, dst=destination)
         else:
-            _pixels(patch, copies, place)
+            _pixels(patch, copies, destination)
     return sheet
 
 
@@ -94,7 +78,7 @@ def _padded_sheet(tile: Tile, copies: Mapping[int, Image]) -> Image:
     """`_sheet` for linear sampling of an 8-bit colour image, with a fourth channel."""
     sheet = np.empty((*tile.sheet_shape, 4), np.uint8)
     for patch in tile.patches:
-        cv2.cvtColor(_pixels(patch, copies), cv2.COLOR_BGR2BGRA, dst=sheet[patch.place])
+        cv2.cvtColor(_pixels(patch, copies), cv2.COLOR_BGR2BGRA, dst=sheet[patch.destination])
     return sheet
 
 

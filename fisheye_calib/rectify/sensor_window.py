@@ -8,19 +8,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..detect.grey import white_level
 from ..errors import InputError
-from ..geometry.arrays import Floats, Image, Pixels, Rays
-from ..geometry.pixels import Size, pixel_grid, size_of
+from ..geometry.arrays import Floats, Image, Pixels
+from ..geometry.pixels import Size, is_inside, pixel_grid, size_of
+from ..geometry.window import Box
 from ..lens import Lens
+from ..lens.base import reframed
 from ..lens.models.radial import rays_from
 from ..limits import MAX_IMAGE_SIDE, check_image_size
-from .field import is_inside
 
 SensorWindow: TypeAlias = str | Sequence[int]  # "full", "X,Y,W,H" or (x, y, width, height), in px of the lens's image
 
@@ -37,21 +37,7 @@ AS_BRIGHT, DARK = 0.6, 0.25  # of the brightness inside the rim: flare stays und
 MIN_CONTRAST = 0.08  # of white, between a ring's deciles; less is an even fill, and no scene
 
 
-@dataclass(frozen=True, kw_only=True)
-class _WindowLens(Lens):
-    """A lens seen through a window of its image, which may also reach outside it."""
-
-    original: Lens
-    corner: tuple[int, int]  # the window's top-left pixel
-
-    def _unproject(self, pixels: Pixels) -> Rays:
-        return self.original.unproject(pixels + self.corner)
-
-    def _project(self, rays: Rays) -> Pixels:
-        return self.original.project(rays) - self.corner
-
-
-def parse_window(window: SensorWindow) -> tuple[int, int, int, int] | None:
+def parse_window(window: SensorWindow) -> Box | None:
     """x, y, width and height, or None for "full". Raises InputError for anything else."""
     text = ",".join(map(str, window)) if isinstance(window, list | tuple | np.ndarray) else str(window)
     if text.strip().lower() == "full":
@@ -74,13 +60,7 @@ def through_window(lens: Lens, window: SensorWindow) -> Lens:
     if not (-width < x < lens.image_size[0] and -height < y < lens.image_size[1]):
         sizes = *parsed, *lens.image_size
         raise InputError("sensor_window {},{},{},{} misses the lens's {}x{} image. Check X and Y.".format(*sizes))
-    return _WindowLens(
-        image_size=(width, height),
-        covered_angle_deg=lens.covered_angle_deg,
-        field_angle_deg=lens.field_angle_deg,
-        original=lens,
-        corner=(x, y),
-    )
+    return reframed(lens, parsed, (width, height))
 
 
 def rescaling_warning(size: Size, calibrated: Size) -> str:

@@ -41,7 +41,7 @@ class Patch(NamedTuple):
 
     level: int  # how often the image is halved to give that copy
     source: Rectangle  # in the copy
-    place: Rectangle  # on the sheet; for cubic sampling, CUBIC_REACH larger on each side
+    destination: Rectangle  # on the sheet; for cubic sampling, CUBIC_REACH larger on each side
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +80,11 @@ def build_tiles(lens: Lens, view: View, mount: Mount) -> list[Tile]:
     return tiles
 
 
+def halvings_for(steps: Floats, most: int) -> Indices:
+    """Returns how often to halve an image, `most` times at most, to bring each step in px within MAX_STEP."""
+    return np.asarray(np.clip(np.ceil(np.log2(np.maximum(steps / MAX_STEP, 1))), 0, most), np.int8)
+
+
 def _band(lens: Lens, view: View, mount: Mount, top: int, bottom: int) -> _Band:
     """Projects these rows of the view, with one more row and column to give the last ones a step."""
     rays = view.rays(pixel_grid((view.width + 1, bottom - top + 1)) + np.array([0, top]), mount)
@@ -95,7 +100,7 @@ def _levels(step: Floats, deepest: int) -> Indices:
     rows, columns = step.shape
     largest = np.maximum.reduceat(step, np.arange(0, rows, CELL_ROWS), axis=0)
     largest = np.maximum.reduceat(largest, np.arange(0, columns, CELL_COLUMNS), axis=1)
-    of_cells = np.clip(np.ceil(np.log2(np.maximum(largest / MAX_STEP, 1))), 0, deepest).astype(np.int8)
+    of_cells = halvings_for(largest, deepest)
     return np.where(step == 0, UNSEEN, of_cells.repeat(CELL_ROWS, axis=0).repeat(CELL_COLUMNS, axis=1)[:rows, :columns])
 
 

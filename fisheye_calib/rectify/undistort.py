@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 
 from ..geometry.arrays import Image
 from ..geometry.pixels import Size, size_of
@@ -16,9 +17,8 @@ from .views import View
 def whole_view(image_size: Size, fov: float | None = None, interpolation: str = "linear") -> View:
     """A perspective view of the image's own size: `fov` degrees wide, or as wide as the lens suits."""
     width, height = whole_size(image_size)
-    if fov is None:
-        return View("whole", width=width, height=height, interpolation=interpolation, fit="fov")
-    return View("whole", width=width, height=height, interpolation=interpolation, fov=fov)
+    view = View("whole", width=width, height=height, interpolation=interpolation)
+    return replace(view, fit="fov") if fov is None else replace(view, fov=fov)
 
 
 def undistort(

@@ -16,7 +16,7 @@ from ..lens.fitting.compare import lens_error
 from ..lens.models.polynomial import BASES
 from ..lens.models.radial import incidence
 from ..limits import check_image_size
-from .choices import LENS_KINDS
+from . import LENS_KINDS
 
 MIN_SIDE = 120  # px; a smaller image does not resolve the stripes
 MIN_FOV, MAX_FOV = 30, 250  # degrees that every kind of lens can span

@@ -15,8 +15,8 @@ from ..geometry.rotations import rotation
 from ..io.disk import write_atomically
 from ..io.sources.images import write_image
 from ..lens.models.radial import incidence
+from . import CYCLES
 from .camera import Camera
-from .choices import CYCLES
 from .screen import Display, Placement, Scene
 
 DRIFT = 0.06  # of the exposure, over a stream
@@ -27,7 +27,7 @@ READOUT = 0.4  # of the time between two frames, from the first row to the last
 
 
 @dataclass(frozen=True)
-class Sway:
+class Unsteadiness:
     """How far an unsteady screen strays from its place, RMS for each axis. A steady hand gives four times this."""
 
     shift: float = 1e-4  # m
@@ -70,6 +70,11 @@ def write_stills(
     for number, placement in enumerate(placements, 1):
         for index, frame in enumerate(render_stills(Scene(camera, placement, display), cycle, placement.room), 1):
             write_image(folder / f"position{number}" / f"{index}.jpg", frame)
+    write_truth(folder, camera)
+
+
+def write_truth(folder: Path, camera: Camera) -> None:
+    """Writes truth.json, which lists pixels all over the field with their true rays."""
     pixels = pixel_grid(camera.lens.image_size, max(camera.lens.image_size) // 40).reshape(-1, 2)
     rays = camera.lens.unproject(pixels)
     seen = np.degrees(incidence(rays)) <= camera.fov / 2
@@ -87,7 +92,7 @@ def render_stream(
     cycle: Sequence[int] = CYCLES["full"],
     frames_per_pattern: float = 5.3,
     rounds: float = 1.4,
-    sway: Sway | None = None,
+    sway: Unsteadiness | None = None,
     seed: int = 0,
 ) -> Iterator[GreyImage]:
     """8-bit frames, `rounds` cycles for each placement.

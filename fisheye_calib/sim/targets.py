@@ -5,11 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..errors import InputError
+from . import CYCLES
 from .boards.capture import PHOTO_STEM, WALK_FILE, write_photos, write_walk
 from .boards.printed import AprilGrid, Charuco, Chessboard, board_placements
 from .camera import Camera
 from .capture import write_stills
-from .choices import CYCLES
 from .screen import placements_round_lens
 from .vehicle.capture import PICTURES, ROUGH_FILE, ROUGH_MOUNTS, SQUARE, TRUTH_FILE, write_car
 

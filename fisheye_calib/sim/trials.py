@@ -14,12 +14,12 @@ from ..observations import Capture, Reject
 from ..observations.frame import Frame
 from ..observations.observation import Observation
 from ..workflows.observe.watch import Watch
+from . import CYCLES, LENS_KINDS
 from .boards.hand import render_walk
 from .boards.printed import AprilGrid, Charuco, Chessboard, board_placements, render_board
 from .boards.rough import BOW, rough_camera, rough_capture
 from .camera import Camera, make_camera
 from .capture import render_stills
-from .choices import CYCLES, LENS_KINDS
 from .moulded import moulded
 from .screen import Display, Placement, Scene, placements_round_lens
 
@@ -30,7 +30,7 @@ OTHER_KINDS, OWN_KINDS = LENS_KINDS[:3], LENS_KINDS[3:]  # of lens: outside our 
 
 
 @dataclass(frozen=True)
-class Rig:
+class StripeTrial:
     """All that decides a simulated capture, its noise included."""
 
     camera: Camera
@@ -50,7 +50,7 @@ class Rig:
         return Capture(tuple(positions), tuple(rejects))
 
 
-def random_rig(seed: int) -> Rig:
+def random_stripe_trial(seed: int) -> StripeTrial:
     """Every second lens is from outside our own model."""
     rng = np.random.default_rng([seed, 3])
     kinds = OTHER_KINDS if seed % 2 == 0 else OWN_KINDS
@@ -74,21 +74,21 @@ def random_rig(seed: int) -> Rig:
     cycle = CYCLES[("full", "full", "short", "paper")[rng.integers(4)]]
     reflection, desk_shines = rng.uniform(0.05, 0.3), rng.random() < 0.3
     display = Display(reflection=reflection if desk_shines else 0.0)
-    return Rig(camera, placements_round_lens(camera.fov, int(rng.integers(6, 10)), seed), display, cycle)
+    return StripeTrial(camera, placements_round_lens(camera.fov, int(rng.integers(6, 10)), seed), display, cycle)
 
 
 def random_trial(kind: str, seed: int) -> tuple[Camera, Capture]:
     """A true camera and what it captured, for one of TRIAL_KINDS."""
-    rig = random_rig(seed)
+    trial = random_stripe_trial(seed)
     if kind == "stripes":
-        return rig.camera, rig.capture()
+        return trial.camera, trial.capture()
     if kind == "moulded":
-        camera = moulded(rig.camera, seed)
-        return camera, replace(rig, camera=camera).capture()
+        camera = moulded(trial.camera, seed)
+        return camera, replace(trial, camera=camera).capture()
     if kind == "rough boards":
         camera = rough_camera(seed)
         return camera, rough_capture(camera, seed, count=8 + seed % 13)
-    camera = replace(rig.camera, gain=min(rig.camera.gain, 1.3))
+    camera = replace(trial.camera, gain=min(trial.camera.gain, 1.3))
     return camera, _walked(camera, seed) if kind == "hand" else _photographed(camera, seed)
 
 

@@ -14,12 +14,11 @@ from .eigen.vanishing import require_right_angles
 from .linear import numerical_guard
 from .model import Model
 from .options import Options
-from .refine.bend import allow_for_bend
 from .refine.fit import Fit
 from .refine.lens_prior import LensPrior
-from .refine.optimize import COARSE, learn, refine
+from .refine.optimize import COARSE, allow_for_bend, learn, refine
 from .refine.outliers import reject_outliers
-from .refine.selection.correction import LeftOut, add_correction
+from .refine.selection.correction import UnconfirmedParts, select_correction
 from .refine.selection.terms import select_model
 
 PAPER_DEGREE = 5  # Section 8 finds no change beyond it
@@ -34,12 +33,12 @@ class LensFit:
     model: Model
     rejects: tuple[Reject, ...]  # what the solver left out
     iterations: int  # of the eigenvalue minimization
-    left_out: LeftOut | None = None
+    unconfirmed: UnconfirmedParts | None = None
 
 
 def fit_lens(observations: Sequence[Observation], area: VisibleArea, options: Options) -> LensFit:
     """Finds the lens with no guess. Raises CalibrationError if the lines fit none."""
-    lines, left_out = LineSet.of(observations), None
+    lines, unconfirmed = LineSet.of(observations), None
     with numerical_guard():
         # Straight, parallel and orthogonal, as an eigenvalue minimization: the paper's Sections 4 to 7.
         ideal = straightest_ideal_lens(lines, area.image_size)
@@ -59,10 +58,10 @@ def fit_lens(observations: Sequence[Observation], area: VisibleArea, options: Op
             fit, _ = reject_outliers(learn(fit, OPEN_MODEL))
             fit, model = select_model(fit, OPEN_MODEL, options.degree, LensPrior.of(area, fit.points))
             if options.degree is None:
-                fit, left_out = add_correction(fit, model)
+                fit, unconfirmed = select_correction(fit, model)
             fit, rejects = reject_outliers(fit)
             fit = refine(fit, model)
-    return LensFit(fit, model, tuple(rejects), minimum.iterations, left_out)
+    return LensFit(fit, model, tuple(rejects), minimum.iterations, unconfirmed)
 
 
 def initial_lens(observations: Sequence[Observation]) -> PolynomialLens:

@@ -16,38 +16,38 @@ STEP_RIDGE, INVERSE_RIDGE = 1e-15, 1e-14  # on a unit diagonal: an unknown with 
 
 def damped_step(hessian: Matrices, gradient: Floats, damping: float) -> Floats:
     """The Levenberg-Marquardt step of Eq. (47), for a (P, P) Hessian and a (P,) gradient."""
-    scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), TINY))
+    scale = _jacobi_scale(np.abs(hessian))
     scaled = hessian * scale[:, None] * scale + (damping + STEP_RIDGE) * np.eye(len(scale))
     return np.asarray(-scale * np.linalg.solve(scaled, scale * gradient))
 
 
 def inverse(normal: Matrices) -> Matrices:
     """Of (..., P, P) normal matrices."""
-    scale = 1 / np.sqrt(np.maximum(np.diagonal(normal, axis1=-2, axis2=-1), TINY))
+    scale = _jacobi_scale(normal)
     outer = scale[..., :, None] * scale[..., None, :]
     return np.asarray(np.linalg.inv(normal * outer + INVERSE_RIDGE * np.eye(normal.shape[-1])) * outer)
 
 
-def best_steps(forms: Matrices, free: Indices, fixed_step: Floats | None = None) -> Floats:
+def best_steps(matrices: Matrices, free: Indices, fixed_step: Floats | None = None) -> Floats:
     """For (..., P + 1, P + 1) quadratic forms, the (..., P + 1) s = (step, 1) that minimizes s' form s.
 
     The unknowns that are not `free` take their part of the (P,) `fixed_step`, or stay where they are.
     """
-    s = np.zeros(forms.shape[:-1])
+    s = np.zeros(matrices.shape[:-1])
     s[..., -1] = 1
     if fixed_step is not None:
         s[..., :-1] = fixed_step
-    gradient = (forms @ s[..., None])[..., free, :]
-    normal = forms[..., free[:, None], free]
-    scale = 1 / np.sqrt(np.maximum(np.diagonal(normal, axis1=-2, axis2=-1), TINY))[..., None]
+    gradient = (matrices @ s[..., None])[..., free, :]
+    normal = matrices[..., free[:, None], free]
+    scale = _jacobi_scale(normal)[..., None]
     scaled = normal * scale * np.swapaxes(scale, -1, -2) + INVERSE_RIDGE * np.eye(len(free))
     s[..., free] -= (scale * np.linalg.solve(scaled, scale * gradient))[..., 0]
     return s
 
 
-def form_values(forms: Matrices, s: Floats) -> Floats:
+def costs_at(matrices: Matrices, s: Floats) -> Floats:
     """s' form s, for (..., K, K) forms and (..., K) vectors."""
-    return dot((forms @ s[..., None])[..., 0], s)
+    return dot((matrices @ s[..., None])[..., 0], s)
 
 
 @contextmanager
@@ -60,3 +60,8 @@ def numerical_guard() -> Iterator[None]:
         raise CalibrationError(
             "The lines fit no lens. Capture a flat screen at several places in the image, with one camera."
         ) from error
+
+
+def _jacobi_scale(normal: Matrices) -> Floats:
+    """Returns the (..., P) factors of the rows and columns that give (..., P, P) matrices a unit diagonal."""
+    return np.asarray(1 / np.sqrt(np.maximum(np.diagonal(normal, axis1=-2, axis2=-1), TINY)))

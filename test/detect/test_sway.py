@@ -14,7 +14,7 @@ from fisheye_calib.detect.stripes.shots import Shot
 from fisheye_calib.detect.stripes.stills import observe_stills
 from fisheye_calib.io.files.position_file import load_position, save_position
 from fisheye_calib.observations import Capture, Outline
-from fisheye_calib.sim.capture import Sway, render_stream
+from fisheye_calib.sim.capture import Unsteadiness, render_stream
 from fisheye_calib.sim.screen import Display, Placement, Scene
 from fisheye_calib.solve.eigen.lineset import LineSet
 from fisheye_calib.solve.refine.fit import Fit
@@ -24,7 +24,7 @@ from fisheye_calib.workflows.calibrate import solve
 
 TABLET = Display(0.24, 0.16, stripes=10)
 NEAR = [replace(placement, distance=0.36 * placement.distance) for placement in PLACEMENTS]
-SWAY = Sway(shift=1.5e-4, turn=0.1)
+SWAY = Unsteadiness(shift=1.5e-4, turn=0.1)
 ROWS = np.arange(480)[:, None]
 
 
@@ -129,7 +129,7 @@ def test_a_saved_position_keeps_its_sway(tmp_path):
 
 def test_a_rendered_stream_sways():
     quiet, options = replace(CAMERA, noise=0.0), {"cycle": [1], "rounds": 0.1, "display": TABLET}
-    for sway, moves in ((Sway(0, 0), False), (Sway(), True)):
+    for sway, moves in ((Unsteadiness(0, 0), False), (Unsteadiness(), True)):
         first, *_, last = (f > 128 for f in render_stream(quiet, [Placement(distance=0.12)], sway=sway, **options))
         still, *_, still_last = (f > 128 for f in render_stream(quiet, [Placement(distance=0.12)], **options))
         assert ((first != still).sum() + (last != still_last).sum() > 20) == moves

@@ -8,7 +8,7 @@ from fisheye_calib.cli import main
 from fisheye_calib.io.files.lens_file import lens_text
 from fisheye_calib.observations import Capture
 from fisheye_calib.sim.screen import Display
-from fisheye_calib.sim.trials import Rig
+from fisheye_calib.sim.trials import StripeTrial
 from fisheye_calib.workflows.check import check_lens
 
 
@@ -61,13 +61,13 @@ def test_both_outcomes_say_what_was_tested(stills, tmp_path, capsys):
 @pytest.mark.parametrize("radius", [1.0, 4.0])
 @pytest.mark.parametrize("placements", [PLACEMENTS, PLACEMENTS[2:3]], ids=["all", "one"])
 def test_a_curved_monitor_is_blamed_and_not_the_lens(radius, placements):
-    summary = check_lens(CAMERA.lens, Rig(CAMERA, placements, Display(radius=radius)).capture()).summary()
+    summary = check_lens(CAMERA.lens, StripeTrial(CAMERA, placements, Display(radius=radius)).capture()).summary()
     assert summary.startswith("The screen is curved") and "does not fit" not in summary
 
 
 @pytest.mark.parametrize("radius", [30, 100])
 def test_a_screen_that_is_nearly_flat_fails_nothing(radius):
-    assert check_lens(CAMERA.lens, Rig(CAMERA, PLACEMENTS[1:2], Display(radius=radius)).capture()).passed
+    assert check_lens(CAMERA.lens, StripeTrial(CAMERA, PLACEMENTS[1:2], Display(radius=radius)).capture()).passed
 
 
 def test_a_lens_with_no_rays_where_the_screen_was_fails():

@@ -14,14 +14,14 @@ from fisheye_calib.observations import Capture, Corners, Edges, LineGroup
 from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.capture import CYCLES, render_stills
 from fisheye_calib.sim.screen import Display, Placement, Scene
-from fisheye_calib.sim.trials import Rig
+from fisheye_calib.sim.trials import StripeTrial
 from fisheye_calib.solve.options import Options
 from fisheye_calib.workflows.calibrate import solve
 from fisheye_calib.workflows.live.resume import solve_resumed
 
 
 def short_capture(placements, camera=CAMERA):
-    return Rig(camera, placements, cycle=CYCLES["short"]).capture()
+    return StripeTrial(camera, placements, cycle=CYCLES["short"]).capture()
 
 
 @pytest.mark.parametrize("count", [0, 1, 2])
@@ -45,7 +45,7 @@ def test_data_that_ends_short_of_the_rim():
 
 
 def test_a_position_of_short_arcs_at_the_rim_is_used():
-    (whole,) = Rig(CAMERA, [Placement(85, 10, 0.3)], Display(stripes=24)).capture().observations
+    (whole,) = StripeTrial(CAMERA, [Placement(85, 10, 0.3)], Display(stripes=24)).capture().observations
 
     def beyond_85_degrees(group):
         arcs = [line[np.degrees(incidence(CAMERA.lens.unproject(line))) > 85] for line in group.lines()]
@@ -57,7 +57,7 @@ def test_a_position_of_short_arcs_at_the_rim_is_used():
 
 
 def test_a_sliver_of_screen_at_the_rim_is_dropped_by_name():
-    sliver = Rig(CAMERA, [Placement(125, 0, 0.6)]).capture()
+    sliver = StripeTrial(CAMERA, [Placement(125, 0, 0.6)]).capture()
     result = solve(Capture(capture().observations + sliver.observations, sliver.rejects))
     assert [reject.name for reject in result.quality.rejects if reject.kind == "position"] == ["position1"]
     assert result.quality.positions == 6 and CAMERA.error_of(result.lens) < GOOD
@@ -74,7 +74,7 @@ def test_a_slight_move_that_the_detector_misses_is_caught_by_the_solver():
 @pytest.mark.parametrize("radius", [1.0, 1.8, 4.0])
 def test_a_curved_monitor_is_named(radius):
     try:
-        message = " ".join(solve(Rig(CAMERA, PLACEMENTS, Display(radius=radius)).capture()).quality.warnings)
+        message = " ".join(solve(StripeTrial(CAMERA, PLACEMENTS, Display(radius=radius)).capture()).quality.warnings)
     except CalibrationError as error:
         message = str(error)
     assert "The screen is curved" in message
@@ -82,7 +82,7 @@ def test_a_curved_monitor_is_named(radius):
 
 @pytest.mark.parametrize("kind", ["stereographic", "equidistant"])
 def test_two_cameras_in_one_capture_are_never_called_good(kind):
-    other = Rig(make_camera(kind, (640, 480), 190), PLACEMENTS[:3]).capture()
+    other = StripeTrial(make_camera(kind, (640, 480), 190), PLACEMENTS[:3]).capture()
     try:
         quality = solve(Capture((*other.observations, *capture().observations[3:]))).quality
         message = " ".join(quality.warnings) if quality.verdict.startswith("Doubtful") else ""
@@ -99,7 +99,7 @@ def test_a_degree_that_is_too_low_is_owned_up_to(degree):
 
 def test_stills_at_0_and_45_degrees_are_named():
     with pytest.raises(CalibrationError, match="not at right angles"):
-        solve(Rig(CAMERA, PLACEMENTS, cycle=(1, 2, 5, 6)).capture())
+        solve(StripeTrial(CAMERA, PLACEMENTS, cycle=(1, 2, 5, 6)).capture())
 
 
 def test_boards_and_stripes_share_one_fit_each_with_its_own_noise():

@@ -27,7 +27,7 @@ from fisheye_calib.io.formats.ros import from_camera_info
 from fisheye_calib.ros.nodes.common import LATCHED
 from fisheye_calib.sim.capture import CYCLES, render_stills
 from fisheye_calib.sim.screen import Display, Placement, Scene
-from fisheye_calib.sim.trials import Rig
+from fisheye_calib.sim.trials import StripeTrial
 
 
 def start_with_positions(robot, positions=None, **parameters):
@@ -149,7 +149,7 @@ def test_a_doubtful_result_replaces_nothing_unless_it_is_accepted(robot):
     good, sent = (SAMPLES / "lens-v1.yaml").read_text(), []
     write_atomically(robot.lens_file, good)
     robot.node.create_service(SetCameraInfo, "/driver", lambda request, response: sent.append(request) or response)
-    curved = Rig(CAMERA, PLACEMENTS, Display(radius=4), CYCLES["short"]).capture().observations
+    curved = StripeTrial(CAMERA, PLACEMENTS, Display(radius=4), CYCLES["short"]).capture().observations
     start_with_positions(robot, curved, set_camera_info=True, camera_info_service="/driver")
     lenses = robot.listen(String, "lens", LATCHED)
     for _ in range(2):

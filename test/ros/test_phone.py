@@ -16,7 +16,7 @@ from fisheye_calib import load_lens
 from fisheye_calib.io.files.position_store import PositionStore
 from fisheye_calib.sim.capture import CYCLES
 from fisheye_calib.sim.screen import Display
-from fisheye_calib.sim.trials import Rig
+from fisheye_calib.sim.trials import StripeTrial
 
 HTML = "<img src=x onerror=alert(1)>"
 
@@ -105,7 +105,7 @@ def test_the_whole_walk(robot, page):
 def test_a_doubtful_lens_names_that_hold_html_and_a_restart(robot, page):
     lens_file = robot.folder / f"{HTML}.yaml"
     store = PositionStore(lens_file)
-    for position in Rig(CAMERA, PLACEMENTS, Display(radius=4), CYCLES["short"]).capture().observations:
+    for position in StripeTrial(CAMERA, PLACEMENTS, Display(radius=4), CYCLES["short"]).capture().observations:
         store.add(replace(position, name=HTML + position.name, camera=f"'{HTML}' on /image_raw"))
     first = robot.start("calibrator", lens_file=lens_file)
     address, port = start_page(robot)

@@ -10,7 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from fisheye_calib.geometry.arrays import length
 from fisheye_calib.lens.models.radial import incidence
-from fisheye_calib.sim.boards.hand import TABLET, render_walk, walk_corners
+from fisheye_calib.sim.boards.hand import TABLET, render_walk
+from fisheye_calib.sim.boards.sheet import Sheet
 from fisheye_calib.sim.boards.walk import Walk
 from fisheye_calib.sim.camera import GAMMA, make_camera
 
@@ -20,6 +21,17 @@ TIMES = np.arange(0, 20, 0.01)
 
 def light_at(time, **options):
     return (next(islice(render_walk(CAMERA, rate=1 / time, **options), 1, None)).astype(np.float32) / 255) ** GAMMA
+
+
+def corners_at(time, readout):
+    """Returns the tablet's (N, 2) corners in a frame, each as its own row catches it. Unseen ones are NaN."""
+    walk, corners = Walk(195), TABLET.corners()
+    delays = np.zeros(len(corners))
+    for _ in range(6):  # the row decides the time, and the time the row
+        pixels = Sheet(TABLET.artwork().half_size, *walk.poses(time + delays)).project(CAMERA, corners)
+        rows = pixels[:, 1] / (CAMERA.lens.image_size[1] - 1)
+        delays = np.where(np.isnan(rows), delays, readout * (rows - 0.5))
+    return pixels
 
 
 def test_the_walk_goes_from_the_centre_round_the_rim_with_pauses():
@@ -41,7 +53,7 @@ def test_the_tremor_has_its_size_and_its_band():
 
 
 def test_each_row_catches_the_corners_at_its_own_time():
-    rolling, at_once = (walk_corners(CAMERA, TABLET, Walk(195), 8.0, readout=readout) for readout in (0.1, 0))
+    rolling, at_once = (corners_at(8.0, readout) for readout in (0.1, 0))
     seen = np.isfinite(rolling + at_once)[:, 0]
     start = rolling[seen, None].astype(np.float32)
     found = cv2.cornerSubPix(light_at(8.0, readout=0.1), start, (3, 3), (-1, -1), (3, 20, 1e-3))[:, 0]

@@ -9,7 +9,7 @@ from fisheye_calib.lens import UnifiedLens
 from fisheye_calib.sim.camera import Camera, make_camera
 from fisheye_calib.sim.capture import CYCLES
 from fisheye_calib.sim.screen import Display, placements_round_lens
-from fisheye_calib.sim.trials import Rig, random_rig
+from fisheye_calib.sim.trials import StripeTrial, random_stripe_trial
 from fisheye_calib.workflows.calibrate import solve
 
 
@@ -37,7 +37,7 @@ def test_a_good_capture_is_called_good_and_needs_no_extra_terms():
 )
 def test_any_lens_with_no_hint(kind, fov, aspect):
     camera = make_camera(kind, (560, 560), fov, aspect=aspect, offset=(12, -9), fill=0.92)
-    result = solve(Rig(camera, placements_round_lens(fov, 8), cycle=CYCLES["short"]).capture())
+    result = solve(StripeTrial(camera, placements_round_lens(fov, 8), cycle=CYCLES["short"]).capture())
     assert camera.error_of(result.lens) < (GOOD if fov >= 150 else 0.1)
     assert result.lens.aspect == pytest.approx(aspect, abs=1e-4)
     assert not result.quality.warnings
@@ -46,22 +46,22 @@ def test_any_lens_with_no_hint(kind, fov, aspect):
 def test_a_decentred_lens_gets_the_tangential_terms():
     lens = UnifiedLens(image_size=(640, 480), focal=(380, 380), centre=(320, 240), xi=1.3, tangential=(1e-3, -1e-3))
     camera = Camera(lens, 190)
-    result = solve(Rig(camera, PLACEMENTS).capture())
+    result = solve(StripeTrial(camera, PLACEMENTS).capture())
     assert "decentring" in result.quality.model
     assert camera.error_of(result.lens) < 0.05
 
 
 def test_a_dim_noisy_camera():
-    assert CAMERA.error_of(solve(Rig(replace(CAMERA, gain=0.05, noise=4), PLACEMENTS).capture()).lens) < 0.05
+    assert CAMERA.error_of(solve(StripeTrial(replace(CAMERA, gain=0.05, noise=4), PLACEMENTS).capture()).lens) < 0.05
 
 
 def test_a_moving_pupil_does_not_bias_the_lens():
-    assert CAMERA.error_of(solve(Rig(replace(CAMERA, pupil_shift=0.003), PLACEMENTS).capture()).lens) < GOOD
+    assert CAMERA.error_of(solve(StripeTrial(replace(CAMERA, pupil_shift=0.003), PLACEMENTS).capture()).lens) < GOOD
 
 
 @pytest.mark.parametrize("cycle", [CYCLES["full"], (0, 5, 0, 7, 0, 1, 0, 3)], ids=["full", "diagonals first"])
 def test_a_stretched_page(cycle):
-    result = solve(Rig(CAMERA, PLACEMENTS, Display(stretch=1.11), cycle).capture())
+    result = solve(StripeTrial(CAMERA, PLACEMENTS, Display(stretch=1.11), cycle).capture())
     assert CAMERA.error_of(result.lens) < GOOD
     assert "by 11.0%" in result.quality.notes[0]
 
@@ -70,7 +70,7 @@ def test_a_stretched_page(cycle):
     "display", [Display(width=0.56, height=1.0), Display(reflection=0.5)], ids=["portrait", "mirrored"]
 )
 def test_other_screens(display):
-    result = solve(Rig(CAMERA, PLACEMENTS, display).capture())
+    result = solve(StripeTrial(CAMERA, PLACEMENTS, display).capture())
     assert CAMERA.error_of(result.lens) < GOOD
     assert result.quality.positions == len(PLACEMENTS)
     assert any(reject.kind == "lines" for reject in result.quality.rejects) or not display.reflection
@@ -97,7 +97,7 @@ def test_the_stated_uncertainty_is_neither_too_small_nor_idle():
     """The quick version of benchmarks/uncertainty.py."""
     ratios = []
     for seed in range(8):
-        rig = random_rig(seed)
+        rig = random_stripe_trial(seed)
         quality = (result := solve(rig.capture())).quality
         ratios.append(rig.camera.error_of(result.lens, quality.covered_angle_deg) / quality.uncertainty_px)
     assert sum(ratio > 1 for ratio in ratios) <= 1

@@ -10,15 +10,16 @@ from rigs import CAMERA, PLACEMENTS, shared_error
 
 from fisheye_calib import calibrate
 from fisheye_calib.geometry.arrays import length, rms
+from fisheye_calib.geometry.pixels import cell_centres
 from fisheye_calib.lens import KannalaBrandtLens
 from fisheye_calib.lens.models.radial import incidence
 from fisheye_calib.observations import Capture, Corners
-from fisheye_calib.quality.uncertainty import map_cells
+from fisheye_calib.quality.uncertainty import MAP_COLUMNS
 from fisheye_calib.sim.boards.printed import Chessboard
 from fisheye_calib.sim.boards.rough import rough_camera, rough_capture
 from fisheye_calib.sim.moulded import moulded
 from fisheye_calib.sim.screen import Display
-from fisheye_calib.sim.trials import Rig, random_trial
+from fisheye_calib.sim.trials import StripeTrial, random_trial
 from fisheye_calib.workflows.calibrate import solve
 
 
@@ -51,7 +52,7 @@ def test_boards_that_end_at_70_degrees_and_a_lens_used_out_to_95():
         result = solve(capture)
         ours.append(rim_error(camera, result.lens))
         theirs.append(rim_error(camera, four_term_fit(camera, capture)))
-        angles = np.degrees(incidence(camera.lens.unproject(map_cells(camera.lens.image_size))))
+        angles = np.degrees(incidence(camera.lens.unproject(cell_centres(camera.lens.image_size, MAP_COLUMNS))))
         inside, beyond = (np.nanmedian(result.uncertainty_map[zone]) for zone in (angles < 60, np.abs(angles - 90) < 4))
         held.append(beyond > max(3 * inside, ours[-1] / 2))
         assert "short of the rim" in result.quality.warnings[0]
@@ -86,7 +87,7 @@ def test_a_board_that_looks_the_same_upside_down_keeps_one_shape():
 @pytest.mark.parametrize("radius", [np.inf, 100], ids=["flat", "slightly bent"])
 def test_a_moulded_lens_gets_a_correction(radius):
     camera = moulded(CAMERA, 1, strength=2)
-    result = solve(Rig(camera, PLACEMENTS, Display(radius=radius)).capture())
+    result = solve(StripeTrial(camera, PLACEMENTS, Display(radius=radius)).capture())
     assert result.lens.correction is not None and result.quality.good
     assert camera.error_of(result.lens) < min(0.1, result.quality.uncertainty_px)
 

@@ -7,7 +7,7 @@ import re
 
 from ...errors import InputError
 from ...limits import MAX_POSITIONS
-from ...sim.choices import CYCLES, LENS_KINDS
+from ...sim import CYCLES, LENS_KINDS
 from ..common import DONE, add_output
 
 TARGETS = ("stripes", "chequer", "chessboard", "aprilgrid", "charuco", "car")

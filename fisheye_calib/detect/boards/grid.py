@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.arrays import Floats, Indices, Mask, Matrices, Pixels, PlanePoints, length
+from ...geometry.arrays import Floats, Indices, Mask, Matrices, Pixels, PlanePoints, length, quadratic_terms
 
 STEPS = ((1, 0), (0, 1), (-1, 0), (0, -1))  # to a corner's neighbours, by rising angle in the image
 FIT_REACH = 3  # columns and rows each way from which a local map is fitted
@@ -118,9 +118,3 @@ class Grid:
         turn = np.where(inner, a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0], 0)
         curvature = np.append(2 * turn / np.maximum(length(a) * length(b) * length(a + b), 1e-9), 0)
         return np.where(inner, curvature[:-1], curvature[before] + curvature[after])
-
-
-def quadratic_terms(offsets: PlanePoints) -> Floats:
-    """(..., 2) -> (..., 6): 1, x, y, x^2, x y, y^2."""
-    x, y = offsets[..., 0], offsets[..., 1]
-    return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=-1)

@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.arrays import Floats, Indices, Mask, Pixels, length
+from ...geometry.arrays import Floats, Indices, Mask, Pixels, length, quadratic_terms
 from ...geometry.neighbours import nearest_neighbours
+from ...geometry.plane import plane_homography
+from ...lens import Lens
 from .grid import MISSING, STEPS, Grid, LocalMaps
 from .sampling import SmoothImage
 from .symmetry import FINE, QUICK, CornerFits, fit_corners
@@ -28,6 +30,8 @@ MIN_NEIGHBOURS = 2  # of the eight round a corner, for it to be tried or kept
 AROUND = np.array([*STEPS, (1, 1), (1, -1), (-1, 1), (-1, -1)])
 
 Predictor = Callable[[Grid], tuple[Indices, LocalMaps]]  # the corners worth looking for, and where
+LENS_REACH = 5  # columns and rows from the nearest known corner
+STENCIL = np.mgrid[-1:2, -1:2].reshape(2, -1).T / 2  # in squares, round each corner
 
 
 def next_ring(grid: Grid) -> tuple[Indices, LocalMaps]:
@@ -43,7 +47,8 @@ def next_ring(grid: Grid) -> tuple[Indices, LocalMaps]:
 
 def grow(image: SmoothImage, grid: Grid, saddles: Pixels, predict: Predictor = next_ring) -> Grid:
     """Adds corners until no more are found. A prediction starts from one of the (S, 2) `saddles`, if one is near."""
-    contrast = np.abs(_fit(image, grid, grid.pixels, grid.indices, grid.local_maps(grid.indices)).contrast)
+    maps = grid.local_maps(grid.indices)
+    contrast = np.abs(fit_corners(image, grid.pixels, grid.indices, maps, grid.clearance, QUICK).contrast)
     for _ in range(MAX_ROUNDS):
         indices, maps = predict(grid)
         visible = image.holds(maps.pixels) & (_cell_width(grid, maps) > MIN_CELL)
@@ -53,10 +58,10 @@ def grow(image: SmoothImage, grid: Grid, saddles: Pixels, predict: Predictor = n
         start = maps.pixels
         if len(saddles):
             nearest = saddles[nearest_neighbours(start, saddles, 1)[0][:, 0]]
-            start = np.where(_is_near(grid, maps, nearest)[:, None], nearest, start)
-        fits = _fit(image, grid, start, indices, maps)
+            start = np.where(_misses(grid, maps, nearest)[:, None] < MAX_MISS, nearest, start)
+        fits = fit_corners(image, start, indices, maps, grid.clearance, QUICK)
         known_contrast = contrast[nearest_neighbours(maps.pixels, grid.pixels, 1)[0][:, 0]]
-        found = _is_corner(image, fits) & _is_near(grid, maps, fits.pixels)
+        found = _is_corner(image, fits) & (_misses(grid, maps, fits.pixels) < MAX_MISS)
         found &= fits.contrast > MIN_CONTRAST_SHARE * known_contrast
         if not found.any():
             break
@@ -80,11 +85,8 @@ def polish(image: SmoothImage, grid: Grid) -> tuple[Grid, Floats]:
             image, grid.pixels[spoilt], grid.indices[spoilt], maps.only(spoilt), grid.clearance / 2, small
         )
         better = _is_corner(image, narrow) & (~good[spoilt] | (narrow.sigmas < sigmas[spoilt]))
-        pixels[spoilt[better]], sigmas[spoilt[better]], good[spoilt[better]] = (
-            narrow.pixels[better],
-            narrow.sigmas[better],
-            True,
-        )
+        mended = spoilt[better]
+        pixels[mended], sigmas[mended], good[mended] = narrow.pixels[better], narrow.sigmas[better], True
     kinks = _misses(grid, maps, pixels)
     good &= kinks < np.clip(KINK_MEDIANS * np.median(kinks), MAX_KINK, MAX_MISS)
     if good.any():  # the outer corners of a board can look right against a dark room, but they stand alone
@@ -93,17 +95,8 @@ def polish(image: SmoothImage, grid: Grid) -> tuple[Grid, Floats]:
     return replace(grid, pixels=pixels).only(good), sigmas[good]
 
 
-def _fit(image: SmoothImage, grid: Grid, start: Pixels, indices: Indices, maps: LocalMaps) -> CornerFits:
-    return fit_corners(image, start, indices, maps, grid.clearance, QUICK)
-
-
 def _is_corner(image: SmoothImage, fits: CornerFits) -> Mask:
     return (fits.likeness > MIN_LIKENESS) & (fits.asymmetry < MAX_ASYMMETRY) & image.holds(fits.pixels, BORDER)
-
-
-def _is_near(grid: Grid, maps: LocalMaps, pixels: Pixels) -> Mask:
-    """(N,) whether each pixel is close enough to its prediction to be that corner."""
-    return _misses(grid, maps, pixels) < MAX_MISS
 
 
 def _misses(grid: Grid, maps: LocalMaps, pixels: Pixels) -> Floats:
@@ -115,3 +108,21 @@ def _cell_width(grid: Grid, maps: LocalMaps) -> Floats:
     """(N,) px across the narrowest cell at each place; negative where the map has folded over."""
     (a, b), (c, d) = maps.axes.transpose(1, 2, 0)
     return np.asarray(min(grid.gap, 1) * (a * d - b * c) / (length(maps.axes).max(axis=1) + 1e-9))
+
+
+def predict_by_lens(lens: Lens, grid: Grid) -> tuple[Indices, LocalMaps]:
+    """A Predictor. The lens is rough, so each prediction is moved by the error at the nearest known corner."""
+    homography = plane_homography(np.nan_to_num(lens.unproject(grid.pixels)), grid.places(grid.indices))
+    low, high = grid.indices.min(axis=0) - LENS_REACH, grid.indices.max(axis=0) + LENS_REACH + 1
+    indices = np.mgrid[low[0] : high[0], low[1] : high[1]].reshape(2, -1).T
+    indices = indices[grid.find(indices) == MISSING]
+    nearest, distances = (found[:, 0] for found in nearest_neighbours(indices, grid.indices, 1))
+    indices, nearest = indices[distances <= LENS_REACH], nearest[distances <= LENS_REACH]
+
+    object_points = np.concatenate(
+        [grid.places(indices)[:, None] + STENCIL, grid.places(grid.indices)[nearest, None]], axis=1
+    )
+    pixels = lens.project(object_points @ homography[:, :2].T + homography[:, 2])
+    pixels = pixels[:, :-1] + (grid.pixels[nearest] - pixels[:, -1])[:, None]
+    seen = np.isfinite(pixels).all(axis=(1, 2))
+    return indices[seen], LocalMaps(np.linalg.pinv(quadratic_terms(STENCIL)) @ pixels[seen])

@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from ...geometry.arrays import Indices, Mask, dot
+from ...geometry.arrays import Indices, Mask, dot, length
 from ...geometry.neighbours import nearest_neighbours
 from .grid import STEPS, Grid
 from .saddles import Saddles
@@ -60,8 +60,7 @@ def _mutual_links(image: SmoothImage, saddles: Saddles) -> Indices:
 def _is_an_edge(image: SmoothImage, saddles: Saddles, start: Indices, end: Indices, edge: Indices) -> Mask:
     """(L,) whether the image is bright on the expected side, all along each link."""
     chords = saddles.pixels[end] - saddles.pixels[start]
-    lengths = np.sqrt(dot(chords, chords))
-    aside = np.maximum(ASIDE, MIN_ASIDE / lengths) * np.where(edge % 2 == 0, 1, -1)
+    aside = np.maximum(ASIDE, MIN_ASIDE / length(chords)) * np.where(edge % 2 == 0, 1, -1)
     to_bright = (aside[:, None] * chords[:, ::-1] * (-1, 1))[:, None]
     on_link = saddles.pixels[start, None] + ALONG[:, None] * chords[:, None]
     contrast = (image.at(on_link + to_bright) - image.at(on_link - to_bright)).min(axis=1)

@@ -14,13 +14,12 @@ from ...observations import Corners, Frame, Observation
 from ...observations.hints import NO_HINTS, BoardHints
 from ..grey import picture_of_frame
 from .grid import Grid
-from .growth import grow, polish
+from .growth import grow, polish, predict_by_lens
 from .kinds import aprilgrid, charuco, chessboard
 from .kinds.kind import BoardKind, Naming, identify
 from .links import find_seeds
 from .saddles import find_saddles
 from .sampling import SmoothImage
-from .second_look import predict_by_lens
 
 KINDS: tuple[BoardKind, ...] = (aprilgrid, charuco, chessboard)  # the first that recognises a seed takes it
 SEARCH_PIXELS = 1_500_000  # a larger frame is searched in a smaller copy, and measured at its full size

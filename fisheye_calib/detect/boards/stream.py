@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ...geometry.arrays import GreyImage, Pixels, length
+from ...geometry.arrays import GreyImage, Pixels, length, quadratic_terms
 from ...geometry.pixels import size_of
 from ...observations import Corners, Frame
 from ..grey import eight_bit
 
 WINDOW = 0.25  # s, of which the slowest frame is searched
-WINDOW_FRAMES = (3, 60)  # its least and its most
+MIN_WINDOW_FRAMES, MAX_WINDOW_FRAMES = 3, 60
 FILM_PERIOD = 0.13  # s; frames that are closer show one motion, so a board that cannot be followed is too fast
 USUAL_PERIOD = 1 / 15  # s between frames whose stamps do not advance
 SHORTEST_PERIOD = 1 / 40  # s; closer stamps are as often those of a recording that is replayed in a hurry
@@ -29,7 +29,7 @@ MAX_SPEED = 0.2  # image diagonals a second; a faster board is smeared, and skew
 
 
 @dataclass(frozen=True, eq=False)
-class Moment:
+class PickedFrame:
     """The frame that is worth a search, between its neighbours."""
 
     number: int  # from 1
@@ -57,8 +57,7 @@ class Moment:
         tracked = np.isfinite(measured).all(axis=1)
         if tracked.mean() < MIN_TRACKED:
             return board
-        x, y = ((board.pixels - board.pixels.mean(axis=0)) / board.pixels.std()).T
-        terms = np.column_stack([np.ones_like(x), x, y, x * x, x * y, y * y])
+        terms = quadratic_terms((board.pixels - board.pixels.mean(axis=0)) / board.pixels.std())
         velocities = terms @ np.linalg.lstsq(terms[sample[tracked]], measured[tracked], rcond=1e-3)[0]
         if np.quantile(length(velocities[sample] - measured)[tracked], 0.8) > MAX_SCATTER:
             return board
@@ -79,7 +78,7 @@ class FramePicker:
         """`every_frame` is for a recording so short that it may be a slide show."""
         self._every_frame, self._count = every_frame, 0
         self.window = WINDOW  # s
-        self._best: Moment | None = None
+        self._best: PickedFrame | None = None
         self._least_motion, self._frames, self._seconds = np.inf, 0, 0.0
         self.reset()
 
@@ -88,15 +87,13 @@ class FramePicker:
         self._recent: deque[Frame] = deque(maxlen=3)
         self._thumbnail: GreyImage | None = None
         self._change = 0.0  # between the last two frames
-        self._start_window()
+        self._close_window()
 
-    def feed(self, frame: Frame) -> Moment | None:
+    def feed(self, frame: Frame) -> PickedFrame | None:
         """A frame is judged once the next one has come."""
         self._count += 1
-        if self._recent and (self._recent[-1].image.shape, self._recent[-1].image.dtype) != (
-            frame.image.shape,
-            frame.image.dtype,
-        ):
+        last = self._recent[-1].image if self._recent else frame.image
+        if last.shape != frame.image.shape or last.dtype != frame.image.dtype:
             self.reset()
         step = -(-max(frame.image.shape) // THUMBNAIL_SIDE)
         previous, self._thumbnail = self._thumbnail, np.ascontiguousarray(frame.image[::step, ::step])
@@ -108,30 +105,25 @@ class FramePicker:
         self._change = change
         if motion < self._least_motion:
             is_filmed = not self._every_frame and (frame.stamp or 0.0) > (self._recent[0].stamp or 0.0)
-            self._best = Moment(self._count - 1, self._recent[0], self._recent[-2], frame, is_filmed)
+            self._best = PickedFrame(self._count - 1, self._recent[0], self._recent[-2], frame, is_filmed)
             self._least_motion = motion
         self._frames += 1
         self._seconds += _period(self._recent[-2], frame)
-        is_full = self._frames >= WINDOW_FRAMES[1] or (
-            self._frames >= WINDOW_FRAMES[0] and self._seconds >= self.window
-        )
-        return self._close_window() if is_full or self._every_frame else None
+        enough = MIN_WINDOW_FRAMES if self._seconds >= self.window else MAX_WINDOW_FRAMES
+        return self._close_window() if self._frames >= enough or self._every_frame else None
 
-    def flush(self) -> Moment | None:
+    def flush(self) -> PickedFrame | None:
         """For a stream that has ended or paused: the best of the last window, or else the last frame."""
         best, recent = self._best, list(self._recent)
         self.reset()
         if best is None and recent:
-            return Moment(self._count, recent[-2:][0], recent[-1], recent[-1])
+            return PickedFrame(self._count, recent[-2:][0], recent[-1], recent[-1])
         return best
 
-    def _close_window(self) -> Moment | None:
+    def _close_window(self) -> PickedFrame | None:
         best = self._best
-        self._start_window()
-        return best
-
-    def _start_window(self) -> None:
         self._best, self._least_motion, self._frames, self._seconds = None, np.inf, 0, 0.0
+        return best
 
 
 def _period(earlier: Frame, later: Frame) -> float:

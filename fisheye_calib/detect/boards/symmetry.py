@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.arrays import Floats, Indices, Pixels, PlanePoints, length
-from .grid import LocalMaps, quadratic_terms
+from ...geometry.arrays import Floats, Indices, Pixels, PlanePoints, length, quadratic_terms
+from .grid import LocalMaps
 from .sampling import SmoothImage
 
 MIN_REACH = 2.5  # px; a smaller window holds only blur
@@ -23,7 +23,7 @@ SHADING_RIDGE = 0.05  # keeps a gradient of the light from standing in for a shi
 AREA_PER_SAMPLE = 8.0  # px^2 that share their noise, after smoothing
 
 
-class Window(NamedTuple):
+class Sampling(NamedTuple):
     """How much of the image is read round each corner."""
 
     reach: float  # px, at most
@@ -31,7 +31,7 @@ class Window(NamedTuple):
     iterations: int
 
 
-QUICK, FINE = Window(7.0, 28, 4), Window(8.0, 90, 3)
+QUICK, FINE = Sampling(7.0, 28, 4), Sampling(8.0, 90, 3)
 
 
 class CornerFits(NamedTuple):
@@ -45,33 +45,35 @@ class CornerFits(NamedTuple):
 
 
 def fit_corners(
-    image: SmoothImage, start: Pixels, indices: Indices, maps: LocalMaps, clearance: float, window: Window
+    image: SmoothImage, start: Pixels, indices: Indices, maps: LocalMaps, clearance: float, sampling: Sampling
 ) -> CornerFits:
     """Gauss-Newton from (N, 2) pixels. `indices` tell which sectors are dark, and `clearance` is in squares."""
-    disc = _half_disc(window.pairs)
+    disc = _half_disc(sampling.pairs)
     square_px = np.maximum(length(maps.axes), 1e-6)
-    reach_px = np.clip(clearance * square_px, MIN_REACH * image.scale, window.reach * image.scale)
+    reach_px = np.clip(clearance * square_px, MIN_REACH * image.scale, sampling.reach * image.scale)
     offsets = _sample_offsets(maps, disc, reach_px / square_px)
     ideal = np.tanh(12 * disc[:, 0] * disc[:, 1]) * np.where(indices.sum(axis=1) % 2 == 0, -1, 1)[:, None]
     ideal -= ideal.mean(axis=1, keepdims=True)
 
     def read(pixels: Pixels) -> tuple[Floats, Floats]:
         """The (N, pairs) mean and difference of opposite samples."""
-        ahead, behind = image.at(offsets + np.tile(pixels.astype(np.float32), window.pairs).reshape(offsets.shape[1:]))
+        ahead, behind = image.at(
+            offsets + np.tile(pixels.astype(np.float32), sampling.pairs).reshape(offsets.shape[1:])
+        )
         return (ahead + behind) / 2, ahead - behind
 
     pixels = start.copy()
-    for iteration in range(window.iterations):
+    for iteration in range(sampling.iterations):
         mean, difference = read(pixels)
         contrast = 2 * np.sum(mean * ideal, axis=1) / np.sum(np.abs(ideal), axis=1)
-        if iteration < window.iterations - 1:  # the last step is short, and the derivatives still hold
+        if iteration < sampling.iterations - 1:  # the last step is short, and the derivatives still hold
             by_shift = [read(pixels + step)[1] - read(pixels - step)[1] for step in np.eye(2) / 2]
             # Light that falls off across the window adds a difference in proportion to the brightness.
             brightness = mean / (np.mean(np.abs(mean), axis=1, keepdims=True) + 1e-9)
             rows = np.stack([*by_shift, brightness * disc[:, 0], brightness * disc[:, 1]], axis=1)
         weights = 1 / (1 + (difference / (OUTLIER_SHARE * np.abs(contrast[:, None]) + 1e-9)) ** 2)
         weighted = rows * weights[:, None]
-        normal = weighted @ rows.transpose(0, 2, 1) + np.diag([1e-9, 1e-9, *[SHADING_RIDGE * window.pairs] * 2])
+        normal = weighted @ rows.transpose(0, 2, 1) + np.diag([1e-9, 1e-9, *[SHADING_RIDGE * sampling.pairs] * 2])
         covariance = np.linalg.inv(normal)
         step = -(covariance @ (weighted @ difference[..., None]))[..., 0]
         pixels += np.clip(step[:, :2], -MAX_STEP * image.scale, MAX_STEP * image.scale)
@@ -79,7 +81,7 @@ def fit_corners(
     pixels -= _shift_by_blur(maps, BLUR * image.scale)
     left = np.sqrt(np.mean((difference + (step[:, None] @ rows)[:, 0]) ** 2, axis=1))
     independent = np.pi / 2 * reach_px.prod(axis=1) / (AREA_PER_SAMPLE * image.scale**2)
-    variance = (covariance[:, 0, 0] + covariance[:, 1, 1]) / 2 * np.maximum(window.pairs / independent, 1)
+    variance = (covariance[:, 0, 0] + covariance[:, 1, 1]) / 2 * np.maximum(sampling.pairs / independent, 1)
     likeness = np.mean(mean * ideal, axis=1) / (mean.std(axis=1) * ideal.std(axis=1) + 1e-9)
     return CornerFits(pixels, left * np.sqrt(np.abs(variance)), contrast, likeness, left / (np.abs(contrast) + 1e-9))
 
@@ -100,9 +102,7 @@ def _sample_offsets(maps: LocalMaps, disc: PlanePoints, reach: Floats) -> Pixels
 
 def _shift_by_blur(maps: LocalMaps, sigma: float) -> Pixels:
     """(N, 2) px. A blur of `sigma` px moves each curved edge inwards, by half its curvature times sigma squared."""
-    sag_of_row, sag_of_column = (
-        maps.in_squares(maps.coefficients[:, 3])[:, 1],
-        maps.in_squares(maps.coefficients[:, 5])[:, 0],
-    )
+    sag_of_row = maps.in_squares(maps.coefficients[:, 3])[:, 1]
+    sag_of_column = maps.in_squares(maps.coefficients[:, 5])[:, 0]
     along_x, along_y = (sigma / np.maximum(length(maps.axes), 1.0)).T ** 2
     return np.asarray(np.einsum("kn,nki->ni", [sag_of_column * along_y, sag_of_row * along_x], maps.axes))

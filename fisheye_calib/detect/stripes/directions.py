@@ -107,7 +107,7 @@ def same_room(a: Direction, b: Direction) -> bool:
     return a.room.shift_to(b.room, ~(a.near_screen | b.near_screen)) < ROOM_SHIFT
 
 
-def same_place(a: Direction, b: Direction) -> bool:
+def same_pose(a: Direction, b: Direction) -> bool:
     """Whether the screen stood still too. Someone who walks in front of it may make this false."""
     if a.inverse is not None and b.inverse is not None:
         return same_room(a, b) and a.outline.shift_to(b.outline) < OUTLINE_SHIFT

@@ -59,9 +59,9 @@ def edges_with_inverse(direction: Direction) -> Traced:
     """
     assert direction.inverse is not None
     near = cv2.dilate(direction.lit.astype(np.uint8), np.ones((5, 5), np.uint8))
-    window = _Window(direction.pattern.image, near)
-    pattern, inverse = window.smooth_crop(direction.pattern), window.smooth_crop(direction.inverse)
-    found = zero_crossings(pattern - inverse, window.mask, window.min_points)
+    region = _ScreenRegion(direction.pattern.image, near)
+    pattern, inverse = region.smooth_crop(direction.pattern), region.smooth_crop(direction.inverse)
+    found = zero_crossings(pattern - inverse, region.mask, region.min_points)
     if not found.valid.any():
         return Traced(LineGroup.of([]))
 
@@ -72,8 +72,8 @@ def edges_with_inverse(direction: Direction) -> Traced:
     second = _Sides(white=sample(inverse, behind), dark=sample(inverse, ahead))
     contrast_ahead, contrast_behind = first.white - second.dark, second.white - first.dark
     valid = found.valid & _is_strong(np.minimum(contrast_ahead, contrast_behind), top)
-    valid &= window.holds(ahead) & window.holds(behind)
-    if valid.sum() < window.min_points:
+    valid &= region.holds(ahead) & region.holds(behind)
+    if valid.sum() < region.min_points:
         return Traced(LineGroup.of([]))
 
     contrast = np.maximum(contrast_ahead + contrast_behind, 1e-3)
@@ -85,7 +85,7 @@ def edges_with_inverse(direction: Direction) -> Traced:
 
     offset = _exposure_part(_difference_at_edge(level, first, second) / contrast, found.points, valid)
     shift = offset * contrast / found.steepness
-    return Traced(window.lines(found, np.clip(shift, -reach, reach), valid, contrast, reach), motion, reach)
+    return Traced(region.lines(found, np.clip(shift, -reach, reach), valid, contrast, reach), motion, reach)
 
 
 def edges_alone(direction: Direction, lit: Mask) -> LineGroup:
@@ -95,10 +95,10 @@ def edges_alone(direction: Direction, lit: Mask) -> LineGroup:
     """
     half_stripe = _half_stripe_width(direction.pattern.small, lit)
     screen = _closed(lit, 2 * half_stripe)
-    window = _Window(direction.pattern.image, cv2.erode(screen, np.ones((3, 3), np.uint8)))
-    image = window.smooth_crop(direction.pattern)
-    local_mean = window.enlarge(_mean_over_stripes(direction.pattern.small, screen, half_stripe))
-    found = zero_crossings(image - local_mean, window.mask, window.min_points)
+    region = _ScreenRegion(direction.pattern.image, cv2.erode(screen, np.ones((3, 3), np.uint8)))
+    image = region.smooth_crop(direction.pattern)
+    local_mean = region.enlarge(_mean_over_stripes(direction.pattern.small, screen, half_stripe))
+    found = zero_crossings(image - local_mean, region.mask, region.min_points)
     if not found.valid.any():
         return LineGroup.of([])
 
@@ -108,11 +108,11 @@ def edges_alone(direction: Direction, lit: Mask) -> LineGroup:
     white, dark = sample(image, ahead), sample(image, behind)
     shift = ((white + dark) / 2 - sample(image, found.points)) / found.steepness
     valid = found.valid & _is_strong(white - dark, top) & (np.abs(shift) < reach / 2)
-    valid &= window.holds(ahead) & window.holds(behind)
-    return window.lines(found, shift, valid, white - dark, reach)
+    valid &= region.holds(ahead) & region.holds(behind)
+    return region.lines(found, shift, valid, white - dark, reach)
 
 
-class _Window:
+class _ScreenRegion:
     """The part of the full image that holds a small mask, and the settings that follow from the image's size."""
 
     def __init__(self, image: GreyImage, mask: GreyImage) -> None:

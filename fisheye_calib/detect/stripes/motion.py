@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...geometry.arrays import Floats, GreyImage, Matrices, Pixels, PlanePoints, rms
+from ...geometry.arrays import Floats, GreyImage, Matrices, Pixels, PlanePoints, quadratic_terms, rms
 from .curves import sample
 
 PROFILE_SAMPLES = 17  # across an edge, so that several lie on its slope
@@ -28,9 +28,8 @@ def motion_between(pattern: GreyImage, inverse: GreyImage, points: Pixels, norma
     every = len(points) // MOST_POINTS + 1
     points, normals = points[::every], normals[::every]
     gaps = white_extent(pattern, points, normals, reach) + white_extent(inverse, points, -normals, reach)
-    x, y = ((points - points.mean(axis=0)) / max(float(points.std(axis=0).max()), 1.0)).T
-    by_bloom = np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y])
-    by_motion = (normals[:, :, None] * by_bloom[:, None, :3]).reshape(len(x), -1)  # an affine field
+    by_bloom = quadratic_terms((points - points.mean(axis=0)) / max(float(points.std(axis=0).max()), 1.0))
+    by_motion = (normals[:, :, None] * by_bloom[:, None, :3]).reshape(len(points), -1)  # an affine field
     bloom_basis = _basis(by_bloom)
     motion_basis = _basis(by_motion - bloom_basis @ (bloom_basis.T @ by_motion))
     basis = np.hstack([bloom_basis, motion_basis])

@@ -16,7 +16,7 @@ from ...geometry.arrays import GreyImage
 from ..grey import white_level
 from ..problems import Problem
 from .diagnosis import diagnose
-from .directions import DIRECTIONS, Direction, same_direction, same_place
+from .directions import DIRECTIONS, Direction, same_direction, same_pose
 from .shots import MIN_EDGE_PIXELS, Shot, changed_edges, is_inverse, is_steady
 
 MAX_AVERAGED = 16  # frames; more no longer improve a shot
@@ -136,7 +136,7 @@ class StreamReader:
             if _adds_stripes(lone.black, shot):  # torn on the way to black
                 return None
             self._lone = None
-            return lone if same_place(lone, Direction(lone.pattern, black=shot)) else None
+            return lone if same_pose(lone, Direction(lone.pattern, black=shot)) else None
         candidates = [Direction(shot, black=earlier) for earlier in self._recent if _adds_stripes(earlier, shot)]
         if candidates:
             best = max(candidates, key=lambda candidate: candidate.quality)
@@ -148,7 +148,7 @@ class StreamReader:
         """Adds a direction to the round in progress, and returns that round once it is complete."""
         self.frames_since_stripes = 0
         self.directions_since_round += 1
-        here, elsewhere = _part_by_place(self._pool, new)
+        here, elsewhere = _split_by_pose(self._pool, new)
         # Directions from other places stay in the pool a while, since `new` may be the one that is spoilt.
         self._pool = [*elsewhere, *here][-POOL:]
         if not self._history or not same_direction(self._history[-1], new):
@@ -195,12 +195,12 @@ class _Run:
         return Shot(total.astype(np.uint16), MEAN_WHITE, self.length)
 
 
-def _part_by_place(pool: list[Direction], new: Direction) -> tuple[Round, list[Direction]]:
+def _split_by_pose(pool: list[Direction], new: Direction) -> tuple[Round, list[Direction]]:
     """One of each direction seen in the same place as `new`, with its own last; and those seen elsewhere."""
     here: Round = [new]
     elsewhere: list[Direction] = []
     for old in reversed(pool):
-        if (old.inverse is None) != (new.inverse is None) or not same_place(old, new):
+        if (old.inverse is None) != (new.inverse is None) or not same_pose(old, new):
             elsewhere.insert(0, old)
             continue
         rival = next((held for held in here if same_direction(held, old)), None)

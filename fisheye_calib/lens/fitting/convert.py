@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from ...errors import InputError
-from ...geometry.arrays import Floats, Jacobians, Pixels, PlanePoints, Rays, length
+from ...geometry.arrays import Floats, Jacobians, Pixels, PlanePoints, Rays, length, rms
+from ...geometry.pixels import is_inside
 from ..base import Lens
 from ..models.kannala_brandt import KannalaBrandtLens
 from ..models.ocam import OcamLens
 from ..models.radial import incidence, polar, rays_from
+from .terms import make_lens, terms_of
 
 DEFAULT_ANGLE_DEG = 110.0  # how far off the axis to fit a lens that does not say what it covers
 MARGIN_DEG = 3.0  # past the covered angle, since edges stop a little short of the rim
@@ -31,6 +34,22 @@ OCAM_MAX_DEGREE = 16
 OCAM_ERROR_RATIO = 1.1  # a lower degree is preferred while its error is within this factor of the best
 OCAM_INVERSE_DEGREES = range(4, 2 * OCAM_MAX_DEGREE)
 OCAM_INVERSE_SAMPLES = 500  # radii; many times the number of terms
+STARTS = {  # several where the cost has more than one valley
+    "omni": [{"xi": 0.9}, {"xi": 1.4}, {"xi": 2.0}],
+    "double_sphere": [{"xi": -0.2, "alpha": 0.57}, {"xi": 0.4, "alpha": 0.65}],
+    "eucm": [{"alpha": 0.55, "beta": 1.0}],
+}
+SAMPLE_STEP = 7  # every seventh sample is fitted; prime to the grid's 150 angles, so that each angle is kept
+LEAST_SQUARES_STEPS = 30
+SETTLED = 0.995  # of the error before a step; a step that gains less ends the least squares
+CLOSE_ENOUGH_PX = 0.01  # no calibration is better than this, so the worst error is not worked on further
+MINIMAX_STEPS = 20  # more gain about a hundredth of the error
+LEAST_WEIGHT = 1e-4  # of the largest; a sample that fitted well for a while can then still pull back
+DIFFERENCE_STEP = 1e-7  # relative to 1 + the term's size
+DAMPINGS = (1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1, 10.0)  # of the normal matrix's diagonal, tried in this order
+OCAM_RADIUS_SHARE = 0.5  # of the longer side: the radius at which a coefficient's change is measured in px
+
+Build = Callable[[Floats], Lens]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +68,7 @@ class Samples:
         rays = rays_from(theta.ravel(), np.column_stack([np.cos(azimuth).ravel(), np.sin(azimuth).ravel()]))
         pixels = lens.project(rays)
         radial_steps = length(np.gradient(pixels.reshape(*theta.shape, 2), axis=1))
-        inside = np.all((pixels >= -0.5) & (pixels <= np.array(lens.image_size) - 0.5), axis=1)
-        inside &= (radial_steps > FOLD_SHARE * radial_steps[:, :1]).ravel()
+        inside = is_inside(pixels, lens.image_size) & (radial_steps > FOLD_SHARE * radial_steps[:, :1]).ravel()
         if inside.sum() < MIN_SAMPLES:
             raise InputError("The lens sees almost nothing inside its own image. Check its centre and image size.")
         return cls(rays[inside], pixels[inside])
@@ -73,7 +91,7 @@ def fit_kannala_brandt(lens: Lens, samples: Samples) -> KannalaBrandtLens:
     for step in ASPECT_ROUNDS:
         pixels = samples.pixels[::step]
         design = _kannala_brandt_design(direction[::step], powers[::step], aspect, pixels)
-        cx, cy, focal, *focal_times_k, aspect_change = _minimax(design, pixels).tolist()
+        cx, cy, focal, *focal_times_k, aspect_change = _linear_minimax(design, pixels).tolist()
         aspect += aspect_change
     k = [value / focal for value in focal_times_k]
     k[0] = k[0] if abs(k[0]) > LEAST_K1 else LEAST_K1
@@ -133,7 +151,7 @@ def fit_ocam_inverse(lens: OcamLens, top_radius: float) -> tuple[float, ...]:
     return tuple(map(float, inverse.coef))
 
 
-def _minimax(design: Jacobians, goal: Pixels) -> Floats:
+def _linear_minimax(design: Jacobians, goal: Pixels) -> Floats:
     """The x with the smallest worst |design x - goal|, for (N, 2, P) and (N, 2). Lawson's reweighting.
 
     It works in an orthonormal basis of the columns, where the normal equations are well conditioned. They are many
@@ -150,3 +168,83 @@ def _minimax(design: Jacobians, goal: Pixels) -> Floats:
             break
         weights *= errors / errors.max()
     return np.asarray(np.linalg.lstsq(triangle, solution, rcond=None)[0])
+
+
+def fit_model(lens: Lens, samples: Samples, model: str, free: Sequence[str]) -> Lens:
+    """The lens of one of MODELS, with only the `free` terms, whose worst error at the samples is about the least."""
+    _, rough = terms_of(fit_kannala_brandt(lens, samples))
+    if model != "thin_prism":  # the only one in which k1 to k4 mean the same
+        rough = {name: rough[name] for name in ("fx", "fy", "cx", "cy")}
+
+    def build(values: Floats) -> Lens:
+        return make_lens(model, lens.image_size, dict(zip(free, values.tolist(), strict=True)))
+
+    fits = []
+    for shape in STARTS.get(model, [{}]):
+        scale = 1 + shape.get("xi", 0.0)  # keeps the px per degree at the centre
+        start = rough | shape | {"fx": rough["fx"] * scale, "fy": rough["fy"] * scale}
+        fits.append(_minimax(build, np.array([start.get(name, 0.0) for name in free]), samples))
+    return min(fits, key=samples.worst_error)
+
+
+def fit_ocam_affine(start: OcamLens, samples: Samples) -> OcamLens:
+    """`start`, with its centre, its polynomial and all three affine terms fitted together."""
+    if samples.worst_error(start) < CLOSE_ENOUGH_PX:
+        return start
+    powers = np.r_[0, 2 : len(start.coefficients)]  # the toolbox keeps the linear term at zero
+    units = (OCAM_RADIUS_SHARE * max(start.image_size)) ** powers.astype(float)
+
+    def build(values: Floats) -> OcamLens:
+        x, y, c, d, e = values[:5].tolist()
+        coefficients = tuple(np.insert(values[5:] / units, 1, 0.0).tolist())
+        return replace(start, centre=(x, y), affine=(c, d, e), coefficients=coefficients)
+
+    fitted = _minimax(build, np.r_[start.centre, start.affine, np.take(start.coefficients, powers) * units], samples)
+    assert isinstance(fitted, OcamLens)
+    return min(start, fitted, key=samples.worst_error)
+
+
+def _minimax(build: Build, values: Floats, samples: Samples) -> Lens:
+    """Least squares from `values`, and then Lawson's reweighting towards the least worst error."""
+    few = Samples(samples.rays[::SAMPLE_STEP], samples.pixels[::SAMPLE_STEP])
+
+    def errors_at(trial: Floats) -> Pixels:
+        """(N, 2), with NaN for terms that make no lens."""
+        try:
+            return build(trial).project(few.rays) - few.pixels
+        except InputError:
+            return np.full_like(few.pixels, np.nan)
+
+    weights: Floats = np.ones(len(few.rays))
+    fits, error = [build(values)], rms(errors_at(values))
+    for _ in range(LEAST_SQUARES_STEPS):
+        values = _step(errors_at, values, weights)
+        error, before = rms(errors_at(values)), error
+        if not error < SETTLED * before:
+            break
+    fits.append(build(values))
+    for _ in range(MINIMAX_STEPS):
+        errors = length(errors_at(values))
+        if not errors.max() > CLOSE_ENOUGH_PX:
+            break
+        weights = weights * errors
+        weights = np.maximum(weights / weights.max(), LEAST_WEIGHT)
+        values = _step(errors_at, values, weights)
+        fits.append(build(values))
+    return min(fits, key=few.worst_error)
+
+
+def _step(errors_at: Callable[[Floats], Pixels], values: Floats, weights: Floats) -> Floats:
+    """Values with a lower weighted sum of squares, or `values` itself if no damping finds any."""
+    root = np.sqrt(weights)[:, None]
+    residuals = (errors_at(values) * root).ravel()
+    nudges = np.diag(DIFFERENCE_STEP * (1 + np.abs(values)))
+    columns = [((errors_at(values + nudge) * root).ravel() - residuals) / nudge.sum() for nudge in nudges]
+    jacobian = np.nan_to_num(np.column_stack(columns))
+    normal, gradient = jacobian.T @ jacobian, jacobian.T @ np.nan_to_num(residuals)
+    diagonal = np.diag(np.where(np.diag(normal) > 0, np.diag(normal), 1.0))
+    for damping in DAMPINGS:
+        trial: Floats = values - np.linalg.solve(normal + damping * diagonal, gradient)
+        if np.sum((errors_at(trial) * root) ** 2) < np.sum(residuals**2):
+            return trial
+    return values

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from ...errors import InputError
 from ...geometry.pixels import Size
@@ -26,7 +27,7 @@ RADIUS_POWERS = tuple(f"a{power}" for power in range(11))
 
 
 @dataclass(frozen=True)
-class Model:
+class ForeignModel:
     """Which terms make a lens, and how."""
 
     build: Callable[[Size, Terms], Lens]
@@ -89,11 +90,14 @@ def _series(terms: Terms, names: tuple[str, ...]) -> tuple[float, ...]:
     return tuple(values)
 
 
+def _camera_matrix(size: Size, terms: Terms) -> dict[str, Any]:
+    """Returns the arguments that all models with a camera matrix share."""
+    return {"image_size": size, "focal": _pair(terms, "fx", "fy"), "centre": _pair(terms, "cx", "cy")}
+
+
 def _fisheye(size: Size, terms: Terms) -> Lens:
     return KannalaBrandtLens(
-        image_size=size,
-        focal=_pair(terms, "fx", "fy"),
-        centre=_pair(terms, "cx", "cy"),
+        **_camera_matrix(size, terms),
         coefficients=tuple(terms[name] for name in FISHEYE_D),
         skew=terms.get("skew", 0.0),
     )
@@ -101,9 +105,7 @@ def _fisheye(size: Size, terms: Terms) -> Lens:
 
 def _unified(size: Size, terms: Terms) -> Lens:
     return UnifiedLens(
-        image_size=size,
-        focal=_pair(terms, "fx", "fy"),
-        centre=_pair(terms, "cx", "cy"),
+        **_camera_matrix(size, terms),
         xi=terms.get("xi", 0.0),
         radial=(*_pair(terms, "k1", "k2"), terms.get("k3", 0.0)),
         denominator=_series(terms, ("k4", "k5", "k6")),
@@ -120,9 +122,7 @@ def _stereographic(size: Size, terms: Terms) -> Lens:
 
 def _thin_prism(size: Size, terms: Terms) -> Lens:
     return ThinPrismLens(
-        image_size=size,
-        focal=_pair(terms, "fx", "fy"),
-        centre=_pair(terms, "cx", "cy"),
+        **_camera_matrix(size, terms),
         radial=tuple(terms[name] for name in FISHEYE_D),
         tangential=_pair(terms, "p1", "p2"),
         prism=_pair(terms, "sx1", "sy1"),
@@ -130,14 +130,12 @@ def _thin_prism(size: Size, terms: Terms) -> Lens:
 
 
 def _double_sphere(size: Size, terms: Terms) -> Lens:
-    focal, centre = _pair(terms, "fx", "fy"), _pair(terms, "cx", "cy")
-    return DoubleSphereLens(image_size=size, focal=focal, centre=centre, xi=terms["xi"], alpha=terms["alpha"])
+    return DoubleSphereLens(**_camera_matrix(size, terms), xi=terms["xi"], alpha=terms["alpha"])
 
 
 def _eucm(size: Size, terms: Terms) -> Lens:
     """With no beta, it is Basalt's ucm."""
-    focal, centre, beta = _pair(terms, "fx", "fy"), _pair(terms, "cx", "cy"), terms.get("beta") or 1.0
-    return ExtendedUnifiedLens(image_size=size, focal=focal, centre=centre, alpha=terms["alpha"], beta=beta)
+    return ExtendedUnifiedLens(**_camera_matrix(size, terms), alpha=terms["alpha"], beta=terms.get("beta") or 1.0)
 
 
 def _radial_poly(size: Size, terms: Terms) -> Lens:
@@ -179,15 +177,15 @@ def _scaramuzza(size: Size, terms: Terms) -> Lens:
 
 
 MODELS = {
-    "fisheye": Model(_fisheye, PINHOLE + FISHEYE_D, ("skew",)),
-    "pinhole": Model(_unified, PINHOLE, ("skew", *PINHOLE_D)),
-    "omni": Model(_unified, ("xi", *PINHOLE), ("skew", *PINHOLE_D)),
-    "double_sphere": Model(_double_sphere, ("xi", "alpha", *PINHOLE)),
-    "eucm": Model(_eucm, ("alpha", "beta", *PINHOLE)),
-    "ucm": Model(_eucm, ("alpha", *PINHOLE)),
-    "stereographic": Model(_stereographic, PINHOLE),
-    "thin_prism": Model(_thin_prism, PINHOLE + THIN_PRISM_D),
-    "radial_poly": Model(_radial_poly, ("cx_offset", "cy_offset", "aspect_ratio", *FISHEYE_D), ANGLE_POWERS),
-    "polyfisheye": Model(_polyfisheye, PINHOLE + ANGLE_POWERS[1:7], ("skew",)),
-    "scaramuzza": Model(_scaramuzza, ("cx", "cy", "c", "d", "e", *RADIUS_POWERS[:3]), RADIUS_POWERS),
+    "fisheye": ForeignModel(_fisheye, PINHOLE + FISHEYE_D, ("skew",)),
+    "pinhole": ForeignModel(_unified, PINHOLE, ("skew", *PINHOLE_D)),
+    "omni": ForeignModel(_unified, ("xi", *PINHOLE), ("skew", *PINHOLE_D)),
+    "double_sphere": ForeignModel(_double_sphere, ("xi", "alpha", *PINHOLE)),
+    "eucm": ForeignModel(_eucm, ("alpha", "beta", *PINHOLE)),
+    "ucm": ForeignModel(_eucm, ("alpha", *PINHOLE)),
+    "stereographic": ForeignModel(_stereographic, PINHOLE),
+    "thin_prism": ForeignModel(_thin_prism, PINHOLE + THIN_PRISM_D),
+    "radial_poly": ForeignModel(_radial_poly, ("cx_offset", "cy_offset", "aspect_ratio", *FISHEYE_D), ANGLE_POWERS),
+    "polyfisheye": ForeignModel(_polyfisheye, PINHOLE + ANGLE_POWERS[1:7], ("skew",)),
+    "scaramuzza": ForeignModel(_scaramuzza, ("cx", "cy", "c", "d", "e", *RADIUS_POWERS[:3]), RADIUS_POWERS),
 }

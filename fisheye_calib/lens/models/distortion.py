@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import polynomial
+from numpy.polynomial.polynomial import polyder, polysub, polyval
 
 from ...geometry.arrays import Floats, Jacobians, PlanePoints, dot, length
 from .radial import first_root, invert, odd_derivative, odd_value, polar
@@ -57,16 +57,16 @@ class Distortion:
         lopsided = np.array([0, linear, 0, 4 * np.hypot(s2, s4)])
         above, below = np.r_[0, _even(self.radial)], _even(self.denominator)  # in ascending powers of r, like the rest
         squared = np.convolve(below, below)
-        slope = _difference(np.convolve(_derivative(above), below), np.convolve(above, _derivative(below)))
+        slope = polysub(np.convolve(polyder(above), below), np.convolve(above, polyder(below)))
         # The radial derivative is slope / squared.
-        limit = first_root(_difference(slope, np.convolve(lopsided, squared)), self.pole)
+        limit = first_root(polysub(slope, np.convolve(lopsided, squared)), self.pole)
         if self.pole < self.farthest:
-            limit = first_root(_difference(MAX_STRETCH * squared, slope), limit)
+            limit = first_root(polysub(MAX_STRETCH * squared, slope), limit)
         return limit
 
     def _radius(self, radius: Floats) -> Floats:
         """r -> r', by the radial terms alone."""
-        return np.asarray(odd_value(radius, self.radial) / polynomial.polyval(radius**2, [1.0, *self.denominator]))
+        return np.asarray(odd_value(radius, self.radial) / polyval(radius**2, [1.0, *self.denominator]))
 
     def _radius_derivative(self, radius: Floats) -> Floats:
         """d r' / d r."""
@@ -74,8 +74,8 @@ class Distortion:
         if not self.denominator:
             return slope
         below = _even(self.denominator)
-        slope -= self._radius(radius) * polynomial.polyval(radius, _derivative(below))
-        return np.asarray(slope / polynomial.polyval(radius, below))
+        slope -= self._radius(radius) * polyval(radius, polyder(below))
+        return np.asarray(slope / polyval(radius, below))
 
     def _formula(self, plane: PlanePoints) -> PlanePoints:
         """(N, 2) p -> p', at any radius."""
@@ -104,13 +104,3 @@ def _even(coefficients: tuple[float, ...]) -> Floats:
     terms = np.zeros(2 * len(coefficients) + 1)
     terms[::2] = 1.0, *coefficients
     return terms
-
-
-def _derivative(terms: Floats) -> Floats:
-    """Of a polynomial in ascending powers, with as many terms."""
-    return np.roll(terms * np.arange(len(terms)), -1)
-
-
-def _difference(first: Floats, second: Floats) -> Floats:
-    """Of two polynomials in ascending powers."""
-    return np.asarray(polynomial.polysub(first, second))

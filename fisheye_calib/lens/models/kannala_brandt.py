@@ -30,8 +30,7 @@ class KannalaBrandtLens(Lens):
     def _project(self, rays: Rays) -> Pixels:
         theta = incidence(rays)
         theta[theta > odd_limit(self.coefficients, np.pi)] = np.nan
-        _, direction = polar(rays[:, :2])
-        xy = direction * odd_value(theta, self.coefficients)[:, None]
+        xy = polar(rays[:, :2])[1] * odd_value(theta, self.coefficients)[:, None]
         return np.asarray(xy @ self._matrix.T + self.centre)
 
     @property

@@ -53,7 +53,7 @@ FARTHEST_RADIUS = 1000.0  # in units of f0; a stereographic lens is then within 
 SCALE_PER_DIAGONAL = 150 / 800  # gives the paper's f0 = 150 px at 640x480
 
 
-class _Chain(NamedTuple):
+class _RayDerivatives(NamedTuple):
     """The rays of N pixels, and their derivatives by each stage on the way from the pixel.
 
     Points run along the last axis of those, which NumPy does several times faster than along the first.
@@ -175,7 +175,7 @@ class PolynomialLens(Lens):
             return by_corrected
         return np.asarray(by_corrected + by_corrected @ self.correction.by_pixel(pixels))
 
-    def _differentiate(self, pixels: Pixels) -> _Chain:
+    def _differentiate(self, pixels: Pixels) -> _RayDerivatives:
         """The chain rule, from the ray back to the (N, 2) pixels."""
         xy = self._normalised(pixels)
         with np.errstate(all="ignore"):
@@ -190,7 +190,7 @@ class PolynomialLens(Lens):
             by_arc = np.array([-y, x, 0 * x]) * (sin / radius)
             by_decentred = np.array([by_radius * x - by_arc * y, by_radius * y + by_arc * x])
             by_xy = self._before_decentring(by_decentred, xy)
-        return _Chain(
+        return _RayDerivatives(
             xy=xy,
             radius=radius,
             rays=np.array([x * sin, y * sin, cos]),

@@ -1,11 +1,11 @@
 """All of a rig's cameras -> one picture.
 
-scene.py says which point each pixel shows, and seams.py which cameras show it. mosaic.py copies the pixels, with the
+surface.py says which point each pixel shows, and seams.py which cameras show it. mosaic.py copies the pixels, with the
 gains that balance.py finds.
 """
 
 from .footprint import Footprint
-from .scene import default_surround_view
 from .stitcher import Surround
+from .surface import default_surround_view
 
 __all__ = ["Footprint", "Surround", "default_surround_view"]

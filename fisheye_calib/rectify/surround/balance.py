@@ -12,7 +12,7 @@ import numpy as np
 from ...geometry.arrays import Floats, Image, Pixels
 from ...geometry.pixels import Size, size_of
 from .mosaic import white_of
-from .seams import MIN_OVERLAP_SAMPLES, Overlap
+from .seams import MIN_OVERLAP_SAMPLES, SeamSamples
 
 DARKEST = 6  # counts; below this a ratio is mostly noise and rounding
 BRIGHTEST = 0.98  # of white; above this a value may be clipped
@@ -25,12 +25,10 @@ MAX_GAIN = np.log(3.0)  # a camera that needs more is covered or blinded, and sh
 class Balance:
     """Remembers each overlap's ratio, so a camera that drops out does not change the others."""
 
-    def __init__(self, lens_sizes: Mapping[str, Size], overlaps: Sequence[Overlap], channels: int) -> None:
+    def __init__(self, lens_sizes: Mapping[str, Size], overlaps: Sequence[SeamSamples], channels: int) -> None:
         self._lens_sizes, self._overlaps = lens_sizes, overlaps
         self._ratios = np.full((len(overlaps), channels), np.nan)  # the second camera's values over the first's
-        self._samples: list[Floats] = [
-            np.full((len(each.pixels[0]), channels), np.nan) for each in overlaps
-        ]  # their latest
+        self._latest: list[Floats] = [np.full((len(each.pixels[0]), channels), np.nan) for each in overlaps]
         self._gains: Floats | None = None  # (cameras, channels)
         signs = [[(name == a) - (name == b) for name in lens_sizes] for a, b in (each.cameras for each in overlaps)]
         self._differences = np.array(signs, float).reshape(len(overlaps), len(lens_sizes))
@@ -43,8 +41,8 @@ class Balance:
                     _sample(images[name], pixels, self._lens_sizes[name])
                     for name, pixels in zip(overlap.cameras, overlap.pixels, strict=True)
                 )
-                self._ratios[index] = _follow(self._ratios[index], self._samples[index], second - first)
-                self._samples[index] = second - first
+                self._ratios[index] = _follow(self._ratios[index], self._latest[index], second - first)
+                self._latest[index] = second - first
         known = np.isfinite(self._ratios[:, 0])
         if not known.any():
             return {name: np.ones(self._ratios.shape[1]) for name in self._lens_sizes}

@@ -47,14 +47,12 @@ class Footprint:
     @classmethod
     def around(cls, rig: Rig, margin: float = BODY_MARGIN) -> Footprint:
         """The box round the cameras, wider on each side by `margin` times its length. Empty if they are in a row."""
-        places = camera_places(rig)[:, :2]
-        sides = np.ptp(places, axis=0)
+        origins = camera_origins(rig)[:, :2]
+        sides = np.ptp(origins, axis=0)
         if sides.min() <= MIN_BREADTH * sides.max():
             return cls()
-        (back, right), (front, left) = (
-            places.min(axis=0) - margin * sides.max(),
-            places.max(axis=0) + margin * sides.max(),
-        )
+        back, right = origins.min(axis=0) - margin * sides.max()
+        front, left = origins.max(axis=0) + margin * sides.max()
         return cls(float(back), float(front), float(right), float(left))
 
     def covers(self, points: PlanePoints) -> Mask:
@@ -63,7 +61,7 @@ class Footprint:
         return np.asarray((x > self.back) & (x < self.front) & (y > self.right) & (y < self.left))
 
 
-def camera_places(rig: Rig) -> Vectors:
+def camera_origins(rig: Rig) -> Vectors:
     """(cameras, 3) in the vehicle's frame, in metres."""
     return np.array([(camera.mount.x, camera.mount.y, camera.mount.height) for camera in rig.cameras.values()])
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import cv2
@@ -18,20 +17,18 @@ import numpy as np
 from ...geometry.arrays import Floats, Image, Indices, Mask, Pixels, length
 from ...geometry.pixels import Size, pixel_grid, size_of
 from ...rig import Rig
-from .scene import Scene
-from .seams import Seams, sight
+from ..threads import run_jobs
+from ..tiles import halvings_for
+from .seams import Seams, project_points
+from .surface import Surface
 
 RUN = 16  # px
 RUNS_PER_ROW = 32  # of a packed table; OpenCV is slow on short rows
 MAX_RUNS = RUNS_PER_ROW * 127  # keeps a layer under 65536 px, which cv2.remap does on the calling thread
 BAND_ROWS = 64  # of the view that are laid out at a time, which bounds the memory
-MAX_STEP = 1.6  # source px between neighbouring view px; bilinear sampling aliases beyond this
 MAX_HALVINGS = 5
 HIGHLIGHT_SLOPE = 3.0  # at which a dimmed camera's brightest values return to white; steeper would show their noise
 MIN_SHARE = 1e-6  # less is the rounding error of a blur
-MAX_THREADS = 4  # the caller's among them
-
-_HELPERS = ThreadPoolExecutor(MAX_THREADS - 1, "surround")  # its threads start when they are first needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +61,9 @@ class Table:
     windows: list[tuple[slice, slice]]  # the part of each copy, from the image itself on, that is halved for the next
 
 
-def cut_sectors(rig: Rig, scene: Scene, seams: Seams) -> dict[str, Sector]:
+def cut_sectors(rig: Rig, surface: Surface, seams: Seams) -> dict[str, Sector]:
     """For each pixel of the view, where it falls in the cameras that show it."""
-    bands = [_band(rig, scene, seams, top) for top in range(0, scene.view.height, BAND_ROWS)]
+    bands = [_band(rig, surface, seams, top) for top in range(0, surface.view.height, BAND_ROWS)]
     return {
         name: Sector(*(np.concatenate([getattr(band[name], key) for band in bands]) for key in Sector.__annotations__))
         for name in rig.cameras
@@ -79,9 +76,9 @@ def build_table(sector: Sector, lens_size: Size, image: Image) -> Table:
     scale = size / lens_size
     pixels = np.clip((sector.pixels + 0.5) * scale - 0.5, 0, size - 1)
     deepest = min(MAX_HALVINGS, int(math.log2(size.min())) - 2)
-    halvings = np.clip(np.ceil(np.log2(np.maximum(sector.steps * scale[0] / MAX_STEP, 1))), 0, deepest).astype(int)
+    halvings = halvings_for(sector.steps * scale[0], deepest)
     layers, windows = [], []
-    for level in range(halvings.max(initial=-1) + 1):
+    for level in range(int(halvings.max(initial=-1)) + 1):
         if level:
             low, high = _even_box(pixels[halvings >= level], size)
             windows.append((slice(low[1], high[1]), slice(low[0], high[0])))
@@ -99,24 +96,10 @@ def blank_canvas(size: Size, like: Image) -> Image:
 
 
 def paint(canvas: Image, jobs: Sequence[tuple[Table, Image, Floats]]) -> None:
-    """Fills the canvas from each camera's table, image and (channels,) gains.
-
-    The threads share out whole cameras, which scales better than OpenCV's own split of each small call.
-    """
+    """Fills the canvas from each camera's table, image and (channels,) gains."""
     runs = canvas.reshape(-1, RUN * canvas[0, 0].size)
     seams: list[tuple[Indices, Image]] = []
-
-    def work(queue: Iterator[tuple[Table, Image, Floats]]) -> None:
-        """Takes cameras from the queue that all threads share, until it is empty."""
-        for job in queue:
-            seams.extend(_paint_sector(runs, *job))
-
-    queue = iter(jobs)
-    helpers = [_HELPERS.submit(work, queue) for _ in range(min(MAX_THREADS, cv2.getNumThreads(), len(jobs)) - 1)]
-    work(queue)
-    for helper in helpers:
-        if not helper.cancel():  # one that never started, as after a fork, has nothing left to do
-            helper.result()
+    run_jobs(lambda job: seams.extend(_paint_sector(runs, *job)), jobs)
     for shared, faded in seams:
         _as_items(runs)[shared] = _as_items(cv2.add(runs.take(shared, axis=0), faded))
 
@@ -140,21 +123,21 @@ def _paint_sector(runs: Image, table: Table, image: Image, gains: Floats) -> lis
     return seams
 
 
-def _band(rig: Rig, scene: Scene, seams: Seams, top: int) -> dict[str, Sector]:
+def _band(rig: Rig, surface: Surface, seams: Seams, top: int) -> dict[str, Sector]:
     """The sectors' parts in BAND_ROWS rows of the view."""
-    runs_across = math.ceil(scene.view.width / RUN)
-    grid = pixel_grid((runs_across * RUN, min(BAND_ROWS, scene.view.height - top))) + np.array([0, top])
+    runs_across = math.ceil(surface.view.width / RUN)
+    grid = pixel_grid((runs_across * RUN, min(BAND_ROWS, surface.view.height - top))) + np.array([0, top])
     in_runs = grid.reshape(-1, RUN, 2)
-    points, points_below = scene.points(in_runs), scene.points(in_runs[:, ::5] + np.array([0, 1]))
+    points, points_below = surface.points(in_runs), surface.points(in_runs[:, ::5] + np.array([0, 1]))
     total = np.zeros(points.shape[:2])
     found = {}
     for name, camera in rig.cameras.items():
         shares: Floats = seams.share_at(name, grid).reshape(-1, RUN)
         runs = np.flatnonzero(shares.max(axis=1) > MIN_SHARE)
-        pixels, clear = sight(camera, points[runs])
+        pixels, clear = project_points(camera, points[runs])
         shares = np.where(shares[runs] > MIN_SHARE, shares[runs] * clear, 0)
         total[runs] += shares
-        down = length(sight(camera, points_below[runs])[0] - pixels[:, ::5])
+        down = length(project_points(camera, points_below[runs])[0] - pixels[:, ::5])
         steps = np.nan_to_num(np.fmax.reduce(np.hstack([length(np.diff(pixels, axis=1)), down]), axis=1))
         shown = shares.any(axis=1)
         found[name] = runs[shown], np.where(shares[..., None] > 0, pixels, np.nan)[shown], shares[shown], steps[shown]

@@ -15,13 +15,11 @@ from ...geometry.transform import Transform
 from ...lens.models.radial import incidence
 from ...rig import Rig, RigCamera, vehicle_from_camera
 from .footprint import Footprint
-from .scene import Scene
+from .surface import Surface
 
 GRID_SIDE = 250  # cells along the view's longer side, on which the seams are laid
 FEATHER_CELLS = 9  # across a seam: 3.6% of the view. Wider ones show whatever stands up twice
-SOFT_ANGLE_DEG = (
-    75.0  # off the axis, where a fisheye is taken to be half as good: dim, blurred and less well calibrated
-)
+SOFT_ANGLE_DEG = 75.0  # off the axis, where a fisheye counts half: it is dim, blurred and less well calibrated
 BORDER = 0.03  # of the image's shorter side, over which a camera fades out at the frame's edge
 RIM_DEG = 4.0  # the same at the image circle
 FAINTEST = 1e-3  # what is left of a faded camera, so that it still shows what no other sees
@@ -34,7 +32,7 @@ MIN_OVERLAP_SAMPLES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Overlap:
+class SeamSamples:
     """Points beside a seam that both of its cameras see."""
 
     cameras: tuple[str, str]
@@ -47,7 +45,7 @@ class Seams:
 
     cell: int  # px of the view along a cell's side
     shares: dict[str, Floats]  # (rows, columns) float32: 1 inside the camera's sector, and 0 outside
-    overlaps: list[Overlap]
+    overlaps: list[SeamSamples]
 
     def share_at(self, camera: str, pixels: Pixels) -> Floats:
         """At (rows, columns, 2) pixels of the view."""
@@ -56,12 +54,12 @@ class Seams:
         return np.asarray(cv2.remap(self.shares[camera], x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
 
 
-def lay_seams(rig: Rig, scene: Scene) -> Seams:
+def lay_seams(rig: Rig, surface: Surface) -> Seams:
     """Gives each cell to the camera that sees it best, and feathers the borders."""
-    cell = math.ceil(max(scene.view.size) / GRID_SIDE)
-    points = scene.points(pixel_grid(scene.view.size, cell))
+    cell = math.ceil(max(surface.view.size) / GRID_SIDE)
+    points = surface.points(pixel_grid(surface.view.size, cell))
     body = Footprint.around(rig, margin=0)
-    merits = np.array([_merit(camera, points, body, scene) for camera in rig.cameras.values()])
+    merits = np.array([_merit(camera, points, body, surface) for camera in rig.cameras.values()])
     best = np.where(merits.max(axis=0) > 0, merits.argmax(axis=0), -1)
     shares = {
         name: cv2.blur((best == index).astype(np.float32), (FEATHER_CELLS,) * 2, borderType=cv2.BORDER_REPLICATE)
@@ -70,7 +68,7 @@ def lay_seams(rig: Rig, scene: Scene) -> Seams:
     return Seams(cell, shares, _overlaps(rig, points, merits))
 
 
-def sight(camera: RigCamera, points: Vectors) -> tuple[Pixels, Floats]:
+def project_points(camera: RigCamera, points: Vectors) -> tuple[Pixels, Floats]:
     """The pixels of (..., 3) points of the vehicle's frame, and how clear of the image's edges each is: 0 to 1."""
     lens, pose = camera.lens, vehicle_from_camera(camera.mount)
     rays = (points - pose.translation) @ pose.rotation
@@ -84,16 +82,21 @@ def sight(camera: RigCamera, points: Vectors) -> tuple[Pixels, Floats]:
     return pixels, np.where(seen, np.clip(clear, FAINTEST, 1), 0)
 
 
-def _merit(camera: RigCamera, points: Vectors, body: Footprint, scene: Scene) -> Floats:
+def _merit(camera: RigCamera, points: Vectors, body: Footprint, surface: Surface) -> Floats:
     """How well the camera sees (..., 3) points: its detail there, less for its rim and for the body. 0 if unseen."""
     pose = vehicle_from_camera(camera.mount)
     offsets = points - pose.translation
     distance = np.maximum(length(offsets), 1e-6)
     detail = 1 / distance  # radians for each metre across the line of sight
-    if scene.view.projection == "birdseye":
+    if surface.view.projection == "birdseye":
         detail *= camera.mount.height / distance  # the ground is seen at a slant
     off_axis = np.degrees(incidence(offsets @ pose.rotation))
-    merit = detail * sight(camera, points)[1] * _clear_of(body, pose, offsets) / (1 + (off_axis / SOFT_ANGLE_DEG) ** 6)
+    merit = (
+        detail
+        * project_points(camera, points)[1]
+        * _clear_of(body, pose, offsets)
+        / (1 + (off_axis / SOFT_ANGLE_DEG) ** 6)
+    )
     return np.asarray(np.nan_to_num(merit))
 
 
@@ -110,7 +113,7 @@ def _clear_of(body: Footprint, pose: Transform, offsets: Vectors) -> Floats:
     return np.asarray(1 / (1 + np.exp((GRAZING - sines) / GRAZING_WIDTH)))
 
 
-def _overlaps(rig: Rig, points: Vectors, merits: Floats) -> list[Overlap]:
+def _overlaps(rig: Rig, points: Vectors, merits: Floats) -> list[SeamSamples]:
     """For (rows, columns, 3) points, and the (cameras, rows, columns) merits there."""
     good = dict(zip(rig.cameras, merits > MIN_OVERLAP_MERIT * merits.max(axis=0), strict=True))
     overlaps = []
@@ -118,6 +121,6 @@ def _overlaps(rig: Rig, points: Vectors, merits: Floats) -> list[Overlap]:
         shared = points[good[first] & good[second]]
         if len(shared) >= MIN_OVERLAP_SAMPLES:
             chosen = shared[np.sort(np.random.default_rng(0).permutation(len(shared))[:OVERLAP_SAMPLES])]
-            pixels = sight(rig.cameras[first], chosen)[0], sight(rig.cameras[second], chosen)[0]
-            overlaps.append(Overlap((first, second), pixels))
+            pixels = project_points(rig.cameras[first], chosen)[0], project_points(rig.cameras[second], chosen)[0]
+            overlaps.append(SeamSamples((first, second), pixels))
     return overlaps

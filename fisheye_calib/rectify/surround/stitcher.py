@@ -17,8 +17,8 @@ from ..views import View
 from .balance import Balance
 from .footprint import Footprint
 from .mosaic import Table, blank_canvas, build_table, cut_sectors, paint
-from .scene import Scene, default_surround_view, middle_of
 from .seams import lay_seams
+from .surface import Surface, default_surround_view, middle_of
 
 RECTIFIER_ONLY = ("fit", "mask", "interpolation")  # of a View's settings
 DEFAULT_DISTANCE = 10.0  # m; about as far as the walls and cars round a vehicle
@@ -58,9 +58,9 @@ class Surround:
             )
         self.footprint = Footprint.around(rig) if footprint is None else Footprint.of(footprint)
         self.eye = middle_of(rig)  # where the view looks from
-        scene = Scene(self.view, self.eye, distance, self.footprint)
-        seams = lay_seams(rig, scene)
-        self._sectors = cut_sectors(rig, scene, seams)
+        surface = Surface(self.view, self.eye, distance, self.footprint)
+        seams = lay_seams(rig, surface)
+        self._sectors = cut_sectors(rig, surface, seams)
         self._overlaps = seams.overlaps if balance else []
         self._balances: dict[int, Balance] = {}  # by the number of channels
         self._tables: dict[str, tuple[object, Table]] = {}  # each camera's latest, with the kind of image it is for

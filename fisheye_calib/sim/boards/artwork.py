@@ -116,11 +116,11 @@ class Artwork:
         return np.pad(self.shades.astype(np.float32), 1, constant_values=CLEAR).ravel()
 
 
-def _nearest_edge(edges: Floats, places: Floats) -> tuple[Indices, Floats]:
+def _nearest_edge(edges: Floats, coordinates: Floats) -> tuple[Indices, Floats]:
     """For (N,) places in m: the index of the nearest edge, and how far past it they lie."""
     edges = edges.astype(np.float32)
-    nearest = np.searchsorted((edges[1:] + edges[:-1]) / 2, places)
-    return nearest, places - edges.take(nearest)
+    nearest = np.searchsorted((edges[1:] + edges[:-1]) / 2, coordinates)
+    return nearest, coordinates - edges.take(nearest)
 
 
 def _share_past_edge(past: Floats, across: Floats, down: Floats) -> Floats:

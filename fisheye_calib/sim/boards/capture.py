@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...io.disk import check_writable
 from ...io.sources.images import write_image
 from ..camera import Camera
-from ..capture import write_stills
+from ..capture import write_truth
 from ..screen import Placement
 from .hand import RATE, SECONDS, render_walk
 from .printed import Board, render_board
@@ -26,7 +26,7 @@ def write_photos(folder: Path, camera: Camera, board: Board, placements: Sequenc
     for number, placement in enumerate(placements, 1):
         photo = camera.expose(render_board(camera, board, placement), np.random.default_rng([placement.room, 1]))
         write_image(folder / f"{PHOTO_STEM}{number}.jpg", photo)
-    _write_truth(folder, camera)
+    write_truth(folder, camera)
 
 
 def write_walk(folder: Path, camera: Camera, *, seconds: float = SECONDS, seed: int = 0) -> None:
@@ -43,9 +43,4 @@ def write_walk(folder: Path, camera: Camera, *, seconds: float = SECONDS, seed: 
             video.write(frame)
     finally:
         video.release()
-    _write_truth(folder, camera)
-
-
-def _write_truth(folder: Path, camera: Camera) -> None:
-    """truth.json, which is all that a capture of no stripes holds."""
-    write_stills(folder, camera, placements=[])
+    write_truth(folder, camera)

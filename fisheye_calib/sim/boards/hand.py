@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...geometry.arrays import Floats, GreyImage, Pixels
+from ...geometry.arrays import Floats, GreyImage
 from ..camera import Camera
 from ..screen import clutter
 from .artwork import Artwork
@@ -18,7 +18,6 @@ TABLET = Chequer()
 SECONDS, RATE = 20.0, 15.0  # of a walk, and its frames per second
 READOUT, EXPOSURE = 0.02, 0.004  # s from the top row to the bottom one, and s for which each row gathers light
 GAUSS_POINT = 0.5 / 3**0.5  # of an exposure; the mean of a smooth path is that of two points this far from its middle
-ROW_ROUNDS = 6  # to find the row, and so the time, at which a moving corner is caught
 
 
 def render_walk(
@@ -35,31 +34,16 @@ def render_walk(
     """8-bit frames of a `Walk`. The middle row of frame i is half way through its exposure at i / rate seconds."""
     walk = Walk(camera.fov, seconds=seconds, tremor=tremor, seed=seed)
     artwork, room, rng = board.artwork(), clutter(camera, seed), np.random.default_rng([seed, 5])
-    delays = _delays(camera, np.arange(len(room)), readout)
+    delays = readout * (np.arange(len(room)) / (len(room) - 1) - 0.5)  # s by which each row follows the middle one
     for index in range(round(seconds * rate)):
         yield camera.expose(_light(camera, artwork, walk, index / rate + delays, exposure, room), rng)
-
-
-def walk_corners(camera: Camera, board: Board, walk: Walk, time: float, *, readout: float = READOUT) -> Pixels:
-    """(N, 2) px of `board.corners()` in the frame at `time` s, each as its own row catches it; NaN where unseen."""
-    corners, half_size = board.corners(), board.artwork().half_size
-    delays: Floats = np.zeros(len(corners))
-    for _ in range(ROW_ROUNDS):
-        pixels = Sheet(half_size, *walk.poses(time + delays)).project(camera, corners)
-        delays = np.where(np.isnan(pixels[:, 1]), delays, _delays(camera, pixels[:, 1], readout))
-    return pixels
-
-
-def _delays(camera: Camera, rows: Floats, readout: float) -> Floats:
-    """The s by which each row is read after the middle one."""
-    return readout * (rows / (camera.lens.image_size[1] - 1) - 0.5)
 
 
 def _light(camera: Camera, artwork: Artwork, walk: Walk, times: Floats, exposure: float, room: GreyImage) -> GreyImage:
     """(H, W) linear light of one frame, whose rows are exposed round the (H,) times."""
     # The board's window at the first and at the last moment, and all between them.
     ends = zip(*walk.poses(np.array([times[0] - exposure / 2, times[-1] + exposure / 2])), strict=True)
-    first, last = (Sheet(artwork.half_size, *pose).window(camera) for pose in ends)
+    first, last = (Sheet(artwork.half_size, *pose).region(camera) for pose in ends)
     rows, columns = (slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(first, last, strict=True))
 
     early, late = (

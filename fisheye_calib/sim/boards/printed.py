@@ -146,9 +146,9 @@ def render_board(
     artwork = board.artwork()
     sheet = Sheet(artwork.half_size, *placement.camera_from_screen(), bow)
     light = clutter(camera, placement.room) if background is None else background.astype(np.float32)
-    window = sheet.window(camera)
-    near, patches = patches_seen(sheet.hits(camera, window), sheet.half_size)
-    light[window].flat[near] = artwork.mean_over(patches, light[window].take(near))
+    region = sheet.region(camera)
+    near, patches = patches_seen(sheet.hits(camera, region), sheet.half_size)
+    light[region].flat[near] = artwork.mean_over(patches, light[region].take(near))
     return light
 
 

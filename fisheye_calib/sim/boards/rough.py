@@ -11,8 +11,8 @@ from ...geometry.pixels import pixel_grid
 from ...lens import KannalaBrandtLens
 from ...lens.models.radial import incidence
 from ...observations import Capture, Corners, Observation
+from .. import LENS_KINDS
 from ..camera import Camera, make_camera
-from ..choices import LENS_KINDS
 from ..moulded import moulded
 from .printed import Chessboard, board_placements
 from .sheet import Sheet
@@ -44,7 +44,7 @@ def rough_camera(seed: int, fov: float = 190.0) -> Camera:
 def rough_capture(camera: Camera, seed: int, count: int = 14, out_to_deg: float | None = None) -> Capture:
     """Photographs of BOARD. With `out_to_deg`, whole boards that stay within that angle of the axis."""
     rng = np.random.default_rng([seed, 6])
-    places = BOARD.corners() + rng.normal(0, MISPRINT, BOARD.corners().shape)
+    object_points = BOARD.corners() + rng.normal(0, MISPRINT, BOARD.corners().shape)
     bow, noise = rng.normal(0, BOW, 3), rng.uniform(0.05, 0.2)
     picture = 128 * (
         _angles_deg(camera.lens.unproject(pixel_grid(camera.lens.image_size, PICTURE_STEP))) < camera.fov / 2
@@ -55,7 +55,7 @@ def rough_capture(camera: Camera, seed: int, count: int = 14, out_to_deg: float 
         placement = replace(placement, distance=placement.distance * rng.uniform(1, 1.5))
         while True:
             pixels = Sheet(BOARD.artwork().half_size, *placement.camera_from_screen(), (xx, xy, yy)).project(
-                camera, places
+                camera, object_points
             )
             angles = _angles_deg(camera.lens.unproject(pixels))
             if out_to_deg is None or (angles <= out_to_deg).all():
@@ -63,7 +63,7 @@ def rough_capture(camera: Camera, seed: int, count: int = 14, out_to_deg: float 
             placement = replace(placement, off_axis=0.95 * placement.off_axis)
         pixels += rng.normal(0, noise * rng.uniform(0.7, 1.5), pixels.shape) * (1 + (angles[:, None] / 90) ** 2) / 1.5
         corners = Corners.of_grid(pixels.reshape(BOARD.rows, BOARD.columns, 2))
-        if len(corners.pixels) > len(places) / 3 and min(len(group.counts) for group in corners.line_groups) > 2:
+        if len(corners.pixels) > len(object_points) / 3 and min(len(group.counts) for group in corners.line_groups) > 2:
             observations.append(Observation(str(number), camera.lens.image_size, corners, picture.astype(np.uint8)))
     return Capture(tuple(observations))
 

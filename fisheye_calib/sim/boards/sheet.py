@@ -8,19 +8,20 @@ from typing import TypeAlias
 import numpy as np
 
 from ...geometry.arrays import Floats, Indices, Pixels, PlanePoints, Rotations, Vectors, dot
+from ...geometry.pixels import is_inside
 from ...lens.models.radial import incidence
 from ..camera import RIM_SOFTNESS, Camera
 from ..screen import FAR_AWAY
 from .artwork import Patches
 
 Bow: TypeAlias = tuple[float, float, float]  # m towards the viewer at the sheet's edge, for x^2, xy and y^2
-Window: TypeAlias = tuple[slice, slice]  # rows and columns of a picture
+Region: TypeAlias = tuple[slice, slice]  # rows and columns of a picture
 
 FLAT: Bow = (0.0, 0.0, 0.0)
 VIEWPOINT_ROUNDS = 8  # each shrinks the error by about the pupil's shift over the sheet's distance
-WINDOW_POINTS = 25  # along each side of the sheet, to find its extent in the picture
-WINDOW_MARGIN = 0.01  # of the picture's longer side, for the outline's bulge between those points
-MIN_WINDOW_MARGIN = 3  # px
+REGION_POINTS = 25  # along each side of the sheet, to find its extent in the picture
+REGION_MARGIN = 0.01  # of the picture's longer side, for the outline's bulge between those points
+MIN_REGION_MARGIN = 3  # px
 NEAR_SHEET = 1.25  # times its half size; a pixel whose centre lands farther out sees nothing of the sheet
 
 
@@ -43,13 +44,13 @@ class Sheet:
         x, y = points.T
         normals = self._turned(np.c_[2 * xx * x + xy * y, xy * x + 2 * yy * y, np.ones(len(x))])
         pixels = camera.lens.project(rays)
-        in_frame = ((pixels >= -0.5) & (pixels <= np.array(camera.lens.image_size) - 0.5)).all(axis=1)
+        in_frame = is_inside(pixels, camera.lens.image_size)
         seen = in_frame & (incidence(rays) <= np.radians(camera.fov) / 2) & (dot(rays, normals) > 0)
         return np.where(seen[:, None], pixels, np.nan)
 
-    def window(self, camera: Camera) -> Window:
+    def region(self, camera: Camera) -> Region:
         """A part of the picture, at least 2 px a side, that holds all that the camera sees of the sheet."""
-        steps = np.linspace(-1, 1, WINDOW_POINTS)
+        steps = np.linspace(-1, 1, REGION_POINTS)
         rays = self._rays_to(camera, np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) * self.half_size)
         theta = np.minimum(incidence(rays), (np.radians(camera.fov) + RIM_SOFTNESS) / 2)
         azimuth = np.arctan2(rays[:, 1], rays[:, 0])
@@ -57,18 +58,18 @@ class Sheet:
         size = np.array(camera.lens.image_size)
         if np.isnan(pixels).any():
             return slice(0, size[1]), slice(0, size[0])
-        margin = MIN_WINDOW_MARGIN + WINDOW_MARGIN * size.max()
+        margin = MIN_REGION_MARGIN + REGION_MARGIN * size.max()
         left, top = np.clip(pixels.min(axis=0) - margin, 0, size - 2).astype(int)
         right, bottom = np.clip(pixels.max(axis=0) + margin, 2, size).astype(int)
         return slice(top, bottom), slice(left, right)
 
-    def hits(self, camera: Camera, window: Window) -> Floats:
+    def hits(self, camera: Camera, region: Region) -> Floats:
         """(2, h, w) float32 x and y at which the window's rays meet the sheet's front; far away if they do not."""
         sheet_from_camera = self.camera_from_sheet.reshape(-1, 3, 3).swapaxes(1, 2).astype(np.float32)
         centre = self.centre.reshape(-1, 3, 1).astype(np.float32)
-        directions = (sheet_from_camera @ camera.rays[window].swapaxes(1, 2)).swapaxes(0, 1)
+        directions = (sheet_from_camera @ camera.rays[region].swapaxes(1, 2)).swapaxes(0, 1)
         axis, offset = sheet_from_camera[:, :, 2:].swapaxes(0, 1), (sheet_from_camera @ centre).swapaxes(0, 1)
-        origins = axis * camera.viewpoint[window] - offset
+        origins = axis * camera.viewpoint[region] - offset
         with np.errstate(all="ignore"):
             distance = self._distance_along(origins, directions)
         distance[~((distance > 0) & (distance < FAR_AWAY))] = np.nan

@@ -13,22 +13,22 @@ from itertools import pairwise
 import numpy as np
 
 from ...geometry.arrays import Floats, Indices, Jacobians, Matrices
-from ..linear import best_steps, damped_step, form_values, inverse
+from ..linear import best_steps, costs_at, damped_step, inverse
 from .schur import Elimination
 from .target import Prior, Step
 
 
 @dataclass(frozen=True, eq=False)
-class LensForms:
+class ReducedEquations:
     """(..., P + 1, P + 1) costs of a step of the lens alone, after every other unknown has adjusted."""
 
     total: Matrices  # of all positions
     training: Matrices  # for each position: of those in all other places
     test: Matrices  # for each position: its own, under the shared unknowns that the others find
 
-    def held_out_costs(self, free: Indices, fixed_step: Floats | None = None) -> Floats:
-        """(V,) the cost of each position under the lens that is fitted to all the others."""
-        return form_values(self.test, best_steps(self.training, free, fixed_step))
+    def held_out_costs(self, free: Indices, prior: Matrices | float = 0.0, fixed_step: Floats | None = None) -> Floats:
+        """Returns the (V,) cost of each test, under the lens that its training set and a (P + 1, P + 1) prior give."""
+        return costs_at(self.test, best_steps(self.training + prior, free, fixed_step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +37,13 @@ class NormalEquations:
 
     eliminations: tuple[Elimination, ...]  # one for each target
     shared_priors: tuple[Prior, ...]
-    place_of_position: Indices  # (V,) positions with one label are held out together
+    cluster_of_position: Indices  # (V,) positions with one label are held out together
     lens_prior: Matrices | None = None  # (P + 1, P + 1)
 
     @cached_property
     def lens_size(self) -> int:
         """P, which is 0 for a lens that is held fixed."""
-        return int(self.eliminations[0].forms.shape[1]) - 1 - len(self.shared_priors[0].sigmas)
+        return int(self.eliminations[0].matrices.shape[1]) - 1 - len(self.shared_priors[0].sigmas)
 
     @cached_property
     def shared(self) -> Indices:
@@ -51,14 +51,14 @@ class NormalEquations:
         return np.concatenate(self._shared_of_target)
 
     @cached_property
-    def forms(self) -> Matrices:
+    def matrices(self) -> Matrices:
         """(V, G + 1, G + 1), target after target."""
-        placed = []
+        padded = []
         for elimination, columns in zip(self.eliminations, self._columns_of_target, strict=True):
-            forms = np.zeros((len(elimination.forms), self._size + 1, self._size + 1))
-            forms[:, columns[:, None], columns] = elimination.forms
-            placed.append(forms)
-        return np.concatenate(placed)
+            matrices = np.zeros((len(elimination.matrices), self._size + 1, self._size + 1))
+            matrices[:, columns[:, None], columns] = elimination.matrices
+            padded.append(matrices)
+        return np.concatenate(padded)
 
     @cached_property
     def total(self) -> Matrices:
@@ -67,7 +67,7 @@ class NormalEquations:
         weights = np.concatenate([prior.weights for prior in self.shared_priors])
         rows[np.arange(len(weights)), self.shared] = weights
         rows[:, -1] = weights * np.concatenate([prior.values for prior in self.shared_priors])
-        total: Matrices = self.forms.sum(axis=0) + rows.T @ rows
+        total: Matrices = self.matrices.sum(axis=0) + rows.T @ rows
         if self.lens_prior is not None:
             of_lens = np.r_[np.arange(self.lens_size), self._size]
             total[np.ix_(of_lens, of_lens)] += self.lens_prior
@@ -76,19 +76,19 @@ class NormalEquations:
         return total
 
     @cached_property
-    def lens_forms(self) -> LensForms:
+    def reduced(self) -> ReducedEquations:
         """With the shared unknowns eliminated too."""
-        return self.holding_out(self.forms, self._sum_by_place(self.forms)[self.place_of_position])
+        return self.holding_out(self.matrices, self._sum_by_cluster(self.matrices)[self.cluster_of_position])
 
-    def holding_out(self, tested: Matrices, left_out: Matrices) -> LensForms:
+    def holding_out(self, tested: Matrices, left_out: Matrices) -> ReducedEquations:
         """The forms for (T, G + 1, G + 1) tests, each of which is trained on all but its `left_out`."""
 
-        def substituted(forms: Matrices, s_by_lens: Jacobians) -> Matrices:
-            return np.asarray(np.swapaxes(s_by_lens, -1, -2) @ forms @ s_by_lens)
+        def substituted(matrices: Matrices, s_by_lens: Jacobians) -> Matrices:
+            return np.asarray(np.swapaxes(s_by_lens, -1, -2) @ matrices @ s_by_lens)
 
         training = self.total - left_out
         from_all, from_others = self._s_by_lens(self.total), self._s_by_lens(training)
-        return LensForms(
+        return ReducedEquations(
             substituted(self.total, from_all), substituted(training, from_others), substituted(tested, from_others)
         )
 
@@ -108,10 +108,10 @@ class NormalEquations:
         pairs = zip(self.eliminations, self._columns_of_target, strict=True)
         return np.concatenate([part.line_gradients @ s_by_lens[columns[:-1]] for part, columns in pairs])
 
-    def place_gradients(self) -> Floats:
+    def cluster_gradients(self) -> Floats:
         """(V, P): the same for each place, in the row of its label. The other rows are zero."""
         s_by_lens = self._s_by_lens(self.total)
-        return self._sum_by_place(self.forms @ s_by_lens[:, -1] @ s_by_lens[:, :-1])
+        return self._sum_by_cluster(self.matrices @ s_by_lens[:, -1] @ s_by_lens[:, :-1])
 
     def step(self, free: Indices, damping: float) -> tuple[Floats, list[Step]]:
         """The damped Gauss-Newton step: of the (P,) lens parameters, of which only `free` move, and of each target."""
@@ -120,18 +120,20 @@ class NormalEquations:
         lens_step, pairs = step[: self.lens_size], zip(self.eliminations, self._shared_of_target, strict=True)
         return lens_step, [elimination.back_substitute(lens_step, step[shared]) for elimination, shared in pairs]
 
-    def _sum_by_place(self, values: Floats) -> Floats:
+    def _sum_by_cluster(self, values: Floats) -> Floats:
         """(V, ...) the sum of (V, ...) values over each label."""
-        members = self.place_of_position == np.arange(len(values))[:, None]
+        members = self.cluster_of_position == np.arange(len(values))[:, None]
         return np.asarray((members @ values.reshape(len(values), -1)).reshape(values.shape))
 
-    def _s_by_lens(self, forms: Matrices) -> Jacobians:
+    def _s_by_lens(self, matrices: Matrices) -> Jacobians:
         """(..., G + 1, P + 1): the whole s that minimizes each form, as a function of (lens step, 1)."""
         kept, shared = np.r_[np.arange(self.lens_size), self._size], self.shared
-        result = np.zeros((*forms.shape[:-1], len(kept)))
+        result = np.zeros((*matrices.shape[:-1], len(kept)))
         result[..., kept, np.arange(len(kept))] = 1
         if len(shared):
-            result[..., shared, :] = -inverse(forms[..., shared[:, None], shared]) @ forms[..., shared[:, None], kept]
+            result[..., shared, :] = (
+                -inverse(matrices[..., shared[:, None], shared]) @ matrices[..., shared[:, None], kept]
+            )
         return result
 
     @property

@@ -13,16 +13,16 @@ from ...geometry.arrays import Floats, Indices, Mask, Pixels, length, rms
 from ...lens import Lens, PolynomialLens
 from ...observations import Corners, Edges, Measurement, Observation
 from ..model import Model
-from .board.target import Board
+from .board.target import BoardTarget
 from .equations import NormalEquations
 from .lens_prior import LensPrior
 from .schur import eliminate
-from .screen.target import Screen
+from .screen.target import ScreenTarget
 from .target import Findings, Residuals, Target
 
-TARGETS: dict[type[Measurement], type[Target]] = {Edges: Screen, Corners: Board}
-SAME_PLACE = 0.03  # of the image diagonal, between outlines; views so alike share their errors
-MIN_PLACES = 3  # with fewer, each position stands for itself, so that one can still be held out
+TARGETS: dict[type[Measurement], type[Target]] = {Edges: ScreenTarget, Corners: BoardTarget}
+CLUSTER_RADIUS = 0.03  # of the image diagonal, between outlines; views so alike share their errors
+MIN_CLUSTERS = 3  # with fewer, each position stands for itself, so that one can still be held out
 SMOOTH_RATIO = 1.5  # residual over the scatter of neighbouring points; a sound fit of stripes stays under it
 MIN_SIGMA = 0.002  # px; no edge is known better
 
@@ -127,6 +127,11 @@ class Fit:
         return self.lens
 
     @property
+    def main_part(self) -> TargetFit:
+        """The target whose points have the most weight together."""
+        return max(self.parts, key=lambda part: float(part.weights().sum()))
+
+    @property
     def used(self) -> Mask:
         """For every point, whether it is in use."""
         return np.concatenate([part.used for part in self.parts])
@@ -142,15 +147,15 @@ class Fit:
         return list(compress((o for part in self.parts for o in part.observations), self.used_positions))
 
     @cached_property
-    def place_of_position(self) -> Indices:
+    def cluster_of_position(self) -> Indices:
         """For every position, the first that shows its target in about the same place. They are held out together."""
         outlines = np.array([observation.outline for part in self.parts for observation in part.observations])
-        near = np.linalg.norm(outlines[:, None] - outlines, axis=2) < SAME_PLACE
-        places = np.full(len(outlines), -1)
-        for first in range(len(places)):
-            if places[first] < 0:
-                places[near[first] & (places < 0)] = first
-        return places if len(set(places[self.used_positions])) >= MIN_PLACES else np.arange(len(places))
+        near = np.linalg.norm(outlines[:, None] - outlines, axis=2) < CLUSTER_RADIUS
+        clusters = np.full(len(outlines), -1)
+        for first in range(len(clusters)):
+            if clusters[first] < 0:
+                clusters[near[first] & (clusters < 0)] = first
+        return clusters if len(set(clusters[self.used_positions])) >= MIN_CLUSTERS else np.arange(len(clusters))
 
     @cached_property
     def points(self) -> Pixels:
@@ -189,7 +194,7 @@ class Fit:
 
     def cost(self, reference: Fit) -> float:
         """In variances: over the points, and at the noise, of `reference`, so that two fits can be compared."""
-        of_lens = 0.0 if self.prior is None else float(self.prior.form(self.polynomial)[-1, -1])
+        of_lens = 0.0 if self.prior is None else float(self.prior.normal_matrix(self.polynomial)[-1, -1])
         return of_lens + sum(part.cost(other) for part, other in zip(self.parts, reference.parts, strict=True))
 
     def free(self, model: Model | None) -> Indices:
@@ -204,5 +209,5 @@ class Fit:
             weights = weighing.weights(robust=robust)
             eliminations.append(eliminate(part.target, part.residuals.values, derivatives, weights))
         priors = tuple(part.target.shared_prior for part in self.parts)
-        lens_prior = self.prior.form(self.polynomial) if by_lens and self.prior is not None else None
-        return NormalEquations(tuple(eliminations), priors, (reference or self).place_of_position, lens_prior)
+        lens_prior = self.prior.normal_matrix(self.polynomial) if by_lens and self.prior is not None else None
+        return NormalEquations(tuple(eliminations), priors, (reference or self).cluster_of_position, lens_prior)

@@ -43,7 +43,7 @@ class LensPrior:
         to_rim, to_data = (float(length(pixels - area.centre).max()) for pixels in (area.rim(), points))
         return cls(area, max(to_data, min(to_rim, BEYOND_DATA * to_data)))
 
-    def form(self, lens: PolynomialLens) -> Matrices:
+    def normal_matrix(self, lens: PolynomialLens) -> Matrices:
         """(P + 1, P + 1): the cost of a step of the lens's parameters, in the data's variances."""
         parameters, likely, sigmas = lens.parameters, lens.parameters, np.full(len(lens.parameters), np.inf)
         if self.area.radii is not None:

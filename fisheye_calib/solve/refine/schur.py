@@ -22,7 +22,7 @@ EMPTY_DIAGONAL = 1e-30  # the same, for an unknown that no residual depends on
 class Elimination:
     """With s = (lens step, shared step, 1), position p costs s' forms[p] s after its own unknowns have adjusted."""
 
-    forms: Matrices  # (V, G + 1, G + 1), in variances
+    matrices: Matrices  # (V, G + 1, G + 1), in variances
     line_gradients: Floats  # (lines, G): each line's part of the gradient
     pose_by_s: Jacobians  # (V, Q, G + 1): the best step of each pose
     angle_by_pose_and_s: Jacobians  # (lines, Q + G + 1): the best step of each line angle; empty if there are none
@@ -54,9 +54,9 @@ def eliminate(target: Target, residuals: Floats, derivatives: Derivatives, weigh
 
     blocks = np.split(rows, dimensions * run_starts(target.position_of_point)[1:])
     solved = map(_eliminate_pose, blocks, pose_prior.values, pose_prior.weights)
-    forms, pose_by_s, gradients, variances = zip(*solved, strict=True)
+    matrices, pose_by_s, gradients, variances = zip(*solved, strict=True)
     return Elimination(
-        forms=np.array(forms),
+        matrices=np.array(matrices),
         line_gradients=np.add.reduceat(np.concatenate(gradients), dimensions * line_starts),
         pose_by_s=np.array(pose_by_s),
         angle_by_pose_and_s=angle_by_pose_and_s,

@@ -102,7 +102,7 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Posterior:
     """A target's fit at its minimum."""
 
     residuals: Residuals
@@ -174,7 +174,7 @@ class Target(ABC):
         """The target with its bend terms set free, or None if it has none that are held."""
         return None
 
-    def learnt(self, evidence: Evidence) -> Target:
+    def learnt(self, posterior: Posterior) -> Target:
         """The target with its priors and its points' noise set by what the fit has shown."""
         return self
 

@@ -7,14 +7,16 @@ from collections.abc import Sequence
 from ipaddress import ip_address
 
 import cv2
-
-from .qr import qr_text
+import numpy as np
 
 LOOPBACK_ONLY = (
     "A phone or tablet cannot open this address: the pages are served to this machine only. "
     "To let other devices in, start again with page_host:=0.0.0.0"
 )
 NO_NETWORK = "No network address was found, so a phone may not reach this machine. Connect both to one network."
+QUIET_ZONE = 4  # light modules round the code, as the standard asks
+BLOCKS = np.array(list(" ▄▀█"))  # by 2 * (the upper module is light) + (the lower one is)
+WHITE_ON_BLACK, PLAIN = "\x1b[97;40m", "\x1b[0m"  # on a light terminal, the code would otherwise be its own negative
 
 
 def invitation(bound: str, port: int, wanted_port: int, token: str, own_addresses: Sequence[str]) -> list[str]:
@@ -40,3 +42,18 @@ def invitation(bound: str, port: int, wanted_port: int, token: str, own_addresse
     elif is_everywhere and not own_addresses:
         messages.append(NO_NETWORK)
     return messages
+
+
+def qr_text(text: str) -> str | None:
+    """Lines of equal width, with two modules in each character. None if this OpenCV cannot encode `text`."""
+    create = getattr(cv2, "QRCodeEncoder_create", None)  # OpenCV 4.5.4 has none
+    if create is None:
+        return None
+    try:
+        dark = np.asarray(create().encode(text)) == 0
+    except cv2.error:
+        return None
+    rows, columns = np.nonzero(dark)
+    light = np.pad(~dark[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1], QUIET_ZONE, constant_values=1)
+    light = np.pad(light, [(0, len(light) % 2), (0, 0)], constant_values=1)
+    return "\n".join(WHITE_ON_BLACK + "".join(row) + PLAIN for row in BLOCKS[2 * light[::2] + light[1::2]])

@@ -13,7 +13,7 @@ import numpy as np
 from ...detect.coverage import Coverage, measure_coverage
 from ...detect.grey import picture_of_frame
 from ...detect.problems import Problem
-from ...detect.stripes.directions import DIRECTIONS, Direction, same_place
+from ...detect.stripes.directions import DIRECTIONS, Direction, same_pose
 from ...detect.two_lenses import require_one_circle
 from ...detect.visible_area import visible_area
 from ...errors import CalibrationError, InputError
@@ -167,7 +167,7 @@ class LiveCapture:
         if found or len(self._reader.directions) != directions_before:  # glare may leave one direction, again and again
             self._progress_at = now
         newest = (found or self._reader.directions)[-1]
-        self._elsewhere = self._done_place is None or not same_place(self._done_place, newest)
+        self._elsewhere = self._done_place is None or not same_pose(self._done_place, newest)
 
     def _diagnose_if_stuck(self, now: float) -> None:
         """Tells the user why the recent frames made no round, at most once in DIAGNOSIS_PERIOD."""

@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...detect.boards.novelty import most_alike
 from ...detect.boards.search import find_boards, observations_of
-from ...detect.boards.stream import WINDOW, FramePicker, Moment
+from ...detect.boards.stream import WINDOW, FramePicker, PickedFrame
 from ...detect.problems import DetectionError, Problem
-from ...detect.repeats import find_repeated
+from ...detect.repeats import find_repeated, most_alike
 from ...detect.stripes.rounds import observe_round
 from ...detect.stripes.stream import Round, StreamReader
 from ...errors import CalibrationError
@@ -73,10 +72,10 @@ class Watch:
 
     def flush(self, positions: Sequence[Observation]) -> Sighting:
         """For a stream that has ended or paused."""
-        found, moment = self.stripes.flush(), self._picker.flush()
+        found, picked = self.stripes.flush(), self._picker.flush()
         if found is not None and self._last is not None:
             return self._see_round(found, self._last, positions)
-        return self._see_boards(moment, positions)
+        return self._see_boards(picked, positions)
 
     def _see_round(self, found: Round, last: Frame, positions: Sequence[Observation]) -> Sighting:
         try:
@@ -86,18 +85,18 @@ class Watch:
         repeated = find_repeated(observation, positions)
         return Sighting([] if repeated else [observation], repeated, observation, round=found)
 
-    def _see_boards(self, moment: Moment | None, positions: Sequence[Observation]) -> Sighting:
+    def _see_boards(self, picked: PickedFrame | None, positions: Sequence[Observation]) -> Sighting:
         sighting = Sighting()
-        if moment is None or self._count - self._stripes_at < STRIPES_LINGER:
+        if picked is None or self._count - self._stripes_at < STRIPES_LINGER:
             return sighting
-        boards = find_boards(moment.frame.image, self._hints, self._rough_lens(positions), SEARCH_PIXELS)
+        boards = find_boards(picked.frame.image, self._hints, self._rough_lens(positions), SEARCH_PIXELS)
         self._note_motion(np.array([board.pixels.mean(axis=0) for board in boards]).reshape(-1, 2))
-        boards = [moment.with_velocities(board) for board in boards]
+        boards = [picked.with_velocities(board) for board in boards]
         for board, observation in zip(
-            boards, observations_of(f"frame {moment.number}", moment.frame, boards), strict=True
+            boards, observations_of(f"frame {picked.number}", picked.frame, boards), strict=True
         ):
             sighting.latest = sighting.latest or observation
-            if moment.is_too_fast(board):
+            if picked.is_too_fast(board):
                 sighting.problem = Problem.TOO_FAST
             elif alike := most_alike(observation, positions):
                 sighting.repeated = alike

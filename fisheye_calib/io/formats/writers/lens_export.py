@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from ....errors import InputError
 from ....lens import Lens, require_lens
-from ....lens.fitting.convert import Samples, fit_kannala_brandt, fit_ocam, fit_ocam_inverse
-from ....lens.fitting.refit import fit_model, fit_ocam_affine
+from ....lens.fitting.convert import Samples, fit_kannala_brandt, fit_model, fit_ocam, fit_ocam_affine, fit_ocam_inverse
 from ....lens.fitting.terms import FISHEYE_D, PINHOLE, PINHOLE_D, THIN_PRISM_D
 from ...documents import plain_name
 from .. import colmap, ocamcalib, ros

@@ -26,7 +26,7 @@ class Known(IntEnum):
 
     NOTHING = 0
     DIRECTION = 1  # x is along the board's longer side
-    PLACES = 2
+    CORNERS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class BoardLayout:
         if seen[0].numbered:
             first = np.concatenate(indices).min(axis=0) // 2 * 2
             indices = [each - first for each in indices]
-            size, known, symmetries = np.concatenate(indices).max(axis=0) + 1, np.full(len(seen), Known.PLACES), (0,)
+            size, known, symmetries = np.concatenate(indices).max(axis=0) + 1, np.full(len(seen), Known.CORNERS), (0,)
         else:
             indices = [each - each.min(axis=0) // 2 * 2 for each in indices]
             size, known = _size_and_known(np.array([each.max(axis=0) + 1 for each in indices]), seen[0].gap == 1)
@@ -70,15 +70,15 @@ class BoardLayout:
         return np.asarray(self._in_squares(self.size - 1) / 2 / self.half_width)
 
     @cached_property
-    def places(self) -> PlanePoints:
+    def object_points(self) -> PlanePoints:
         """(N, 2) in each position's own axes: about the board's middle if that is known, or else its own."""
-        places = self._in_squares(self.indices) / self.half_width
-        return np.where(self.is_placed[:, None], places - self.half_sides, self.centred(places))
+        object_points = self._in_squares(self.indices) / self.half_width
+        return np.where(self.is_identified[:, None], object_points - self.half_sides, self.centred(object_points))
 
     @cached_property
-    def is_placed(self) -> Mask:
+    def is_identified(self) -> Mask:
         """(N,) the corners whose place on the board is known."""
-        return np.asarray(self.known[self.position_of_point] == Known.PLACES)
+        return np.asarray(self.known[self.position_of_point] == Known.CORNERS)
 
     @property
     def board_from_own(self) -> Rotations:
@@ -86,16 +86,16 @@ class BoardLayout:
         return np.asarray(QUARTER_TURNS[self.turns[self.position_of_point]])
 
     @cached_property
-    def board_places(self) -> PlanePoints:
-        """(N, 2) `places` in the board's axes."""
-        return np.asarray(np.einsum("nij,nj->ni", self.board_from_own[:, :2, :2], self.places))
+    def board_points(self) -> PlanePoints:
+        """(N, 2) `object_points` in the board's axes."""
+        return np.asarray(np.einsum("nij,nj->ni", self.board_from_own[:, :2, :2], self.object_points))
 
     @cached_property
     def corner_numbers(self) -> Indices:
         """(N,) the same for the same corner of the board. Only those of placed corners mean anything."""
         doubled = np.einsum("nij,nj->ni", self.board_from_own[:, :2, :2], 2 * self.indices - (self.size - 1))
         column, row = ((doubled + self.size - 1) // 2).T
-        return np.where(self.is_placed, row * self.size[0] + column, 0)
+        return np.where(self.is_identified, row * self.size[0] + column, 0)
 
     def centred(self, values: PlanePoints) -> PlanePoints:
         """(N, 2) values, less the mean of each one's position."""
@@ -105,7 +105,7 @@ class BoardLayout:
 
     def turned(self, turns: Indices) -> BoardLayout:
         """With new (V,) quarter turns, for the positions whose places are known."""
-        return replace(self, turns=np.where(self.known == Known.PLACES, turns, 0))
+        return replace(self, turns=np.where(self.known == Known.CORNERS, turns, 0))
 
     def _in_squares(self, indices: Indices) -> Floats:
         return np.asarray(indices // 2 * (1 + self.gap) + indices % 2)
@@ -119,7 +119,7 @@ def _size_and_known(extents: Indices, is_chessboard: bool) -> tuple[Indices, Ind
     known = np.full(len(extents), Known.NOTHING)
     if is_chessboard:
         known[(extents[:, 0] > size[1]) & (extents[:, 0] > extents[:, 1])] = Known.DIRECTION
-        known[(extents == size).all(axis=1)] = Known.PLACES
+        known[(extents == size).all(axis=1)] = Known.CORNERS
     return size, known
 
 

@@ -7,23 +7,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ....geometry.arrays import Floats, Indices, Jacobians, Mask, Vectors, run_starts
-from ...linear import best_steps, form_values
+from ...linear import best_steps, costs_at
 from .layout import BoardLayout
-from .shape import USUAL_FLAWS, Flaw, shape_modes
+from .shape import USUAL_SIGMAS, Deformation, shape_modes
 
 TURN_GAIN = 0.95  # of a position's cost; another way round must fit so much better
 OFFSET_SIGMAS = np.array([3e-5, 1e-4, 3e-4, 1e-3, 3e-3])  # in half-widths; the one that predicts best is taken
 OFFSET_GAIN = 0.97  # of the cost, which the offsets must reach to be used at all
-USUAL_FLAW_WEIGHT = 0.3  # in modes: how much the usual size of a flaw counts beside the measured one
-MAX_FLAW = 10.0  # times the usual size; a position that needs more is not of a board
+USUAL_SIGMA_WEIGHT = 0.3  # in modes: how much the usual size of a flaw counts beside the measured one
+MAX_SIGMA_RATIO = 10.0  # times the usual size; a position that needs more is not of a board
 # Of the measured size. Each position's own terms also soak up other errors, and cost knowledge of the lens.
-FLEX_CAUTION, TREMOR_CAUTION = 0.3, 0.3
+FLEX_SHRINKAGE, VELOCITY_SHRINKAGE = 0.3, 0.3
 USUAL_NOISE_WEIGHT = 20.0  # in corners: the same, for the usual noise of a position
 # A position that fits badly may be the only one that shows the lens to be wrong, so its weight falls only so far.
 NOISE_SHARES = 0.8, 1.6
 
 
-class Seen(NamedTuple):
+class CornerResiduals(NamedTuple):
     """N corners under the present fit."""
 
     residuals: Floats  # (N, 2) px
@@ -36,55 +36,55 @@ class Seen(NamedTuple):
         return np.asarray(self.residuals + np.einsum("nij,nj->ni", self.by_corner, displacements))
 
 
-def best_turns(layout: BoardLayout, sizes: Floats, offsets: Vectors, seen: Seen) -> BoardLayout:
+def best_turns(layout: BoardLayout, sizes: Floats, offsets: Vectors, corners: CornerResiduals) -> BoardLayout:
     """Turns each position that the shape, with its (K,) `sizes`, fits better another way round."""
-    if len(layout.symmetries) == 1 or not layout.is_placed.any():
+    if len(layout.symmetries) == 1 or not layout.is_identified.any():
         return layout
     present = shape_modes(layout).displacements @ sizes + offsets
     mean_offsets = _sums(layout, np.einsum("nij,nj->ni", layout.board_from_own, offsets))
     mean_offsets /= np.maximum(_sums(layout, np.ones(len(offsets))), 1)[:, None]
-    costs = [TURN_GAIN * _position_costs(layout, seen, seen.residuals)]
+    costs = [TURN_GAIN * _position_costs(layout, corners, corners.residuals)]
     for turn in layout.symmetries[1:]:
         turned = layout.turned((layout.turns + turn) % 4)
         other_offsets = np.einsum("nji,nj->ni", turned.board_from_own, mean_offsets[turned.corner_numbers])
         other = shape_modes(turned).displacements @ sizes + other_offsets
-        costs.append(_position_costs(layout, seen, seen.moved(other - present)))
+        costs.append(_position_costs(layout, corners, corners.moved(other - present)))
     return layout.turned((layout.turns + np.array(layout.symmetries)[np.argmin(costs, axis=0)]) % 4)
 
 
-def corner_offsets(layout: BoardLayout, offsets: Vectors, seen: Seen) -> tuple[Vectors, Floats]:
+def corner_offsets(layout: BoardLayout, offsets: Vectors, corners: CornerResiduals) -> tuple[Vectors, Floats]:
     """Each corner's (N, 3) offset, and the (N, 2) residuals that then remain.
 
     An offset is found from the other positions alone, so it cannot fit its own position's noise.
     """
-    bare, weights = seen.moved(-offsets), seen.weights * layout.is_placed
-    jacobians = seen.by_corner @ layout.board_from_own.transpose(0, 2, 1)
+    bare, weights = corners.moved(-offsets), corners.weights * layout.is_identified
+    jacobians = corners.by_corner @ layout.board_from_own.transpose(0, 2, 1)
     weighted = (jacobians * weights[:, None, None]).transpose(0, 2, 1)
     normal, gradient = weighted @ jacobians, weighted @ bare[:, :, None]
     normal, gradient = (_sums(layout, own)[layout.corner_numbers] - own for own in (normal, gradient))
     best, lowest = np.zeros_like(offsets), OFFSET_GAIN * weights @ np.sum(bare**2, axis=1)
-    for sigma in OFFSET_SIGMAS if layout.is_placed.any() else ():
-        on_board = -np.linalg.solve(normal + np.eye(3) / sigma**2, gradient)[:, :, 0] * layout.is_placed[:, None]
+    for sigma in OFFSET_SIGMAS if layout.is_identified.any() else ():
+        on_board = -np.linalg.solve(normal + np.eye(3) / sigma**2, gradient)[:, :, 0] * layout.is_identified[:, None]
         trial = np.einsum("nji,nj->ni", layout.board_from_own, on_board)
-        cost = weights @ np.sum(seen.moved(trial - offsets) ** 2, axis=1)
+        cost = weights @ np.sum(corners.moved(trial - offsets) ** 2, axis=1)
         if cost < lowest:
             best, lowest = trial, cost
-    return best, seen.moved(best - offsets)
+    return best, corners.moved(best - offsets)
 
 
-def flaw_sizes(
-    present: Floats, *, flaws: Indices, shares: Floats, values: Floats, variances: Floats, is_filmed: bool
+def deformation_sigmas(
+    present: Floats, *, kinds: Indices, shares: Floats, values: Floats, variances: Floats, is_filmed: bool
 ) -> Floats:
     """MacKay's update of each flaw's sigma, from its modes' values and how well the data determines them."""
     free = shares > 0
-    flaws, values, variances = flaws[free], values[free] / shares[free], variances[free] / shares[free] ** 2
-    determined = np.clip(1 - variances / present[flaws] ** 2, 0, 1)
-    squares, count = (np.bincount(flaws, terms, len(present)) for terms in (values**2, determined))
-    sizes = np.sqrt((squares + USUAL_FLAW_WEIGHT * USUAL_FLAWS**2) / (count + USUAL_FLAW_WEIGHT))
-    sizes = np.minimum(sizes, MAX_FLAW * USUAL_FLAWS)
-    sizes[[Flaw.FLEX, Flaw.UNPLACED_FLEX]] *= FLEX_CAUTION
+    kinds, values, variances = kinds[free], values[free] / shares[free], variances[free] / shares[free] ** 2
+    determined = np.clip(1 - variances / present[kinds] ** 2, 0, 1)
+    squares, count = (np.bincount(kinds, terms, len(present)) for terms in (values**2, determined))
+    sizes = np.sqrt((squares + USUAL_SIGMA_WEIGHT * USUAL_SIGMAS**2) / (count + USUAL_SIGMA_WEIGHT))
+    sizes = np.minimum(sizes, MAX_SIGMA_RATIO * USUAL_SIGMAS)
+    sizes[[Deformation.FLEX, Deformation.UNSHARED_FLEX]] *= FLEX_SHRINKAGE
     if not is_filmed:
-        sizes[Flaw.TREMOR] *= TREMOR_CAUTION
+        sizes[Deformation.VELOCITY] *= VELOCITY_SHRINKAGE
     return np.asarray(sizes)
 
 
@@ -113,14 +113,14 @@ def height_map(layout: BoardLayout, depths: Floats) -> Floats:
 def _sums(layout: BoardLayout, values: Floats) -> Floats:
     """(corners of the board, ...) sums of (N, ...) values over the positions that show each."""
     sums = np.zeros((int(np.prod(layout.size)), *values.shape[1:]))
-    np.add.at(sums, layout.corner_numbers[layout.is_placed], values[layout.is_placed])
+    np.add.at(sums, layout.corner_numbers[layout.is_identified], values[layout.is_identified])
     return sums
 
 
-def _position_costs(layout: BoardLayout, seen: Seen, residuals: Floats) -> Floats:
+def _position_costs(layout: BoardLayout, corners: CornerResiduals, residuals: Floats) -> Floats:
     """(V,) variances, after each position's pose has adjusted to the (N, 2) residuals."""
-    rows = np.concatenate([seen.by_pose, residuals[:, :, None]], axis=2) * np.sqrt(seen.weights)[:, None, None]
+    rows = np.concatenate([corners.by_pose, residuals[:, :, None]], axis=2) * np.sqrt(corners.weights)[:, None, None]
     blocks = np.split(rows.reshape(-1, rows.shape[2]), 2 * run_starts(layout.position_of_point)[1:])
-    forms = np.array([block.T @ block for block in blocks])
-    steps = best_steps(forms, np.arange(rows.shape[2] - 1))
-    return form_values(forms, steps)
+    matrices = np.array([block.T @ block for block in blocks])
+    steps = best_steps(matrices, np.arange(rows.shape[2] - 1))
+    return costs_at(matrices, steps)

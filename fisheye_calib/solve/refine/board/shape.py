@@ -19,7 +19,7 @@ TURN_SHARE = 0.6  # how far a trembling hand's turn moves the board's edge, besi
 FALL_OFF = 0.6  # of a mode's likely size, with each degree
 
 
-class Flaw(IntEnum):
+class Deformation(IntEnum):
     """Modes of one flaw share a prior, whose size is learnt from the data."""
 
     BOW = 0
@@ -28,49 +28,50 @@ class Flaw(IntEnum):
     PRINT = 3  # pitch that varies over the board
     GAP = 4
     FLEX = 5
-    UNPLACED_FLEX = 6  # also stands for the shape that a position cannot share
-    UNPLACED_PITCH = 7
-    TREMOR = 8  # how far it moves while a rolling shutter reads a frame, beyond what neighbouring frames show
+    UNSHARED_FLEX = 6  # also stands for the shape that a position cannot share
+    UNSHARED_PITCH = 7
+    VELOCITY = 8  # how far it moves while a rolling shutter reads a frame, beyond what neighbouring frames show
 
 
 # In half-widths of the board. For an A3 sheet, 0.005 is a millimetre.
-USUAL_FLAWS = np.array([0.01, 0.002, 0.005, 0.0005, 0.05, 0.002, 0.003, 0.002, 0.002])
+USUAL_SIGMAS = np.array([0.01, 0.002, 0.005, 0.0005, 0.05, 0.002, 0.003, 0.002, 0.002])
 
 
 class Modes(NamedTuple):
     """K ways in which N corners may be displaced."""
 
     displacements: Jacobians  # (N, 3, K) in each position's own axes
-    flaws: Indices  # (K,) of Flaw
+    kinds: Indices  # (K,) of Flaw
     shares: Floats  # (K,) of the flaw's size, that each is likely to have
 
 
 def shape_modes(layout: BoardLayout) -> Modes:
     """Those that all positions share. A position takes part in as many as its place on the board is known for."""
-    places, zero = layout.board_places, np.zeros(len(layout.places))
+    object_points, zero = layout.board_points, np.zeros(len(layout.object_points))
     known = layout.known[layout.position_of_point]
-    round_bow, *other_bows = _bows(places)
-    modes = [(Flaw.BOW, 1.0, Known.NOTHING, round_bow)]
-    modes += [(Flaw.BOW, 1.0, Known.DIRECTION, bow) for bow in other_bows]
-    modes += [(Flaw.PITCH, 1.0, Known.DIRECTION, pitch) for pitch in _pitches(places)]
+    round_bow, *other_bows = _bows(object_points)
+    modes = [(Deformation.BOW, 1.0, Known.NOTHING, round_bow)]
+    modes += [(Deformation.BOW, 1.0, Known.DIRECTION, bow) for bow in other_bows]
+    modes += [(Deformation.PITCH, 1.0, Known.DIRECTION, pitch) for pitch in _pitches(object_points)]
     if layout.gap != 1:
-        x, y = layout.centred((layout.indices // 2) / layout.half_width - layout.places / (1 + layout.gap)).T
-        modes.append((Flaw.GAP, 1.0, Known.NOTHING, (x, y, zero)))
-    if layout.is_placed.any():
-        along_x, along_y = (legvander(axis, max(RIPPLE_DEGREES)).T for axis in (places / layout.half_sides).T)
+        x, y = layout.centred((layout.indices // 2) / layout.half_width - layout.object_points / (1 + layout.gap)).T
+        modes.append((Deformation.GAP, 1.0, Known.NOTHING, (x, y, zero)))
+    if layout.is_identified.any():
+        along_x, along_y = (legvander(axis, max(RIPPLE_DEGREES)).T for axis in (object_points / layout.half_sides).T)
         for degree in RIPPLE_DEGREES:
             share = FALL_OFF ** (degree - RIPPLE_DEGREES[0])
             for wave in (along_x[i] * along_y[degree - i] for i in range(degree + 1)):
-                modes.append((Flaw.RIPPLE, share, Known.PLACES, (zero, zero, wave)))
+                modes.append((Deformation.RIPPLE, share, Known.CORNERS, (zero, zero, wave)))
         for degree in PRINT_DEGREES:
             share = FALL_OFF ** (degree - PRINT_DEGREES[0])
             for wave in (along_x[i] * along_y[degree - i] for i in range(degree + 1)):
                 modes += [
-                    (Flaw.PRINT, share, Known.PLACES, shift) for shift in ((wave, zero, zero), (zero, wave, zero))
+                    (Deformation.PRINT, share, Known.CORNERS, shift)
+                    for shift in ((wave, zero, zero), (zero, wave, zero))
                 ]
-    flaws, shares, needs, fields = map(np.array, zip(*modes, strict=True))
+    kinds, shares, needs, fields = map(np.array, zip(*modes, strict=True))
     on_board = fields.T * (known[:, None] >= needs)[:, None, :]
-    return Modes(layout.board_from_own.transpose(0, 2, 1) @ on_board, flaws, shares)
+    return Modes(layout.board_from_own.transpose(0, 2, 1) @ on_board, kinds, shares)
 
 
 def own_modes(layout: BoardLayout, read_times: Floats) -> Jacobians:
@@ -78,33 +79,37 @@ def own_modes(layout: BoardLayout, read_times: Floats) -> Jacobians:
 
     `read_times` (N,) tell when each corner's row was read, in frames from the middle of its board.
     """
-    (x, y), zero, one = layout.places.T, np.zeros(len(read_times)), np.ones(len(read_times))
+    (x, y), zero, one = layout.object_points.T, np.zeros(len(read_times)), np.ones(len(read_times))
     slides = np.array([(one, zero, zero), (zero, one, zero), (zero, zero, one)])
     turns = TURN_SHARE * np.array([(zero, zero, x), (zero, zero, y), (-y, x, zero)])
-    fields = [*_bows(layout.places), *_pitches(layout.places), *slides * read_times, *turns * read_times]
+    fields = [*_bows(layout.object_points), *_pitches(layout.object_points), *slides * read_times, *turns * read_times]
     return np.ascontiguousarray(np.array(fields).T)
 
 
-def own_flaws(layout: BoardLayout, haste: Floats) -> tuple[Indices, Floats]:
+def own_mode_priors(layout: BoardLayout, speed_factors: Floats) -> tuple[Indices, Floats]:
     """(V, 11) the flaw of each of `own_modes` in each position, and its share: zero where the board's own holds.
 
-    `haste` (V,) is how much less sure each position's velocity is than that of a board in a steady hand.
+    `speed_factors` (V,) is how much less sure each position's velocity is than that of a board in a steady hand.
     """
-    flaws = np.repeat([[Flaw.UNPLACED_FLEX, Flaw.UNPLACED_PITCH, Flaw.TREMOR]] * len(layout.known), [3, 2, 6], axis=1)
-    flaws[layout.known == Known.PLACES, :3] = Flaw.FLEX
-    shares = np.ones(flaws.shape)
+    kinds = np.repeat(
+        [[Deformation.UNSHARED_FLEX, Deformation.UNSHARED_PITCH, Deformation.VELOCITY]] * len(layout.known),
+        [3, 2, 6],
+        axis=1,
+    )
+    kinds[layout.known == Known.CORNERS, :3] = Deformation.FLEX
+    shares = np.ones(kinds.shape)
     shares[layout.known != Known.NOTHING, 3:5] = 0
-    shares[:, 5:] = haste[:, None]
-    return flaws, shares
+    shares[:, 5:] = speed_factors[:, None]
+    return kinds, shares
 
 
-def _bows(places: PlanePoints) -> list[tuple[Floats, Floats, Floats]]:
+def _bows(object_points: PlanePoints) -> list[tuple[Floats, Floats, Floats]]:
     """A bowl, which looks the same from every side, and two saddles."""
-    (x, y), zero = places.T, np.zeros(len(places))
+    (x, y), zero = object_points.T, np.zeros(len(object_points))
     return [(zero, zero, height) for height in (x * x + y * y, x * x - y * y, 2 * x * y)]
 
 
-def _pitches(places: PlanePoints) -> list[tuple[Floats, Floats, Floats]]:
+def _pitches(object_points: PlanePoints) -> list[tuple[Floats, Floats, Floats]]:
     """A stretch and a shear, which leave the area as it is."""
-    (x, y), zero = places.T, np.zeros(len(places))
+    (x, y), zero = object_points.T, np.zeros(len(object_points))
     return [(x, -y, zero), (y, x, zero)]

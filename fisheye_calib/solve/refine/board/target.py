@@ -25,8 +25,8 @@ from ....lens.models.radial import incidence
 from ....observations import Corners, Observation
 from ..target import (
     Derivatives,
-    Evidence,
     Findings,
+    Posterior,
     Prior,
     Residuals,
     Step,
@@ -37,21 +37,21 @@ from ..target import (
 )
 from . import learning
 from .layout import BoardLayout
-from .shape import USUAL_FLAWS, Modes, own_flaws, own_modes, shape_modes
+from .shape import USUAL_SIGMAS, Modes, own_mode_priors, own_modes, shape_modes
 
 PUPIL, READOUT = 0, 1  # the first shared unknowns
 USUAL_OPTICS = np.array([0.008, 0.5])  # 1.5 mm for an A3 sheet; and a rolling shutter takes part of a frame's time
 PUPIL_SIGMAS = 0.003, 0.03  # below and above that: a pupil moves forward, and beside a small board it moves far
 READOUT_SIGMA = 0.5
-BRISK = 0.003  # image diagonals a frame, at which a measured velocity is half as sure as at rest
+DOUBLING_SPEED = 0.003  # image diagonals a frame, at which a measured velocity is half as sure as at rest
 SLOW_SHARE = 0.3  # of the positions, that keep their whole weight however fast they are
-UNTRACKED_HASTE = 30.0  # the same factor, for a board in a stream whose velocity could not be measured
+UNTRACKED_SPEED_FACTOR = 30.0  # the same factor, for a board in a stream whose velocity could not be measured
 MOTION_BIAS = 2.7  # sigmas of a corner: what smear and a video codec do to the lens, in all frames alike
 MAX_PUPIL_ANGLE = np.radians(125)  # theta / sin theta has no bound, but a pupil stays inside its lens
 
 
 @dataclass(frozen=True, eq=False)
-class Board(Target):
+class BoardTarget(Target):
     """The target of Corners. A position's unknowns: a turn in its own axes, a shift in the camera's, its flex."""
 
     # The larger errors of a paper board are bends, which average out, and not blunders.
@@ -70,40 +70,46 @@ class Board(Target):
     pixels: Pixels  # (N, 2)
     detection_sigmas: Floats  # (N,) px, as the detector stated them
     skews: Pixels  # (N, 2) px by which a shutter that takes a whole frame's time would displace each
-    haste: Floats  # (V,) see `own_flaws`
+    speed_factors: Floats  # (V,) see `own_mode_priors`
     layout: BoardLayout
     modes: Modes
     own_modes: Jacobians  # (N, 3, F)
     camera_from_board: Transform  # (V,)
     flex: Floats  # (V, F) the size of each
     shared: Floats  # (2 + K,) the optics, and then the size of each mode
-    flaw_sizes: Floats  # for each Flaw, the sigma of its prior
+    deformation_sigmas: Floats  # for each Flaw, the sigma of its prior
     offsets: Vectors  # (N, 3) of each corner, as the other positions show it
     noise_shares: Floats  # (N,)
 
     @classmethod
-    def posed(cls, observations: Sequence[Observation], lens: Lens) -> Board:
+    def posed(cls, observations: Sequence[Observation], lens: Lens) -> BoardTarget:
         seen = [o.measurement for o in observations if isinstance(o.measurement, Corners)]
         layout, pixels = BoardLayout.of(seen), np.concatenate([corners.pixels for corners in seen])
         cuts, modes = run_starts(layout.position_of_point)[1:], shape_modes(layout)
-        rays, places = np.split(np.nan_to_num(lens.unproject(pixels)), cuts), np.split(layout.places, cuts)
+        rays, object_points = (
+            np.split(np.nan_to_num(lens.unproject(pixels)), cuts),
+            np.split(layout.object_points, cuts),
+        )
         velocities = np.concatenate([np.zeros_like(c.pixels) if c.velocities is None else c.velocities for c in seen])
         read_times = layout.centred(pixels)[:, 1] / lens.image_size[1]
-        haste = np.array(
-            [_haste(observation.stamp, c, lens.image_size) for observation, c in zip(observations, seen, strict=True)]
+        speed_factors = np.array(
+            [
+                _speed_factor(observation.stamp, c, lens.image_size)
+                for observation, c in zip(observations, seen, strict=True)
+            ]
         )
         return cls(
             pixels=pixels,
             detection_sigmas=np.concatenate([np.zeros(len(c.pixels)) if c.sigmas is None else c.sigmas for c in seen]),
             skews=velocities * read_times[:, None],
-            haste=haste,
+            speed_factors=speed_factors,
             layout=layout,
             modes=modes,
             own_modes=own_modes(layout, read_times),
-            camera_from_board=Transform.stack(list(map(plane_pose, rays, places))),
-            flex=np.zeros(own_flaws(layout, haste)[0].shape),
-            shared=np.r_[USUAL_OPTICS, np.zeros(len(modes.flaws))],
-            flaw_sizes=USUAL_FLAWS,
+            camera_from_board=Transform.stack(list(map(plane_pose, rays, object_points))),
+            flex=np.zeros(own_mode_priors(layout, speed_factors)[0].shape),
+            shared=np.r_[USUAL_OPTICS, np.zeros(len(modes.kinds))],
+            deformation_sigmas=USUAL_SIGMAS,
             offsets=np.zeros((len(pixels), 3)),
             noise_shares=np.ones(len(pixels)),
         )
@@ -128,24 +134,25 @@ class Board(Target):
     @cached_property
     def trust(self) -> Floats:
         # A smeared board has smooth errors, which its residuals do not show.
-        shares = np.minimum(np.quantile(self.haste, SLOW_SHARE) / self.haste, 1) ** 2
+        shares = np.minimum(np.quantile(self.speed_factors, SLOW_SHARE) / self.speed_factors, 1) ** 2
         return np.asarray(shares[self.position_of_point])
 
     @property
     def pose_prior(self) -> Prior:
-        flaws, shares = own_flaws(self.layout, self.haste)
+        kinds, shares = own_mode_priors(self.layout, self.speed_factors)
         no_limit = np.full((len(self.flex), 6), np.inf)
         return Prior(
-            np.hstack([np.zeros_like(no_limit), self.flex]), np.hstack([no_limit, self.flaw_sizes[flaws] * shares])
+            np.hstack([np.zeros_like(no_limit), self.flex]),
+            np.hstack([no_limit, self.deformation_sigmas[kinds] * shares]),
         )
 
     @property
     def shared_prior(self) -> Prior:
-        likely = np.r_[USUAL_OPTICS, np.zeros(len(self.modes.flaws))]
+        likely = np.r_[USUAL_OPTICS, np.zeros(len(self.modes.kinds))]
         pupil_sigma = PUPIL_SIGMAS[1] if self.shared[PUPIL] >= likely[PUPIL] else PUPIL_SIGMAS[0]
         return Prior(
             self.shared - likely,
-            np.r_[pupil_sigma, READOUT_SIGMA, self.flaw_sizes[self.modes.flaws] * self.modes.shares],
+            np.r_[pupil_sigma, READOUT_SIGMA, self.deformation_sigmas[self.modes.kinds] * self.modes.shares],
         )
 
     def residuals(self, lens: Lens) -> Residuals:
@@ -166,7 +173,7 @@ class Board(Target):
             by_shared=np.concatenate([np.stack(by_optics, axis=2), by_corner @ self.modes.displacements], axis=2),
         )
 
-    def moved(self, step: Step) -> Board:
+    def moved(self, step: Step) -> BoardTarget:
         pose, (turn, shift, flex) = self.camera_from_board, np.split(step.poses, [3, 6], axis=1)
         moved = Transform(pose.rotation @ rotations(turn), pose.translation + shift)
         return replace(self, camera_from_board=moved, flex=self.flex + flex, shared=self.shared + step.shared)
@@ -175,29 +182,33 @@ class Board(Target):
         shape = self.modes.displacements @ self.shared[len(USUAL_OPTICS) :] + self.offsets
         return Findings(
             bias_per_sigma=MOTION_BIAS if self.skews.any() else 0.0,
-            board_heights=learning.height_map(self.layout, shape[:, 2]) if self.layout.is_placed.any() else None,
+            board_heights=learning.height_map(self.layout, shape[:, 2]) if self.layout.is_identified.any() else None,
         )
 
-    def learnt(self, evidence: Evidence) -> Board:
-        by_pose = np.nan_to_num(evidence.derivatives.by_pose)
+    def learnt(self, posterior: Posterior) -> BoardTarget:
+        by_pose = np.nan_to_num(posterior.derivatives.by_pose)
         by_corner = by_pose[:, :, 3:6] @ self._poses.rotation
-        seen = learning.Seen(np.nan_to_num(evidence.residuals.values), evidence.weights, by_corner, by_pose[:, :, :9])
+        seen = learning.CornerResiduals(
+            np.nan_to_num(posterior.residuals.values), posterior.weights, by_corner, by_pose[:, :, :9]
+        )
         sizes = self.shared[len(USUAL_OPTICS) :]
         layout = learning.best_turns(self.layout, sizes, self.offsets, seen)
         if (layout.turns != self.layout.turns).any():
             return replace(self, layout=layout, modes=shape_modes(layout), offsets=np.zeros_like(self.offsets))
         offsets, left = learning.corner_offsets(layout, self.offsets, seen)
-        flaws, shares = own_flaws(layout, self.haste)
-        flaw_sizes = learning.flaw_sizes(
-            self.flaw_sizes,
-            flaws=np.r_[self.modes.flaws, flaws.ravel()],
+        kinds, shares = own_mode_priors(layout, self.speed_factors)
+        deformation_sigmas = learning.deformation_sigmas(
+            self.deformation_sigmas,
+            kinds=np.r_[self.modes.kinds, kinds.ravel()],
             shares=np.r_[self.modes.shares, shares.ravel()],
             values=np.r_[sizes, self.flex.ravel()],
             is_filmed=bool(self.skews.any()),
-            variances=np.r_[evidence.shared_variances[len(USUAL_OPTICS) :], evidence.pose_variances[:, 6:].ravel()],
+            variances=np.r_[posterior.shared_variances[len(USUAL_OPTICS) :], posterior.pose_variances[:, 6:].ravel()],
         )
-        noise = learning.noise_shares(length(left), self.detection_sigmas, self.position_of_point, evidence.weights > 0)
-        return replace(self, offsets=offsets, flaw_sizes=flaw_sizes, noise_shares=noise)
+        noise = learning.noise_shares(
+            length(left), self.detection_sigmas, self.position_of_point, posterior.weights > 0
+        )
+        return replace(self, offsets=offsets, deformation_sigmas=deformation_sigmas, noise_shares=noise)
 
     @cached_property
     def _poses(self) -> Transform:
@@ -209,7 +220,7 @@ class Board(Target):
         """(N, 3) in each position's own axes."""
         shape = self.modes.displacements @ self.shared[len(USUAL_OPTICS) :]
         flex = np.einsum("nik,nk->ni", self.own_modes, self.flex[self.position_of_point])
-        return np.asarray(np.pad(self.layout.places, [(0, 0), (0, 1)]) + shape + flex + self.offsets)
+        return np.asarray(np.pad(self.layout.object_points, [(0, 0), (0, 1)]) + shape + flex + self.offsets)
 
     @cached_property
     def _in_camera(self) -> Vectors:
@@ -233,8 +244,8 @@ class Board(Target):
         return np.asarray(self._in_camera - np.outer(self.shared[PUPIL] * pupil_shape, (0, 0, 1)))
 
 
-def _haste(stamp: float | None, corners: Corners, size: Size) -> float:
+def _speed_factor(stamp: float | None, corners: Corners, size: Size) -> float:
     """A photograph is taken for one of a steady hand. If the board stood still, the fit learns that."""
     if corners.velocities is None:
-        return 1.0 if stamp is None else UNTRACKED_HASTE
-    return 1 + float(np.mean(length(corners.velocities)) / np.hypot(*size)) / BRISK
+        return 1.0 if stamp is None else UNTRACKED_SPEED_FACTOR
+    return 1 + float(np.mean(length(corners.velocities)) / np.hypot(*size)) / DOUBLING_SPEED

@@ -27,7 +27,7 @@ SECOND_DIFFERENCE_GAIN = np.sqrt(6)  # by which second differences magnify white
 
 
 @dataclass(frozen=True, eq=False)
-class Screen(Target):
+class ScreenTarget(Target):
     """The target of Edges."""
 
     traits = Traits(
@@ -45,7 +45,7 @@ class Screen(Target):
     sway_px: float = 0.0  # between a pattern and its inverse, in a typical position
 
     @classmethod
-    def posed(cls, observations: Sequence[Observation], lens: Lens) -> Screen:
+    def posed(cls, observations: Sequence[Observation], lens: Lens) -> ScreenTarget:
         lines = LineSet.of(observations)
         labels = square_pair_first(lens, lines)
         lines = lines.with_directions(labels[lines.position, lines.direction])
@@ -102,10 +102,10 @@ class Screen(Target):
             by_line_angle=formula.e_by_psi / e_per_px,
         )
 
-    def moved(self, step: Step) -> Screen:
+    def moved(self, step: Step) -> ScreenTarget:
         return replace(self, poses=self.poses.moved(step))
 
-    def with_bend(self) -> Screen | None:
+    def with_bend(self) -> ScreenTarget | None:
         return None if self.bends else replace(self, bends=True)
 
     def false_lines(self, bad_points: Mask) -> tuple[Mask, Mask]:

@@ -2,31 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..geometry.arrays import Floats, Indices, Pixels, PlanePoints
-from .measurement import Measurement
-
-
-@dataclass(frozen=True, eq=False)
-class LineGroup:
-    """The images of lines that are parallel in space. The points of a line are in order along it."""
-
-    points: Pixels  # (N, 2), line after line
-    counts: Indices  # (L,) points in each line
-
-    @classmethod
-    def of(cls, lines: Sequence[Pixels]) -> LineGroup:
-        """From one (n, 2) array for each line."""
-        return cls(np.concatenate([np.empty((0, 2)), *lines]), np.array([len(line) for line in lines], int))
-
-    def lines(self) -> list[Pixels]:
-        """One (n, 2) array for each line."""
-        return np.split(self.points, np.cumsum(self.counts)[:-1]) if len(self.counts) else []
+from ..geometry.arrays import Floats, Pixels, PlanePoints
+from .measurement import LineGroup, Measurement
 
 
 @dataclass(frozen=True, eq=False)

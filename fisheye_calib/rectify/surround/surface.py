@@ -14,7 +14,7 @@ from ...geometry.arrays import Pixels, Vectors, unit
 from ...geometry.frames import BODY_FROM_OPTICAL
 from ...rig import Mount, Rig
 from ..views import View
-from .footprint import Footprint, camera_places
+from .footprint import Footprint, camera_origins
 
 DEFAULT_SIZE = (800, 1000)  # px
 REACH_IN_HEIGHTS = 3.0  # how far out the default view goes; there one degree of tilt is a sixth of the height
@@ -22,7 +22,7 @@ MIN_REACH = 0.1  # m, for a rig whose heights are not known
 
 
 @dataclass(frozen=True)
-class Scene:
+class Surface:
     """A view, and the surface that it is taken to look at."""
 
     view: View
@@ -43,15 +43,15 @@ class Scene:
 
 def middle_of(rig: Rig) -> Mount:
     """The middle of the box round the cameras, at their mean height."""
-    places = camera_places(rig)
-    x, y, _ = (places.min(axis=0) + places.max(axis=0)) / 2
-    return Mount(x=x, y=y, height=places[:, 2].mean())
+    origins = camera_origins(rig)
+    x, y, _ = (origins.min(axis=0) + origins.max(axis=0)) / 2
+    return Mount(x=x, y=y, height=origins[:, 2].mean())
 
 
 def default_surround_view(rig: Rig) -> View:
     """A bird's-eye view of 800x1000, centred on the cameras, that reaches three times their height past them."""
     eye = middle_of(rig)
-    along, across, _ = np.ptp(camera_places(rig), axis=0) + 2 * max(REACH_IN_HEIGHTS * eye.height, MIN_REACH)
+    along, across, _ = np.ptp(camera_origins(rig), axis=0) + 2 * max(REACH_IN_HEIGHTS * eye.height, MIN_REACH)
     width, height = DEFAULT_SIZE
     scale = float(f"{max(across / width, along / height):.2g}")
     centre_x, centre_y = round(eye.x, 2) + 0.0, round(eye.y, 2) + 0.0
