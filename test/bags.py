@@ -34,15 +34,15 @@ def record(path, images, times=None, *, kind="mcap", compression=None, stamps=No
     return path
 
 
-def record_cameras(path, series):
-    """`series` has each topic's (time, image) pairs."""
+def record_cameras(path, series, *, stamp=lambda topic, time: time, kind="sqlite3", compression=None):
+    """`series` has each topic's (time, image) pairs, which are written one topic after another."""
     (_, first), *_ = series[next(iter(series))]
 
     def cameras(writer, store):
         for topic, frames in series.items():
-            _write(writer, store, topic, ((image, time, time) for time, image in frames))
+            _write(writer, store, topic, ((image, time, stamp(topic, time)) for time, image in frames))
 
-    return record(path, [first], [0], kind="sqlite3", extra=cameras)
+    return record(path, [first], [0], kind=kind, compression=compression, extra=cameras)
 
 
 def _write(writer, store, topic, frames):

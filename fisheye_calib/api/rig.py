@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError
@@ -14,7 +14,8 @@ from ..io.files.mount_edit import with_mount
 from ..io.files.rig_file import lens_files, rig_text
 from ..io.files.view_file import load_views
 from ..io.sources.images import write_image
-from ..io.sources.rig_moments import read_moments
+from ..io.sources.playback import read_moments
+from ..io.sources.source import open_source
 from ..lens import Lens, require_lens
 from ..observations.hints import BoardHints, BoardSize
 from ..rig import Mount, Rig, RigCamera
@@ -103,4 +104,7 @@ def find_rig(
     `rig` needs only each lens and a rough yaw. `square` is in m. Raises CalibrationError, naming the cameras at fault.
     """
     hints = BoardHints(size=parse_board_size(board), square=square)
-    return RigResult(**vars(solve_rig(rig, read_moments(rig, Path(path)), hints, progress)))
+    with open_source(path) as source:
+        moments = ({name: frame.image for name, frame in each.frames.items()} for each in read_moments(source, rig))
+        found = solve_rig(rig, moments, hints, progress)
+    return RigResult(**vars(replace(found, notes=(*found.notes, *source.warnings))))

@@ -59,7 +59,8 @@ def rig_of(path: Path) -> Rig:
 def _size_of(images: Path, options: argparse.Namespace) -> Size | None:
     """Returns the size of the part of the first frame that the command uses, or None if there is no frame."""
     from ..geometry.window import Window
-    from ..io.sources.first_frame import first_frame_size
+    from ..io.sources.source import open_source
 
-    size = first_frame_size(images, options.topic)
+    with open_source(images) as source:
+        size = source.frame_size(options.topic)
     return None if size is None else Window.of(options.crop, options.half).box(size)[2:]

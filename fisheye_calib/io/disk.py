@@ -100,10 +100,18 @@ def rejected_path(lens_file: Path) -> Path:
     return lens_file.with_stem(f"{lens_file.stem}.rejected") if lens_file.suffix else Path(f"{lens_file}.rejected.yaml")
 
 
-def spare_inputs(output: PathLike, inputs: Iterable[PathLike]) -> None:
-    """Raises InputError if writing `output` would replace one of them."""
-    if os.path.exists(output) and os.path.realpath(output) in map(os.path.realpath, inputs):
-        raise InputError(f"The output {output} is also the input. Choose another name.")
+def spare_inputs(outputs: PathLike | Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
+    """Raises InputError if writing an output would replace one of the inputs, under whatever name it is reached."""
+
+    def identity(path: PathLike) -> tuple[int, int]:
+        status = os.stat(path)
+        return status.st_dev, status.st_ino
+
+    paths = [outputs] if isinstance(outputs, str | os.PathLike) else outputs
+    existing = {identity(path): path for path in paths if os.path.exists(path)}
+    for path in inputs if existing else ():
+        if os.path.exists(path) and (output := existing.get(identity(path))):
+            raise InputError(f"The output {output} is also the input. Choose another name, or another folder.")
 
 
 def check_writable(path: PathLike) -> None:

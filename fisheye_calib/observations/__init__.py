@@ -2,8 +2,9 @@
 
 from .corners import Corners
 from .edges import Edges, Outline, Sway
-from .frame import Frame
+from .frame import Frame, Moment
 from .measurement import LineGroup, Measurement
+from .motion import ImuSamples, Odometry
 from .observation import Capture, Observation, Reject
 
 __all__ = [
@@ -11,9 +12,12 @@ __all__ = [
     "Corners",
     "Edges",
     "Frame",
+    "ImuSamples",
     "LineGroup",
     "Measurement",
+    "Moment",
     "Observation",
+    "Odometry",
     "Outline",
     "Reject",
     "Sway",

@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
-from ..errors import InputError
 from ..geometry.arrays import Image
-from ..io.sources.images import SUFFIXES, image_files, read_image
-from ..io.sources.recordings import is_bag, open_recording
+from ..io.sources.source import open_source
 from ..rectify.rectifier import Rectifier
 from ..rectify.views import View
 from ..rig import Mount, RigCamera, mount_of
@@ -69,14 +67,9 @@ def solve_mount(camera: RigCamera, frame: Image, square: float | None) -> MountS
 
 def read_one_frame(path: Path, topic: str | None) -> Image:
     """An image, the first of a folder, or an early frame of a video or a bag."""
-    if path.is_dir() and not is_bag(path):
-        if not (files := image_files(path)):
-            raise InputError(f"{path} holds no images. Give a picture of the floor.")
-        path = files[0]
-    if path.suffix.lower() in SUFFIXES:
-        return read_image(path, grey=False)
-    with open_recording(path, grey=False, topic=topic) as recording:
-        return list(islice(recording.frames, SETTLED_FRAME))[-1].image
+    with open_source(path) as source:
+        frames = source.stream(topic).frames(grey=False)
+        return list(islice(frames, SETTLED_FRAME if source.is_recording else 1))[-1].image
 
 
 def _ground_view(mount: Mount) -> View:

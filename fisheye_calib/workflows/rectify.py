@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 
 import cv2
@@ -14,10 +15,9 @@ from ..detect.two_lenses import require_one_circle
 from ..errors import InputError
 from ..geometry.arrays import Image
 from ..geometry.window import WHOLE_FRAME, Window
-from ..io.disk import check_writable
-from ..io.sources.images import SUFFIXES, read_image, write_image
-from ..io.sources.listing import Listing, is_pattern
-from ..io.sources.recordings import is_bag, open_recording
+from ..io.disk import check_writable, spare_inputs
+from ..io.sources.images import write_image
+from ..io.sources.source import Source, Stream, open_source
 from ..io.video_writer import MAX_GAP, VideoWriter
 from ..rectify.rectifier import Rectifier
 from .progress import Progress
@@ -36,60 +36,62 @@ def rectify_files(
 ) -> list[Path]:
     """Writes STEM_VIEW.png for each image and STEM_VIEW.mp4 for each video or bag. Returns the paths.
 
-    `warn` is told of whatever is not read.
+    Each view that has `mask` set also gets VIEW.mask.png. `warn` is told of whatever is not read. Raises InputError,
+    before anything is written, if an output would replace an input.
     """
     check_writable(folder / "view")
     job = _Job(rectifier, window, topic, progress, warn)
-    sources = [file for path in inputs for file in _expanded(path, folder, warn)]
-    written: list[Path] = []
-    stems: set[str] = set()
-    for source in progress(sources, len(sources)) if len(sources) > 1 else sources:
-        stem = _unused_stem(source, stems)
-        stems.add(stem)
-        if source.suffix.lower() in SUFFIXES:
-            for name, view in job.views(read_image(source, grey=False), source).items():
-                written.append(folder / f"{stem}_{name}.png")
-                write_image(written[-1], view)
-        else:
-            targets = {name: folder / f"{stem}_{name}.mp4" for name in rectifier.views}
-            job.write_videos(source, targets)
-            written += targets.values()
+    sources = [source for path in inputs for source in _sources(path, folder, warn)]
+    masks = {name: folder / f"{name}.mask.png" for name, view in rectifier.views.items() if view.mask}
+    plan = list(zip(sources, _targets(sources, folder, rectifier.views), strict=True))
+    written = [*(path for _, targets in plan for path in targets.values()), *masks.values()]
+    spare_inputs(written, (source.path for source in sources))
+    for source, targets in progress(plan, len(plan)) if len(plan) > 1 else plan:
+        with source:
+            (job.write_videos if source.is_recording else job.write_pictures)(source, targets)
+    for name, path in masks.items():
+        write_image(path, rectifier.mask(name))
     return written
 
 
-def recording_white_level(source: Path, topic: str | None) -> int:
-    """The full scale of a 16-bit recording, which only its brightest frame tells. This reads it through."""
-    white = 0
-    with open_recording(source, grey=False, topic=topic) as recording:
-        for frame in recording.frames:
-            white = max(white, white_level(frame.image))
-            if white == WHITE_LEVELS[-1]:
-                break
-    return white
-
-
-def _unused_stem(source: Path, taken: set[str]) -> str:
-    """The file's stem, with -2, -3 and so on added if inputs from several folders share it."""
-    stem, copies = source.stem, 1
-    while stem in taken:
-        copies += 1
-        stem = f"{source.stem}-{copies}"
-    return stem
-
-
-def _expanded(path: Path, output: Path, warn: Warn) -> list[Path]:
-    """A pattern's matches, a folder's images, or else the path itself. Raises InputError for a folder with none."""
-    if is_pattern(path):
-        return [file for match in Listing.of(path).entries for file in _expanded(match, output, warn)]
-    if not path.is_dir() or is_bag(path):
-        return [path]
-    listing = Listing(path, tuple(entry for entry in Listing.of(path).entries if entry.resolve() != output.resolve()))
-    unread = [str(reject) for reject in listing.unread()]
+def _sources(path: Path, output: Path, warn: Warn) -> list[Source]:
+    """Returns a source for each picture, video and bag at the path. Raises InputError for a folder with no images."""
+    source = open_source(path)
+    if source.kind == "pattern":
+        return [each for match in source.listing.entries for each in _sources(match, output, warn)]
+    if source.kind != "folder":
+        return [source]
+    listing = replace(
+        source.listing, entries=tuple(e for e in source.listing.entries if e.resolve() != output.resolve())
+    )
     if not listing.photos:
-        raise InputError("\n  ".join([f"{path} holds no images that are read. Give images, videos or bags.", *unread]))
-    for text in unread:
-        warn(text)
-    return listing.photos
+        raise listing.no_images("Give images, videos or bags.")
+    for reject in listing.unread():
+        warn(str(reject))
+    return [open_source(photo) for photo in listing.photos]
+
+
+def _targets(sources: Sequence[Source], folder: Path, views: Collection[str]) -> Iterator[dict[str, Path]]:
+    """Yields each source's output for each view. Where names would collide, the stem gets -2, -3 and so on."""
+    taken: set[str] = set()
+    for source in sources:
+        for copy in count(1):
+            stem = source.path.stem + (f"-{copy}" if copy > 1 else "")
+            if taken.isdisjoint(names := [f"{stem}_{view}" for view in views]):
+                break
+        taken.update(names)
+        suffix = ".mp4" if source.is_recording else ".png"
+        yield {view: folder / f"{name}{suffix}" for view, name in zip(views, names, strict=True)}
+
+
+def _white_level(stream: Stream) -> int:
+    """Returns the full scale of a 16-bit recording, which only its brightest frame tells. This reads it through."""
+    white = 0
+    for frame in stream.frames(grey=False):
+        white = max(white, white_level(frame.image))
+        if white == WHITE_LEVELS[-1]:
+            break
+    return white
 
 
 @dataclass(frozen=True)
@@ -115,19 +117,25 @@ class _Job:
         except InputError as error:
             raise InputError(f"{source}: {error}") from error
 
-    def write_videos(self, source: Path, targets: dict[str, Path]) -> None:
-        """One for each view, at the path that `targets` gives for its name."""
-        white = None
-        with open_recording(source, grey=False, topic=self.topic) as recording, ExitStack() as stack:
-            videos = {name: stack.enter_context(VideoWriter(path, recording.rate)) for name, path in targets.items()}
-            for frame in self.progress(recording.frames, recording.count):
+    def write_pictures(self, source: Source, targets: dict[str, Path]) -> None:
+        """Writes each view of one picture to the path that `targets` gives for its name."""
+        (frame,) = source.stream().frames(grey=False)
+        for name, view in self.views(frame.image, source.path).items():
+            write_image(targets[name], view)
+
+    def write_videos(self, source: Source, targets: dict[str, Path]) -> None:
+        """Writes each view of a recording to the path that `targets` gives for its name."""
+        stream, white = source.stream(self.topic), None
+        with ExitStack() as stack:
+            videos = {name: stack.enter_context(VideoWriter(path, stream.rate)) for name, path in targets.items()}
+            for frame in self.progress(stream.frames(grey=False), stream.count):
                 if white is None and frame.image.itemsize > 1:
-                    white = recording_white_level(source, self.topic)
-                for name, view in self.views(frame.image, source).items():
-                    videos[name].write(view, frame.stamp if recording.is_timed else None, white)
-        for warning in recording.warnings:
-            self.warn(f"{source.name}: {warning}")
-        if recording.skipped:
-            self.warn(f"{source.name}: {len(recording.skipped)} of its frames were left out. {recording.skipped[0]}")
+                    white = _white_level(stream)
+                for name, view in self.views(frame.image, source.path).items():
+                    videos[name].write(view, frame.stamp if stream.is_timed else None, white)
+        if stream.skipped:
+            source.warn(f"{len(stream.skipped)} of its frames were left out. {next(iter(stream.skipped.values()))}")
         if gaps := max((video.gaps_cut for video in videos.values()), default=0):
-            self.warn(f"{source.name}: the videos leave out its pauses of more than {MAX_GAP:.0f} s, {gaps} in all.")
+            source.warn(f"the videos leave out its pauses of more than {MAX_GAP:.0f} s, {gaps} in all.")
+        for warning in source.warnings:
+            self.warn(f"{source.path.name}: {warning}")

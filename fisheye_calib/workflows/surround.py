@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
@@ -14,11 +14,11 @@ from ..detect.grey import white_level
 from ..errors import InputError
 from ..geometry.arrays import Image
 from ..io.disk import check_writable, spare_inputs
-from ..io.sources.images import SUFFIXES, write_image
-from ..io.sources.matching import Moment
-from ..io.sources.rig_playback import open_playback
-from ..io.sources.rig_sources import files_by_moment
+from ..io.sources.images import is_picture, write_image
+from ..io.sources.playback import Playback
+from ..io.sources.source import open_source
 from ..io.video_writer import VideoWriter
+from ..observations import Frame, Moment
 from ..rectify.surround import Surround
 from .progress import Progress
 
@@ -28,40 +28,42 @@ SEARCHED_MOMENTS = 300  # for a picture with every camera in it: ten seconds, in
 
 
 def stitch_files(
-    surrounds: Mapping[str, Surround], source: Path, output: Path, progress: Progress, warn: Callable[[str], object]
+    surrounds: Mapping[str, Surround], path: Path, output: Path, progress: Progress, warn: Callable[[str], object]
 ) -> list[Path]:
     """A video of every moment or, if `output` names a picture, the first moment with the most cameras.
 
     Of several views, each is written to STEM_VIEW. Returns the paths.
     """
     is_video = output.suffix.lower() in VIDEO_SUFFIXES
-    if not is_video and output.suffix.lower() not in SUFFIXES:
+    if not is_video and not is_picture(output):
         raise InputError(f"{output} names no picture or video. End it in .png, .jpg or .mp4.")
     check_writable(output)
     paths = {name: output.with_stem(f"{output.stem}_{name}") if len(surrounds) > 1 else output for name in surrounds}
     rig = next(iter(surrounds.values())).rig
-    for path in paths.values():
-        spare_inputs(path, (file for moment in files_by_moment(rig, source) for file in moment.values()))
     shown: Counter[str] = Counter()
-    with open_playback(rig, source) as playback:
+    with open_source(path) as source:
+        playback = Playback(source, rig)
+        spare_inputs(paths.values(), (file for stream in playback.streams.values() for file in stream.files))
         if is_video:
-            moments = progress(playback.moments, playback.count)
-            count = _write_videos(surrounds, paths, _counting(moments, shown), playback.rate)
+            moments = progress(playback.moments(), playback.count)
+            count = _write_videos(surrounds, paths, _counting(moments, shown), playback)
         else:
-            moment, count = _fullest(playback.moments, playback.cameras), 1
+            moment, count = _fullest(playback.moments(), playback.streams), 1
             shown.update(moment.frames.keys())
             for name, surround in surrounds.items():
-                _write_picture(paths[name], surround.stitch(moment.frames), moment)
-    for text in playback.warnings:
+                _write_picture(paths[name], surround.stitch(_images(moment)), moment)
+    for name, (lack, cure) in playback.missing.items():
+        warn(f"Camera '{name}' {lack}, so its sector is blank. {cure}")
+    for text in source.warnings:
         warn(text)
-    for name in playback.cameras:
+    for name in playback.streams:
         if shown[name] < count:
             warn(f"Camera '{name}' has no frame for {count - shown[name]} of {count} pictures; its sector is blank.")
     return list(paths.values())
 
 
-def _fullest(moments: Iterable[Moment[Image]], cameras: list[str]) -> Moment[Image]:
-    best: Moment[Image] = Moment({}, None, 0.0)
+def _fullest(moments: Iterable[Moment[Frame]], cameras: Collection[str]) -> Moment[Frame]:
+    best: Moment[Frame] = Moment({})
     for moment in islice(moments, SEARCHED_MOMENTS):
         best = max(best, moment, key=lambda each: len(each.frames))
         if len(best.frames) == len(cameras):
@@ -69,33 +71,37 @@ def _fullest(moments: Iterable[Moment[Image]], cameras: list[str]) -> Moment[Ima
     return best
 
 
-def _counting(moments: Iterable[Moment[Image]], shown: Counter[str]) -> Iterator[Moment[Image]]:
+def _counting(moments: Iterable[Moment[Frame]], shown: Counter[str]) -> Iterator[Moment[Frame]]:
     """The same moments, while `shown` counts each camera's."""
     for moment in moments:
         shown.update(moment.frames.keys())
         yield moment
 
 
-def _write_picture(path: Path, picture: Image, moment: Moment[Image]) -> None:
+def _write_picture(path: Path, picture: Image, moment: Moment[Frame]) -> None:
     if picture.itemsize > 1 and path.suffix.lower() not in DEEP_SUFFIXES:
         picture = cv2.convertScaleAbs(picture, alpha=255 / _white(moment))
     write_image(path, picture)
 
 
 def _write_videos(
-    surrounds: Mapping[str, Surround], paths: Mapping[str, Path], moments: Iterable[Moment[Image]], rate: float
+    surrounds: Mapping[str, Surround], paths: Mapping[str, Path], moments: Iterable[Moment[Frame]], playback: Playback
 ) -> int:
     """Returns the number of moments."""
     count = white = 0
     with ExitStack() as stack:
-        videos = {name: stack.enter_context(VideoWriter(path, rate)) for name, path in paths.items()}
+        videos = {name: stack.enter_context(VideoWriter(path, playback.rate)) for name, path in paths.items()}
         for moment in moments:
             count, white = count + 1, max(white, _white(moment))
             for name, surround in surrounds.items():
-                videos[name].write(surround.stitch(moment.frames), moment.time, white)
+                videos[name].write(surround.stitch(_images(moment)), None if playback.is_stills else moment.time, white)
     return count
 
 
-def _white(moment: Moment[Image]) -> int:
+def _images(moment: Moment[Frame]) -> dict[str, Image]:
+    return {name: frame.image for name, frame in moment.frames.items()}
+
+
+def _white(moment: Moment[Frame]) -> int:
     """The full scale of its picture, if that has 16 bits: sensors often fill only 10 or 12 of them."""
-    return max((white_level(image) if image.itemsize > 1 else 65535 for image in moment.frames.values()), default=0)
+    return max((white_level(image) if image.itemsize > 1 else 65535 for image in _images(moment).values()), default=0)

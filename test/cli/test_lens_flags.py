@@ -9,7 +9,7 @@ from rigs import CAMERA, SAMPLES
 
 from fisheye_calib import export_lens, load_lens
 from fisheye_calib.cli import main
-from fisheye_calib.io.sources.first_frame import first_frame_size
+from fisheye_calib.io.sources.source import open_source
 
 T265 = SAMPLES / "lens-samples" / "t265-camera-info.yaml"
 
@@ -44,6 +44,10 @@ def test_the_images_at_hand_give_the_size(sizeless, stills, tmp_path, capsys):
 
 
 def test_the_size_of_each_kind_of_input(tmp_path):
+    def first_frame_size(path):
+        with open_source(path) as source:
+            return source.frame_size()
+
     assert first_frame_size(tmp_path) is None
     video = cv2.VideoWriter(str(tmp_path / "a.avi"), cv2.VideoWriter_fourcc(*"MJPG"), 10, (64, 48))
     video.write(np.zeros((48, 64, 3), np.uint8))

@@ -12,7 +12,6 @@ from fisheye_calib import Mount, load_rig, load_views
 from fisheye_calib.cli import main
 from fisheye_calib.geometry.rotations import rotation
 from fisheye_calib.geometry.transform import Transform
-from fisheye_calib.io.sources.rig_moments import read_moments
 from fisheye_calib.rig import vehicle_from_camera
 from fisheye_calib.sim.boards.printed import Chessboard, render_board
 from fisheye_calib.sim.camera import make_camera
@@ -84,13 +83,6 @@ def test_rig_from_a_bag_writes_a_rig_that_opens_elsewhere_and_a_report(frames, c
     assert degrees < 0.1 and metres < 0.01 and "front and right agree to" in capsys.readouterr().out
     report = Path("out/<i>car.report.html").read_text()
     assert "data:image/jpeg" in report and "&lt;i&gt;car" in report and "<i>" not in report
-
-
-def test_a_bags_moments_are_of_frames_taken_together():
-    times = {"/front/image_raw": np.arange(12) / 10, "/right/image_raw": 0.01 + np.arange(3, 12, 2) / 10}
-    series = {topic: [(t, np.full((48, 64), round(10 * t), np.uint8)) for t in own] for topic, own in times.items()}
-    moments = read_moments(load_rig("rig.yaml"), record_cameras(Path("bag"), series))
-    assert [[int(image.max()) for image in moment.values()] for moment in moments] == [[3, 3], [9, 9]]
 
 
 @pytest.mark.parametrize(

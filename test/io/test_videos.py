@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rigs import SAMPLES
 
 from fisheye_calib.cli import main
-from fisheye_calib.io.sources.recordings import open_recording
+from fisheye_calib.io.sources.source import open_source
 from fisheye_calib.io.video_writer import VideoWriter
 
 
@@ -20,8 +20,8 @@ def rectify(source, folder):
 
 def played(path):
     """The brightness of each frame, and the rate."""
-    with open_recording(path, grey=True) as recording:
-        return np.array([frame.image.mean() for frame in recording.frames]), recording.rate
+    with open_source(path) as source:
+        return np.array([frame.image.mean() for frame in source.stream().frames(grey=True)]), source.stream().rate
 
 
 def flat(levels, dtype=np.uint8):

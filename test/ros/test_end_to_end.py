@@ -14,7 +14,7 @@ from rigs import CAMERA, PLACEMENTS, centroid, marker_image, shared_error
 from sensor_msgs.msg import CameraInfo, Image
 
 from fisheye_calib import load_lens
-from fisheye_calib.io.sources.recordings import open_recording
+from fisheye_calib.io.sources.source import open_source
 from fisheye_calib.sim.capture import render_stream
 
 
@@ -54,8 +54,8 @@ def test_stripes_on_a_topic_become_views_and_ctrl_c_is_clean(robot):
 
 def test_the_reference_stream_on_a_topic(robot, shared):
 
-    with open_recording(shared / "captures" / "stream.mp4", grey=False) as recording:
-        camera, lens = calibrate_from(robot, (frame.image for frame in recording.frames))
+    with open_source(shared / "captures" / "stream.mp4") as source:
+        camera, lens = calibrate_from(robot, (frame.image for frame in source.stream().frames(grey=False)))
     assert shared_error(lens, "stream") < 0.1
     truth = json.loads((shared / "captures" / "stream.truth.json").read_text())
     rays = np.array(truth["rays"])
@@ -67,8 +67,8 @@ def test_the_reference_stream_on_a_topic(robot, shared):
 
 def test_the_reference_walk_on_a_topic(robot, shared):
     robot.start("calibrator")
-    with open_recording(shared / "captures" / "hand-chequer.mp4", grey=False) as recording:
-        robot.play(robot.camera(), (frame.image for frame in recording.frames))
+    with open_source(shared / "captures" / "hand-chequer.mp4") as source:
+        robot.play(robot.camera(), (frame.image for frame in source.stream().frames(grey=False)))
     assert robot.status()["ready"] and robot.call("/calibrate").success
     error = shared_error(load_lens(robot.lens_file), "hand-chequer")
     assert error < 0.1 and error < yaml.safe_load(robot.lens_file.read_text())["quality"]["uncertainty_px"] < 5 * error

@@ -8,7 +8,7 @@ import pytest
 from fisheye_calib import load_rig
 from fisheye_calib.cli import main
 from fisheye_calib.io.sources.images import image_files, read_image
-from fisheye_calib.io.sources.recordings import open_recording
+from fisheye_calib.io.sources.source import open_source
 from fisheye_calib.sim.boards.hand import render_walk
 from fisheye_calib.sim.camera import make_camera
 
@@ -26,9 +26,12 @@ def test_a_board_gives_photographs_and_never_overwrites_them(tmp_path, target):
 def test_the_chequer_gives_a_lossless_video(tmp_path):
     words = ["simulate", "--target", "chequer", "--seed", "2", "-o", str(tmp_path / "new"), "--size"]
     assert main([*words, "121x120"]) == 2 and main([*words, "128x120"]) == 0
-    with open_recording(tmp_path / "new" / "walk.avi", grey=True) as video:
+    with open_source(tmp_path / "new" / "walk.avi") as source:
+        video = source.stream()
         assert (video.count, video.rate) == (300, 15)
-        assert np.array_equal(next(video.frames).image, next(render_walk(make_camera(size=(128, 120)), seed=2)))
+        assert np.array_equal(
+            next(video.frames(grey=True)).image, next(render_walk(make_camera(size=(128, 120)), seed=2))
+        )
     assert (tmp_path / "new" / "truth.json").is_file()
 
 

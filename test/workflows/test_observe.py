@@ -9,7 +9,7 @@ from rigs import CAMERA, GOOD, PLACEMENTS, SAMPLES, capture, frames, shared_erro
 from fisheye_calib import CalibrationError, InputError, calibrate
 from fisheye_calib.cli import main
 from fisheye_calib.io.files.position_store import PositionStore
-from fisheye_calib.io.sources.recordings import open_recording
+from fisheye_calib.io.sources.source import open_source
 from fisheye_calib.sim.capture import render_stream
 from fisheye_calib.workflows.observe.capture import observe
 
@@ -63,13 +63,16 @@ def test_a_bag_with_several_topics_and_a_broken_frame(tmp_path, one_position):
 def test_a_bag_is_rectified_to_videos(tmp_path):
     bag = write_bag(tmp_path / "drive", frames())
     assert main(["rectify", str(SAMPLES / "lens-v1.yaml"), str(bag), "-o", str(tmp_path)]) == 0
-    with open_recording(tmp_path / "drive_left.mp4", grey=True) as recording:
-        assert ([f.image.shape for f in recording.frames], recording.rate) == ([(480, 640)] * 9, pytest.approx(10))
+    with open_source(tmp_path / "drive_left.mp4") as source:
+        assert ([f.image.shape for f in source.stream().frames(grey=True)], source.stream().rate) == (
+            [(480, 640)] * 9,
+            pytest.approx(10),
+        )
 
 
 def test_the_reference_stream_as_a_bag(shared, tmp_path):
-    with open_recording(shared / "captures" / "stream.mp4", grey=True) as recording:
-        result = calibrate(write_bag(tmp_path / "bag", (frame.image for frame in recording.frames)))
+    with open_source(shared / "captures" / "stream.mp4") as source:
+        result = calibrate(write_bag(tmp_path / "bag", (frame.image for frame in source.stream().frames(grey=True))))
     assert result.quality.positions == 6
     assert shared_error(result.lens, "stream") < 0.1
 

@@ -15,7 +15,7 @@ from fisheye_calib import CalibrationError, InputError, calibrate, check
 from fisheye_calib.cli import main
 from fisheye_calib.detect.problems import Problem
 from fisheye_calib.io.files.position_store import PositionStore
-from fisheye_calib.io.sources.recordings import open_recording
+from fisheye_calib.io.sources.source import open_source
 from fisheye_calib.observations import Capture, Frame
 from fisheye_calib.observations.hints import NO_HINTS
 from fisheye_calib.sim.boards.hand import render_walk
@@ -155,8 +155,8 @@ def test_stripes_then_a_chequer_in_one_recording(tmp_path):
 
 def test_the_reference_walk_as_a_video_and_as_a_bag(shared, tmp_path):
     video = shared / "captures" / "hand-chequer.mp4"
-    with open_recording(video, grey=True) as recording:
-        bag = write_bag(tmp_path / "bag", (frame.image for frame in recording.frames))
+    with open_source(video) as source:
+        bag = write_bag(tmp_path / "bag", (frame.image for frame in source.stream().frames(grey=True)))
     for result in map(calibrate, (video, bag)):
         error = shared_error(result.lens, "hand-chequer")
         assert error < 0.1 and error < result.quality.uncertainty_px < 5 * error

@@ -26,7 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Writes a file for each input and view."""
     from ...geometry.window import Window
-    from ...io.sources.images import write_image
     from ...workflows.rectify import rectify_files
 
     lens = lens_of(options, options.inputs[0])
@@ -35,9 +34,6 @@ def run(options: argparse.Namespace) -> int:
         warn(warning)
     window = Window.of(options.crop, options.half)
     written = rectify_files(rectifier, options.inputs, options.output, options.topic, show_progress, window, warn)
-    for name in (name for name, view in rectifier.views.items() if view.mask):
-        written.append(options.output / f"{name}.mask.png")
-        write_image(written[-1], rectifier.mask(name))
     for warning in rectifier.mode_warnings():
         warn(warning)
     if len(written) == 1:

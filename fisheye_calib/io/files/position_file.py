@@ -17,7 +17,7 @@ from ...limits import check_image_size, check_position_count
 from ...observations import Corners, Edges, LineGroup, Observation, Outline, Sway
 from ...observations.corners import MIN_GROUP_LINES
 from ..disk import visible_entries, write_atomically
-from ..sources.stills import require_one_size
+from ..sources.images import require_one_size
 
 FORMAT_VERSION = 2
 READABLE_VERSIONS = (1, 2)  # version 1 is version 2 with no stamp and no corners

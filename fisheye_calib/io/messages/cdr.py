@@ -1,7 +1,8 @@
-"""Image messages in their wire form, CDR. Reading and writing them directly spares rclpy's copies of the pixels."""
+"""Image, odometry and IMU messages in their wire form, CDR. Handling it directly spares rclpy's copies of pixels."""
 
 from __future__ import annotations
 
+import math
 import struct
 from dataclasses import dataclass
 
@@ -11,10 +12,16 @@ from ...errors import InputError
 from ...geometry.arrays import Image
 from .encodings import PackedImage, RawImage
 
+IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
+ODOMETRY_TYPE, IMU_TYPE = "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu"
 LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # the encapsulation header; alignment counts from its end
 LITTLE_ENDIAN_FLAG = 0x01  # in the second byte of that header
 STAMP_FORMAT = "<iI"  # seconds and nanoseconds
 ALIGNMENT = 4  # bytes; no field of an image message is wider
+FIRST_CDR2 = 0x06  # in that second byte; from here on, a float64 is aligned as an int32 is
+NOT_MEASURED = -1.0  # as the first element of a covariance of sensor_msgs/Imu
+
+Sample = tuple[tuple[str, ...], tuple[float, ...]]  # a message's frame names, and its stamp in s and its numbers
 
 
 @dataclass(frozen=True)
@@ -26,12 +33,22 @@ class FrameMessage:
     frame_id: str
     image: RawImage | PackedImage
 
+    @property
+    def stamp(self) -> float:
+        """The header's time in seconds."""
+        return self.seconds + self.nanoseconds / 1e9
+
+
+def camera_label(frame_id: str, topic: str) -> str:
+    """Returns the text that tells one ROS camera from another, in a bag and on a live topic alike."""
+    return f"'{frame_id}' on {topic}"
+
 
 def parse_frame(message: bytes, *, compressed: bool) -> FrameMessage:
     """A serialized sensor_msgs/Image or CompressedImage. The pixels are not copied."""
     try:
         reader = _Reader(message)
-        seconds, nanoseconds, frame_id = reader.number("i"), reader.number("I"), reader.text()
+        seconds, nanoseconds, frame_id = reader.header()
         if compressed:
             return FrameMessage(seconds, nanoseconds, frame_id, PackedImage(reader.text(), reader.block()))
         height, width, encoding = reader.number("I"), reader.number("I"), reader.text()
@@ -41,6 +58,24 @@ def parse_frame(message: bytes, *, compressed: bool) -> FrameMessage:
         )
     except (struct.error, IndexError) as error:
         raise InputError("An image message is cut short. Check the publisher and the network.") from error
+
+
+def parse_odometry(message: bytes) -> Sample:
+    """Reads a nav_msgs/Odometry: its frame and child frame; its stamp, pose (7) and twist (6)."""
+    reader = _Reader(message)
+    (seconds, nanoseconds, frame), child = reader.header(), reader.text()
+    pose, _covariance, twist = reader.floats(7), reader.floats(36), reader.floats(6)
+    return (frame, child), (seconds + nanoseconds / 1e9, *pose, *twist)
+
+
+def parse_imu(message: bytes) -> Sample:
+    """Reads a sensor_msgs/Imu: its frame; its stamp, angular velocity (3) and linear acceleration (3)."""
+    reader = _Reader(message)
+    (seconds, nanoseconds, frame), _orientation = reader.header(), reader.floats(4 + 9)
+    measured = [seconds + nanoseconds / 1e9]
+    for vector, covariance in [(reader.floats(3), reader.floats(9)) for _ in range(2)]:
+        measured += [math.nan] * 3 if covariance[0] == NOT_MEASURED else vector
+    return (frame,), tuple(measured)
 
 
 class ImageMessage:
@@ -81,6 +116,17 @@ class _Reader:
         start = self._at + padding
         self._at = start + size
         return int(struct.unpack_from(self._order + code, self._message, start)[0])
+
+    def floats(self, count: int) -> tuple[float, ...]:
+        """Takes so many float64 values."""
+        size = ALIGNMENT if self._message[1] >= FIRST_CDR2 else 8
+        start = self._at + -(self._at - len(LITTLE_ENDIAN)) % size
+        self._at = start + 8 * count
+        return struct.unpack_from(f"{self._order}{count}d", self._message, start)
+
+    def header(self) -> tuple[int, int, str]:
+        """Takes a std_msgs/Header: seconds, nanoseconds and frame_id."""
+        return self.number("i"), self.number("I"), self.text()
 
     def block(self) -> memoryview:
         """Bytes that follow their count, not copied; fewer if the message ends first."""

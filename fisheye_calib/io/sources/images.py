@@ -1,8 +1,10 @@
-"""Image files, always in the sensor's orientation and at their full depth."""
+"""Image files, read in the sensor's orientation and at their full depth, or refused with a way to convert them."""
 
 from __future__ import annotations
 
 import struct
+from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 
 import cv2
@@ -13,7 +15,6 @@ from ...geometry.arrays import Image
 from ...geometry.pixels import Size, size_of
 from ...limits import check_image_size
 from ..disk import visible_entries, write_atomically
-from .other_stills import advice_for, format_of_content
 
 SUFFIXES = {".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".ppm", ".pnm"}
 SUFFIXES |= {".insp", ".avif"}  # Insta360's is a JPEG with a trailer; only newer builds of OpenCV read AVIF
@@ -25,10 +26,32 @@ JPEG_SCAN_MARKER = 0xDA  # ends the header
 JPEG_FILL = 0xFF  # may be repeated before a marker
 JPEG_END = b"\xff\xd9"
 
+# OpenCV cannot read these formats, or reads them wrongly.
+HEIC, AVIF, RAW, OTHER = "HEIC", "AVIF", "camera RAW", "JPEG XL, JPEG 2000 or OpenEXR"
+RAW_SUFFIXES = (".dng", ".raw", ".cr2", ".cr3", ".nef", ".nrw", ".arw", ".orf", ".rw2", ".raf", ".pef", ".srw", ".gpr")
+FORMAT_OF_SUFFIX = {
+    **dict.fromkeys((".heic", ".heif", ".hif"), HEIC),
+    **dict.fromkeys(RAW_SUFFIXES, RAW),
+    **dict.fromkeys((".jxl", ".jp2", ".exr"), OTHER),
+}
+FORMAT_OF_BRAND = {b"heic": HEIC, b"heix": HEIC, b"mif1": HEIC, b"avif": AVIF, b"crx ": RAW}  # after "ftyp"
+HEAD_BYTES = 12  # a box's length, "ftyp" and the brand
+CURES = {
+    HEIC: "heif-convert IN.heic OUT.png",
+    AVIF: "avifdec IN.avif OUT.png",
+    RAW: "dcraw -T -t 0 IN, which neither turns the picture nor corrects the lens",
+    OTHER: "ImageMagick's convert IN OUT.png",
+}
+
+
+def is_picture(path: Path) -> bool:
+    """Returns whether the suffix is that of an image file that is read."""
+    return path.suffix.lower() in SUFFIXES
+
 
 def image_files(folder: Path) -> list[Path]:
     """Those directly in the folder, told by their suffix, in natural order."""
-    return [entry for entry in visible_entries(folder) if entry.suffix.lower() in SUFFIXES and entry.is_file()]
+    return [entry for entry in visible_entries(folder) if is_picture(entry) and entry.is_file()]
 
 
 def read_image(path: Path, *, grey: bool) -> Image:
@@ -43,7 +66,7 @@ def read_image(path: Path, *, grey: bool) -> Image:
 def decode_image_file(data: bytes, source: str, *, grey: bool) -> Image:
     """(H, W), or (H, W, 3) BGR if the file has colour and `grey` is false; 8 or 16 bits."""
     broken = InputError(f"{source} is cut short or is not an image. Replace it or remove it.")
-    if other_format := format_of_content(data):
+    if other_format := _format_of_content(data):
         broken = InputError(f"{source} is {advice_for(other_format)}")
     try:
         size = _declared_size(data)
@@ -65,6 +88,19 @@ def decode_image_file(data: bytes, source: str, *, grey: bool) -> Image:
     return image
 
 
+def require_one_size(sizes: Mapping[Path, Size]) -> None:
+    """Raises InputError that names the first file whose image is not of the usual size."""
+    in_order = sorted(sizes.items())
+    counts = Counter(size for _, size in in_order)
+    for path, size in in_order:
+        usual = counts.most_common(1)[0][0]
+        if size != usual:
+            raise InputError(
+                f"{path} is {size[0]}x{size[1]}, but the others are {usual[0]}x{usual[1]}. "
+                "Remove it: one calibration is for one camera at one resolution."
+            )
+
+
 def jpeg_size(data: bytes) -> Size | None:
     """What the header says; None unless the data starts with a whole JPEG header."""
     try:
@@ -76,6 +112,27 @@ def jpeg_size(data: bytes) -> Size | None:
 def write_image(path: Path, image: Image) -> None:
     """Atomically, in the format that the path's suffix names."""
     write_atomically(path, cv2.imencode(path.suffix, image)[1].tobytes())
+
+
+def advice_for(format_name: str) -> str:
+    """What follows a file's name and "is"."""
+    return f"in the format {format_name}, which cannot be read here. Convert it with {CURES[format_name]}"
+
+
+def refuse_other_still(path: Path) -> None:
+    """Raises InputError if the file's suffix or content is one of these formats."""
+    try:
+        with path.open("rb") as file:
+            found = FORMAT_OF_SUFFIX.get(path.suffix.lower()) or _format_of_content(file.read(HEAD_BYTES))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    if found:
+        raise InputError(f"{path} is {advice_for(found)}")
+
+
+def _format_of_content(data: bytes) -> str | None:
+    """By a file's first bytes, whatever it is called. None for any format but these."""
+    return FORMAT_OF_BRAND.get(data[8:HEAD_BYTES]) if data[4:8] == b"ftyp" else None
 
 
 def _declared_size(data: bytes) -> Size | None:

@@ -6,15 +6,16 @@ import glob
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 from ...errors import InputError
 from ...observations import Reject
 from ..disk import natural_order, visible_entries
+from ..files.position_file import position_files
 from .bags.bag import ROS1_ENDINGS, ROS2_ENDINGS
-from .images import SUFFIXES, image_files
-from .other_stills import FORMAT_OF_SUFFIX, advice_for
+from .images import FORMAT_OF_SUFFIX, advice_for, image_files, is_picture
 
 VIDEO_ENDINGS = (".mp4", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mts", ".h264", ".insv")
 RECORDING_ENDINGS = VIDEO_ENDINGS + ROS1_ENDINGS + ROS2_ENDINGS
@@ -29,25 +30,38 @@ class Listing:
     entries: tuple[Path, ...]
 
     @classmethod
-    def of(cls, path: Path) -> Listing:
-        """A folder's entries, or a pattern's matches. Raises InputError if a pattern has none."""
-        if not is_pattern(path):
-            return cls(path, tuple(visible_entries(path)))
+    def of_pattern(cls, path: Path) -> Listing:
+        """Lists a pattern's matches. Raises InputError if it has none."""
         top = next(parent for parent in path.parents if parent.is_dir())
         found = [top / name for name in glob.glob(str(path.relative_to(top)), root_dir=top, recursive=True)]
         if not found:
             raise InputError(f"Nothing matches {path}. Check the path.")
         return cls(top, tuple(sorted(found, key=lambda entry: [natural_order(Path(part)) for part in entry.parts])))
 
-    @property
+    @cached_property
     def photos(self) -> list[Path]:
-        """The image files."""
-        return [entry for entry in self.entries if entry.suffix.lower() in SUFFIXES and entry.is_file()]
+        """The image files among the entries."""
+        return [entry for entry in self.entries if is_picture(entry) and entry.is_file()]
 
-    @property
+    @cached_property
     def folders(self) -> list[Path]:
-        """The folders that themselves hold image files."""
+        """The folders among the entries that themselves hold image files."""
         return [entry for entry in self.entries if entry.is_dir() and image_files(entry)]
+
+    @cached_property
+    def positions(self) -> list[Path]:
+        """The saved positions among the entries."""
+        return [file for file in position_files(self.top) if file in self.entries]
+
+    @cached_property
+    def files(self) -> list[Path]:
+        """The files among the entries, and then those directly in the folders among them."""
+        inner = [each for entry in self.entries if entry.is_dir() for each in visible_entries(entry)]
+        return [entry for entry in (*self.entries, *inner) if entry.is_file()]
+
+    def no_images(self, cure: str) -> InputError:
+        """Returns the error for a listing that holds nothing to read, which names what was passed over."""
+        return InputError("\n  ".join([f"{self.top} holds no images that are read. {cure}", *map(str, self.unread())]))
 
     def name(self, entry: Path) -> str:
         """Its path from `top`, or the folder's own name for `top` itself."""
@@ -81,6 +95,11 @@ def is_pattern(path: Path) -> bool:
     return any(sign in str(path) for sign in "*?[") and not path.exists()
 
 
+def is_video(path: Path) -> bool:
+    """Returns whether the suffix is a video's. A file that is given by itself is tried as a video whatever its name."""
+    return path.name.lower().endswith(VIDEO_ENDINGS)
+
+
 def _why_unread(name: str) -> str | None:
     """None for an image that is read, and for a file that holds no pictures."""
     if format_name := FORMAT_OF_SUFFIX.get(Path(name).suffix.lower()):
@@ -93,6 +112,6 @@ def _first_with_pictures(folder: Path) -> Path | None:
     tree = os.walk(folder)
     for parent, folders, files in islice(tree, MAX_SEARCHED):
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
-        if any(Path(name).suffix.lower() in SUFFIXES or _why_unread(name) for name in files if name[0] != "."):
+        if any(is_picture(Path(name)) or _why_unread(name) for name in files if name[0] != "."):
             return Path(parent)
     return folder if next(tree, None) else None

@@ -1,13 +1,22 @@
-"""Matches the frames of several cameras by their stamps, on live topics and in a bag alike."""
+"""Pairs the frames of several cameras, for live topics, bags, videos and stills alike.
+
+The fastest camera leads: each of its frames makes a moment, with the frame of each other camera whose stamp is nearest.
+Stills that have no stamps are paired by the numbers in their names.
+"""
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import groupby
 from statistics import median_high
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
+
+from ...observations import Moment
+from .source import StoredFrame
 
 T = TypeVar("T")
 
@@ -17,15 +26,8 @@ KEPT_FRAMES = 16  # for each camera: MAX_WAIT at 120 Hz
 PERIOD_FRAMES = 7  # the latest intervals, whose median is a camera's period
 SAME_RATE = 1.2  # periods within this factor count as equal, so that jitter does not change the leading camera
 LEAD_PERIODS = 2.5  # of silence, after which another camera leads
-
-
-@dataclass(frozen=True)
-class Moment(Generic[T]):
-    """The frames that make one picture. A camera that has stopped is not among them."""
-
-    frames: dict[str, T]
-    lead: str | None  # the camera whose stamp the picture takes; None if there are no frames
-    time: float  # s: that stamp, or else the time on the caller's clock
+SLOW_PERIODS = 1.5  # of silence that stop a recorded camera so slow that TIMEOUT would pass between its frames
+SOON = 1e-3  # s after a deadline, to be clear of rounding
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,11 @@ class _Entry(Generic[T]):
     arrival: float
 
 
-class _Stream(Generic[T]):
+class _Queue(Generic[T]):
     """One camera's latest frames."""
 
-    def __init__(self) -> None:
-        self.entries: deque[_Entry[T]] = deque(maxlen=KEPT_FRAMES)
+    def __init__(self, length: int | None) -> None:
+        self.entries: deque[_Entry[T]] = deque(maxlen=length)
         self.intervals: deque[float] = deque(maxlen=PERIOD_FRAMES)
 
     @property
@@ -72,14 +74,15 @@ class _Stream(Generic[T]):
 
 
 class Matcher(Generic[T]):
-    """The fastest camera leads: each of its frames makes a moment, with the frame of each other that is nearest.
+    """Takes frames as they arrive, and gives each moment as soon as it is complete.
 
     `now` is in seconds on any steady clock. A stamp of None means that the frame is as new as its arrival.
     """
 
-    def __init__(self, cameras: Iterable[str], timeout: float = TIMEOUT) -> None:
-        self._streams: dict[str, _Stream[T]] = {name: _Stream() for name in cameras}
-        self._timeout = timeout
+    def __init__(self, cameras: Iterable[str], timeout: float = TIMEOUT, delay: float | None = None) -> None:
+        """A `delay` in s is for a recording, where nobody waits: each moment is held back so long, and none is lost."""
+        self._queues: dict[str, _Queue[T]] = {name: _Queue(None if delay else KEPT_FRAMES) for name in cameras}
+        self._timeout, self._delay = timeout, delay
         self._start = math.inf  # the arrival of the first frame of all
         self._last: _Entry[T] | None = None  # the latest leading frame
         self._shown: set[str] = set()
@@ -87,17 +90,17 @@ class Matcher(Generic[T]):
     def add(self, camera: str, frame: T, stamp: float | None, now: float) -> None:
         """Takes in a frame that has just arrived."""
         self._start = min(self._start, now)
-        self._streams[camera].add(_Entry(frame, stamp, now))
+        self._queues[camera].add(_Entry(frame, stamp, now))
 
     def problems(self, now: float) -> dict[str, str]:
         """Why each camera that is left out is left out."""
         problems, stamps = {}, {}
-        for name, stream in self._streams.items():
-            if not stream.entries:
+        for name, queue in self._queues.items():
+            if not queue.entries:
                 problems[name] = "has sent no frames"
-            elif now - stream.entries[-1].arrival > self._timeout:
+            elif now - queue.entries[-1].arrival > self._timeout:
                 problems[name] = "has stopped"
-            elif (stamp := stream.entries[-1].stamp) is not None:
+            elif (stamp := queue.entries[-1].stamp) is not None:
                 stamps[name] = stamp
         for name, stamp in stamps.items():
             if abs(offset := stamp - median_high(stamps.values())) > self._timeout:
@@ -107,22 +110,22 @@ class Matcher(Generic[T]):
     def take(self, now: float) -> list[Moment[T]]:
         """The moments that have become complete, oldest first; or one that shows that a camera has stopped."""
         problems = self.problems(now)
-        running = {name: stream for name, stream in self._streams.items() if name not in problems}
+        running = {name: queue for name, queue in self._queues.items() if name not in problems}
         if not running:
             shown, self._shown = self._shown, set()
-            return [Moment({}, None, now)] if shown else []
+            return [Moment({}, now)] if shown else []
         lead = _leader(running, now)
-        starting = bool(problems) and now - self._start < self._timeout
+        must_wait = self._delay or (problems and now - self._start < self._timeout)
         due = [
             entry
             for entry in running[lead].entries
             if self._is_new(entry)
             and (
-                now - entry.arrival >= MAX_WAIT
-                or (not starting and all(stream.has_its_best(entry.stamp) for stream in running.values()))
+                now - entry.arrival >= (self._delay or MAX_WAIT)
+                or (not must_wait and all(queue.has_its_best(entry.stamp) for queue in running.values()))
             )
         ]
-        if not due and self._shown - running.keys():
+        if not due and not self._delay and self._shown - running.keys():
             due = [running[lead].entries[-1]]
         return [self._moment(running, lead, entry) for entry in due]
 
@@ -138,22 +141,74 @@ class Matcher(Generic[T]):
             return entry.arrival > self._last.arrival
         return entry.stamp > self._last.stamp
 
-    def _moment(self, running: dict[str, _Stream[T]], lead: str, entry: _Entry[T]) -> Moment[T]:
-        nearest = {name: stream.nearest(entry.stamp) for name, stream in running.items()} | {lead: entry}
+    def _moment(self, running: dict[str, _Queue[T]], lead: str, entry: _Entry[T]) -> Moment[T]:
+        nearest = {name: queue.nearest(entry.stamp) for name, queue in running.items()} | {lead: entry}
         frames = {
             name: each.frame for name, each in nearest.items() if _apart(each.stamp, entry.stamp) <= self._timeout
         }
         self._last, self._shown = entry, set(frames)
-        return Moment(frames, lead, entry.arrival if entry.stamp is None else entry.stamp)
+        return Moment(frames, entry.arrival if entry.stamp is None else entry.stamp, lead)
 
 
-def _leader(running: dict[str, _Stream[T]], now: float) -> str:
+def match_by_stamp(
+    cameras: Mapping[str, Iterable[StoredFrame]], slowest_rate: float, *, name_by_frame: bool = False
+) -> Iterator[Moment[StoredFrame]]:
+    """Plays recorded frames to a Matcher, as if each arrived at its stamp. `slowest_rate` is in Hz.
+
+    A moment is named for its time from the start, or else for its leading frame. An empty one marks a pause.
+    """
+    timeout = max(TIMEOUT, SLOW_PERIODS / slowest_rate)
+    delay = min(max(MAX_WAIT, 0.5 / slowest_rate), TIMEOUT)  # the nearest frame is at most half a period away
+
+    def arrivals(camera: str) -> Iterator[tuple[int, float, str, StoredFrame]]:
+        """Yields the frames whose stamps advance, each after the number of times that the clock was set back."""
+        resets, last = 0, -math.inf
+        for frame in cameras[camera]:
+            stamp = frame.stamp or 0.0
+            if not last - timeout < stamp <= last:
+                resets, last = resets + (stamp < last), stamp
+                yield resets, stamp, camera, frame
+
+    def play() -> Iterator[Moment[StoredFrame]]:
+        for _, run in groupby(heapq.merge(*map(arrivals, cameras), key=lambda each: each[:2]), lambda each: each[0]):
+            matcher: Matcher[StoredFrame] = Matcher(cameras, timeout, delay)
+            now = math.inf
+            for _, stamp, camera, frame in run:
+                for wait in (delay + SOON, timeout + SOON):  # what a timer would do while all cameras are silent
+                    if now + wait < stamp:
+                        yield from matcher.take(now + wait)
+                now = stamp
+                matcher.add(camera, frame, stamp, now)
+                yield from matcher.take(now)
+            yield from matcher.take(now + delay + SOON)
+
+    start = None
+    for _, (moment, *_repeats) in groupby(play(), lambda each: each.frames):  # a new leader may repeat a moment
+        start = moment.time if start is None else start
+        if moment.lead and name_by_frame:
+            yield replace(moment, name=moment.frames[moment.lead].name)
+        elif not name_by_frame:
+            yield replace(moment, name=f"{(moment.time or 0.0) - (start or 0.0):.2f} s")
+
+
+def match_by_key(cameras: Mapping[str, Iterable[tuple[Any, StoredFrame]]]) -> Iterator[Moment[StoredFrame]]:
+    """Yields a moment for each key, such as the number in a file's name, in the order of the keys."""
+    groups: dict[Any, dict[str, StoredFrame]] = {}
+    for camera, frames in cameras.items():
+        for key, frame in frames:
+            groups.setdefault(key, {})[camera] = frame
+    for key in sorted(groups):
+        lead, first = next(iter(groups[key].items()))
+        yield Moment(groups[key], first.stamp, lead, first.name)
+
+
+def _leader(running: dict[str, _Queue[T]], now: float) -> str:
     """The first of the fastest cameras. One that has fallen silent, or whose rate is not known yet, gives way."""
     periods = {
-        name: stream.period
-        if stream.period and now - stream.entries[-1].arrival <= max(LEAD_PERIODS * stream.period, MAX_WAIT)
+        name: queue.period
+        if queue.period and now - queue.entries[-1].arrival <= max(LEAD_PERIODS * queue.period, MAX_WAIT)
         else math.inf
-        for name, stream in running.items()
+        for name, queue in running.items()
     }
     return next(name for name, period in periods.items() if period <= SAME_RATE * min(periods.values()))
 

@@ -13,8 +13,7 @@ from sensor_msgs.msg import CompressedImage, Image
 
 from ...errors import InputError
 from ...geometry.window import Window
-from ...io.messages.cdr import FrameMessage, parse_frame
-from ...io.sources.recordings import IMAGE_TYPES
+from ...io.messages.cdr import IMAGE_TYPES, FrameMessage, parse_frame
 from .common import Log, declare
 
 try:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -13,9 +13,7 @@ from ...detect.problems import Problem
 from ...detect.two_lenses import require_one_circle, require_one_lens
 from ...errors import InputError
 from ...geometry.window import WHOLE_FRAME, Window
-from ...io.sources.images import SUFFIXES
-from ...io.sources.listing import Listing, is_pattern
-from ...io.sources.recordings import Recording, is_bag, open_recording
+from ...io.sources.source import Source, open_source
 from ...limits import check_position_count
 from ...observations import Capture, Observation, Reject
 from ...observations.frame import Frame
@@ -36,22 +34,24 @@ def observe(
     progress: Progress = no_progress,
     window: Window = WHOLE_FRAME,
 ) -> Capture:
-    """From a folder, a pattern of file names, a video or a bag. `topic` chooses within a bag.
+    """Finds the positions in a picture, a pattern, a folder, a video or a bag. `topic` chooses within a bag.
 
     Raises InputError for what cannot be read, and for the pictures of two lenses.
     """
-    if path.suffix.lower() in SUFFIXES and path.is_file():
-        raise InputError(f"{path} is one image. Give a folder of photographs, or of one sub-folder for each position.")
-    if is_pattern(path) or (path.is_dir() and not is_bag(path)):
-        capture = observe_folder(Listing.of(path), hints, progress, window)
-    else:
-        capture = _observe_recording(path, hints, topic, progress, window)
+    with open_source(path) as source:
+        if source.is_recording:
+            capture = _observe_recording(source, hints, topic, progress, window)
+        else:
+            capture = observe_folder(source.listing, hints, progress, window)
     hinted = with_hints(replace(capture, notes=()), hints)
     return replace(hinted, notes=capture.notes + hinted.notes)
 
 
-def _observe_recording(path: Path, hints: BoardHints, topic: str | None, progress: Progress, window: Window) -> Capture:
+def _observe_recording(
+    source: Source, hints: BoardHints, topic: str | None, progress: Progress, window: Window
+) -> Capture:
     """Reads it once, and keeps only the positions."""
+    path, stream = source.path, source.stream(topic)
     observations: list[Observation] = []
     rejects: list[Reject] = []
     repeats = too_fast = count = 0
@@ -67,9 +67,9 @@ def _observe_recording(path: Path, hints: BoardHints, topic: str | None, progres
             raise InputError(f"{path} changes its resolution before frame {count}. Record at one resolution.")
         check_position_count(len(observations), str(path))
 
-    with open_recording(path, grey=True, topic=topic) as recording, closing(_frames(recording)) as frames:
-        watch = Watch(hints, every_frame=0 < (recording.count or 0) <= SLIDE_SHOW_FRAMES)
-        for whole in progress(frames, recording.count):
+    with closing(_decoded_ahead(stream.frames(grey=True))) as frames:
+        watch = Watch(hints, every_frame=0 < (stream.count or 0) <= SLIDE_SHOW_FRAMES)
+        for whole in progress(frames, stream.count):
             count += 1
             frame = Frame(window.cut(whole.image), window.label(whole.camera), whole.stamp)
             if count.bit_count() == 1:  # frames 1, 2, 4 and so on: soon, and at little cost
@@ -86,19 +86,17 @@ def _observe_recording(path: Path, hints: BoardHints, topic: str | None, progres
         rejects.append(Reject(path.name, "frames", "the board moved too fast", too_fast))
     if repeats:
         rejects.append(Reject(path.name, "frames", "they repeat an earlier position", repeats))
-    if recording.skipped:
-        rejects.append(Reject(path.name, "frames", recording.skipped[0], len(recording.skipped)))
-    notes = tuple(f"{path.name}: {warning}" for warning in recording.warnings)
+    if stream.skipped:
+        rejects.append(Reject(path.name, "frames", next(iter(stream.skipped.values())), len(stream.skipped)))
+    notes = tuple(f"{path.name}: {warning}" for warning in source.warnings)
     return Capture(tuple(observations), tuple(rejects), notes)
 
 
-def _frames(recording: Recording) -> Generator[Frame, None, None]:
-    """A video is decoded ahead. A bag is not: SQLite keeps to the thread that opened it."""
-    if recording.is_video and (first := next(recording.frames, None)) is not None:
+def _decoded_ahead(frames: Iterator[Frame]) -> Generator[Frame, None, None]:
+    """Yields the same frames, while another thread decodes the next ones."""
+    for first in frames:
         yield first
-        yield from read_ahead(recording.frames, min(AHEAD_FRAMES, 1 + AHEAD_BYTES // first.image.nbytes))
-    else:
-        yield from recording.frames
+        yield from read_ahead(frames, min(AHEAD_FRAMES, 1 + AHEAD_BYTES // first.image.nbytes))
 
 
 def _why_nothing(watch: Watch, frames: int) -> str:

@@ -18,12 +18,11 @@ from ...detect.two_lenses import require_one_circle, require_one_lens
 from ...errors import CalibrationError, InputError
 from ...geometry.arrays import GreyImage
 from ...geometry.neighbours import nearest_neighbours
-from ...geometry.pixels import size_of
+from ...geometry.pixels import Size, size_of
 from ...geometry.window import WHOLE_FRAME, Window
-from ...io.files.position_file import load_positions, position_files
-from ...io.sources.images import image_files
+from ...io.files.position_file import load_positions
+from ...io.sources.images import image_files, read_image, require_one_size
 from ...io.sources.listing import Listing
-from ...io.sources.stills import StillReader, require_one_size
 from ...lens import Lens
 from ...limits import MAX_STILLS_PER_POSITION, check_position_count
 from ...observations import Capture, Frame, Observation, Reject
@@ -38,16 +37,34 @@ FIRST_LENS_POSITIONS = 3
 Found = list[Observation | Reject]
 
 
+class _StillReader:
+    """Reads grey images, from any thread, and remembers each file's size."""
+
+    def __init__(self, window: Window = WHOLE_FRAME) -> None:
+        self.window = window
+        self.sizes: dict[Path, Size] = {}
+
+    def read(self, path: Path) -> GreyImage:
+        """The window of one image, of 8 or 16 bits."""
+        image = read_image(path, grey=True)
+        self.sizes[path] = size_of(image)
+        try:
+            return self.window.cut(image)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+
+    def forget(self, folder: Path) -> None:
+        """The sizes of a folder's images no longer count."""
+        self.sizes = {path: size for path, size in self.sizes.items() if path.parent != folder}
+
+
 def observe_folder(listing: Listing, hints: BoardHints, progress: Progress, window: Window = WHOLE_FRAME) -> Capture:
     """Photographs in sub-folders count only if the folder itself has none: they are often another tool's output."""
-    top, folders, photos = listing.top, listing.folders, listing.photos
-    saved = [file for file in position_files(top) if file in listing.entries]
+    top, folders, photos, saved = listing.top, listing.folders, listing.photos, listing.positions
     check_position_count(max(len(folders), len(photos)), str(top))
-    unread = listing.unread(entered=folders)
     if not (folders or photos or saved):
-        cure = "Give a folder of photographs, or of one sub-folder for each position."
-        raise InputError("\n  ".join([f"{top} holds no images that are read. {cure}", *map(str, unread)]))
-    reader = StillReader(window)
+        raise listing.no_images("Give a folder of photographs, or of one sub-folder for each position.")
+    reader = _StillReader(window)
     stills = {folder: image_files(folder) for folder in folders}  # of each folder that may be a round of stripes
     if not folders and 0 < len(photos) <= ROUND_STILLS:
         stills, photos = {top: photos}, []
@@ -75,7 +92,7 @@ def observe_folder(listing: Listing, hints: BoardHints, progress: Progress, wind
         require_one_lens(every)
     else:
         require_one_circle([picture_of_frame(reader.read(file)) for file in sorted(reader.sizes)[:ROUND_STILLS]])
-    capture = without_repeats([*found, *boards, *unread])
+    capture = without_repeats([*found, *boards, *listing.unread(entered=folders)])
     if photos and not capture.observations:
         return replace(capture, notes=("For stripes, put the stills of each position in a sub-folder of their own.",))
     check_position_count(len(capture.observations), str(top))
@@ -91,7 +108,7 @@ def _saved_positions(files: Sequence[Path], window: Window) -> Found:
     return found
 
 
-def _observe_round(name: str, files: Sequence[Path], reader: StillReader) -> Observation | Reject:
+def _observe_round(name: str, files: Sequence[Path], reader: _StillReader) -> Observation | Reject:
     """A folder's stills as one round of stripes."""
     if len(files) > MAX_STILLS_PER_POSITION:
         check_position_count(len(files), str(files[0].parent))
@@ -118,7 +135,7 @@ def _a_board_moves(first: GreyImage, last: GreyImage) -> bool:
 
 
 def _observe_photographs(
-    photos: Sequence[Path], top: Path, reader: StillReader, hints: BoardHints, progress: Progress
+    photos: Sequence[Path], top: Path, reader: _StillReader, hints: BoardHints, progress: Progress
 ) -> Found:
     """Searches each photograph; then, with a first lens, those in which part of a board is missing."""
 

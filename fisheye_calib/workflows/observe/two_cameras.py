@@ -14,7 +14,7 @@ import numpy as np
 from ...detect.repeats import without_repeats
 from ...errors import CalibrationError, InputError
 from ...geometry.arrays import length
-from ...io.sources.name_series import Series, find_series
+from ...io.sources.names import Series, find_series
 from ...lens.fitting.compare import lens_error
 from ...observations import Observation
 from ...quality.result import Solution

@@ -1,24 +1,28 @@
-"""A bag as a whole: its files, their image topics, and what is missing from them."""
+"""A bag as a whole: its files, their topics, and what is missing from them."""
 
 from __future__ import annotations
 
 import re
+import struct
 import tempfile
+from array import array
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import yaml
 
 from ....errors import InputError
+from ....geometry.arrays import Matrices
 from ...disk import read_text, visible_entries
+from ...messages.cdr import Sample
 from .mcap import McapPart
-from .packing import unpacked_pieces
-from .part import Message, Part
+from .part import Message, Part, unpacked_pieces
 from .ros1 import Ros1Part
-from .sqlite import SqlitePart
+from .sqlite import LOG_ENDINGS, SqlitePart
 
 ROS2_ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 ROS1_ENDINGS = (".bag", ".bag.active")
@@ -35,24 +39,50 @@ class Bag:
 
     @property
     def counts(self) -> Counter[str]:
-        """The messages of each image topic that has any."""
+        """The number of messages on each topic that is read, if it has any."""
         return sum((part.counts for part in self.parts.values()), Counter())
 
+    def topics(self, types: Collection[str]) -> list[str]:
+        """Returns the topics that hold messages of these types, sorted."""
+        return sorted({topic for part in self.parts.values() for topic in +part.counts if part.types[topic] in types})
+
     def messages(self, topic: str) -> Iterator[Message]:
-        """Every whole one."""
+        """Yields every whole message of the topic, in the order of the recorder's clock."""
         for part in self.parts.values():
             if part.counts[topic]:
                 yield from part.messages(topic)
 
-    def losses(self, topic: str, read: int) -> list[str]:
-        """What the user must know, once all that there was of a topic has been read: `read` messages."""
+    def table(
+        self, topic: str, parse: Callable[[bytes], Sample], warn: Callable[..., None]
+    ) -> tuple[tuple[str, ...], Matrices]:
+        """Returns a topic's frame names, and a row for each message: the time received in s, then `parse`'s numbers.
+
+        Only the numbers are kept in memory. Raises InputError if no message can be read.
+        """
+        tables: dict[tuple[str, ...], array[float]] = {}  # by frame names, since two nodes may publish on one topic
+        width = 0
+        for message in self.messages(topic):
+            with suppress(InputError, struct.error, IndexError):
+                frames, numbers = parse(message.unpacked())
+                tables.setdefault(frames, array("d")).extend((message.received / 1e9, *numbers))
+                width = 1 + len(numbers)
+        if not tables:
+            raise InputError(f"No message on {topic} can be read. Copy the bag again, or record it again.")
+        frames = max(tables, key=lambda each: len(tables[each]))
+        warn(*self.losses(topic, sum(map(len, tables.values())) // width, "messages"))
+        if len(tables) > 1:
+            warn(f"{topic} mixes messages of several frames. Only those of {' to '.join(frames)} were used.")
+        return frames, np.frombuffer(tables[frames]).reshape(-1, width)
+
+    def losses(self, topic: str = "", read: int = 0, what: str = "frames") -> list[str]:
+        """Returns a sentence for each damaged or missing file, and one if a topic has more than were `read`."""
         damaged = [
             f"{name} is cut short or damaged, as when a recorder is killed. Every whole message was read."
             for name, part in self.parts.items()
             if part.is_damaged
         ]
         expected = max(self.promised[topic], self.counts[topic])
-        lost = [f"{expected - read} of the {expected} frames on {topic} were not read."] if read < expected else []
+        lost = [f"{expected - read} of the {expected} {what} on {topic} were not read."] if read < expected else []
         return [*self.unread, *damaged, *lost]
 
 
@@ -69,6 +99,11 @@ def is_bag(path: Path) -> bool:
     if not path.is_dir():
         return path.name.lower().endswith(ROS2_ENDINGS + ROS1_ENDINGS)
     return bool(_storage_files(path) or _metadata(path).files)
+
+
+def is_bag_file(path: Path) -> bool:
+    """Returns whether a file in a bag's folder is a part of the bag."""
+    return path.name == METADATA or path.name.lower().endswith(ROS2_ENDINGS + ROS1_ENDINGS + LOG_ENDINGS)
 
 
 @contextmanager

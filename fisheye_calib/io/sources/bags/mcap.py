@@ -1,56 +1,88 @@
 """MCAP files, read record by record, so that one which a killed recorder left without its index still opens.
 
 A record is an opcode byte, a 64-bit length and a body; a chunk's body holds more records. See https://mcap.dev/spec.
+The file need not be in the order of time, so its blocks are listed first, and then merged by their earliest times.
 """
 
 from __future__ import annotations
 
+import heapq
 import io
 import struct
 import zlib
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
 from ....errors import InputError
-from .packing import unpack
-from .part import IMAGE_TYPES, Message
+from .part import READ_TYPES, Message, unpack
 
 MAGIC = b"\x89MCAP0\r\n"  # at both ends of a finished file
-FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, STATISTICS, DATA_END = 0x02, 0x03, 0x04, 0x05, 0x06, 0x0B, 0x0F
+FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, MESSAGE_INDEX, STATISTICS, DATA_END = 2, 3, 4, 5, 6, 7, 11, 15
 RECORD_HEAD = struct.Struct("<BQ")  # opcode, length of the body
 FOOTER_BODY = struct.Struct("<QQI")  # where the summary starts, where its offsets start, checksum
 MESSAGE_HEAD = struct.Struct("<HIQQ")  # channel, sequence, time received, time published
 CHUNK_HEAD = struct.Struct("<QQQI")  # first and last time, unpacked size, checksum (0 for none)
 STATISTICS_HEAD = struct.Struct("<QHIIIIQQI")  # six counts, first and last time, bytes of the channels' counts
 CHANNEL_COUNT = struct.Struct("<HQ")
+BLOCK_BYTES = 1 << 20  # of messages outside any chunk that are read together; about a recorder's own chunk size
+KEPT_BLOCKS = 8  # stay unpacked, so that topics which are read side by side unpack each chunk once
+MAX_HELD_BYTES = 1 << 28  # of a topic's messages that wait for earlier ones; past that they come in the file's order
+
+
+@dataclass
+class _Block:
+    """A chunk, or a run of messages outside any chunk."""
+
+    earliest: int  # ns on the recorder's clock
+    start: int  # offsets in the file
+    end: int
+    channels: set[int] = field(default_factory=set)  # those that it holds; empty if that is not known
 
 
 class McapPart:
-    """A Part."""
+    """One MCAP file as a Part."""
 
     def __init__(self, path: Path) -> None:
         self.counts: Counter[str] = Counter()
         self.start, self.is_damaged = 0, False
-        self._types: dict[int, str] = {}  # by schema
-        self._channels: dict[int, tuple[str, str]] = {}  # topic and type, of the image channels alone
+        self.types: dict[str, str] = {}
+        self._schemas: dict[int, str] = {}
+        self._channels: dict[int, tuple[str, str]] = {}  # topic and type, of the channels that are read
         self._path, self._size = path, path.stat().st_size
+        self._read_block = lru_cache(KEPT_BLOCKS)(self._block_messages)
         with path.open("rb") as file:
             if file.read(len(MAGIC)) != MAGIC:
                 raise InputError("it is empty, or no MCAP file")
             if self._read_summary(file):
                 return
-        for topic, message in self._all_messages():
-            self.start = self.start or message.received
-            self.counts[topic] += 1
+        for block in self._blocks:
+            self.counts.update(topic for topic, _ in self._read_block(block.start, block.end))
+        self.start = min((block.earliest for block in self._blocks), default=0)
 
     def messages(self, topic: str) -> Iterator[Message]:
-        """In the order in which they were written."""
-        return (message for name, message in self._all_messages() if name == topic)
+        """Yields the topic's messages in the order in which they were received."""
+        channels = {channel for channel, (name, _) in self._channels.items() if name == topic}
+        blocks = [block for block in self._blocks if not block.channels or block.channels & channels]
+        waiting: list[tuple[int, int, int, Message]] = []
+        held = 0
+        for block in sorted(blocks, key=lambda each: each.earliest):
+            while waiting and (waiting[0][0] <= block.earliest or held > MAX_HELD_BYTES):
+                message = heapq.heappop(waiting)[-1]
+                held -= len(message.data)
+                yield message
+            for index, (name, message) in enumerate(self._read_block(block.start, block.end)):
+                if name == topic:
+                    heapq.heappush(waiting, (message.received, block.start, index, message))
+                    held += len(message.data)
+        yield from (message for *_, message in sorted(waiting))
 
     def close(self) -> None:
-        """Each reading opens the file for itself, so nothing is held."""
+        """Drops the unpacked blocks. Each reading opens the file for itself."""
+        self._read_block.cache_clear()
 
     def _read_summary(self, file: BinaryIO) -> bool:
         """Takes the topics and their counts from the end of a finished file. False if they are not there."""
@@ -76,22 +108,50 @@ class McapPart:
         self.start = start if self.counts else 0
         return bool(self.counts)
 
-    def _all_messages(self) -> Iterator[tuple[str, Message]]:
-        """Those of every image topic, each with its topic."""
-        with self._path.open("rb") as file:
-            file.seek(len(MAGIC))
-            for opcode, body in self._records(file, self._size):
+    @cached_property
+    def _blocks(self) -> list[_Block]:
+        """The blocks in the file's order, from the heads of the records alone."""
+        blocks: list[_Block] = []
+        run = None
+        with self._path.open("rb", buffering=0) as file:
+            start = file.seek(len(MAGIC))
+            for opcode, head in self._records(file, self._size, heads_only=True):
+                end = file.tell()
                 if opcode == DATA_END:
-                    return
+                    break
+                if opcode == CHUNK:
+                    blocks.append(_Block(int.from_bytes(head[:8], "little"), start, end))
+                    run = None
+                elif opcode == MESSAGE and len(head) >= MESSAGE_HEAD.size:
+                    channel, _, received, _ = MESSAGE_HEAD.unpack_from(head)
+                    if run is None or end - run.start > BLOCK_BYTES:
+                        blocks.append(run := _Block(received, start, end))
+                    run.earliest, run.end = min(run.earliest, received), end
+                    run.channels.add(channel)
+                elif opcode == MESSAGE_INDEX and blocks and not self.is_damaged:  # a killed recorder leaves some out
+                    blocks[-1].channels.add(int.from_bytes(head[:2], "little"))
+                start = end
+        return blocks
+
+    def _block_messages(self, start: int, end: int) -> list[tuple[str, Message]]:
+        """Returns the messages between two offsets of the file, each with its topic."""
+        found = []
+        with self._path.open("rb") as file:
+            file.seek(start)
+            for opcode, body in self._records(file, end):
                 for kind, record in self._chunk_records(body) if opcode == CHUNK else [(opcode, body)]:
                     if kind == MESSAGE and len(record) >= MESSAGE_HEAD.size:
                         channel, _, received, _ = MESSAGE_HEAD.unpack_from(record)
                         if channel in self._channels:
                             topic, message_type = self._channels[channel]
-                            yield topic, Message(received, message_type, record[MESSAGE_HEAD.size :])
+                            found.append((topic, Message(received, message_type, record[MESSAGE_HEAD.size :])))
+        return found
 
-    def _records(self, stream: BinaryIO, end: int) -> Iterator[tuple[int, bytes]]:
-        """Opcode and body of each whole record, and of a last chunk that is cut short. It notes the channels."""
+    def _records(self, stream: BinaryIO, end: int, *, heads_only: bool = False) -> Iterator[tuple[int, bytes]]:
+        """Yields the opcode and body of each whole record, and of a last chunk that is cut short.
+
+        It notes the channels on the way. `heads_only` skips all but the start of each other record's body.
+        """
         while stream.tell() < end:
             opcode, length = RECORD_HEAD.unpack(stream.read(RECORD_HEAD.size).ljust(RECORD_HEAD.size, b"\xff"))
             if opcode == FOOTER:
@@ -102,7 +162,8 @@ class McapPart:
                 if opcode == CHUNK:
                     yield opcode, stream.read(left)
                 return
-            body = stream.read(length)
+            body = stream.read(min(length, CHUNK_HEAD.size) if heads_only and opcode > CHANNEL else length)
+            stream.seek(length - len(body), io.SEEK_CUR)
             try:
                 self._note(opcode, body)
             except struct.error:
@@ -110,14 +171,15 @@ class McapPart:
             yield opcode, body
 
     def _note(self, opcode: int, body: bytes) -> None:
-        """Remembers a schema's type, or an image channel."""
+        """Remembers a schema's type, or a channel that is read."""
         if opcode == SCHEMA:
-            self._types[struct.unpack_from("<H", body)[0]] = _text(body, 2)[0]
+            self._schemas[struct.unpack_from("<H", body)[0]] = _text(body, 2)[0]
         elif opcode == CHANNEL:
             channel, schema = struct.unpack_from("<HH", body)
             topic, after = _text(body, 4)
-            if self._types.get(schema) in IMAGE_TYPES and _text(body, after)[0] == "cdr":
-                self._channels[channel] = topic, self._types[schema]
+            if self._schemas.get(schema) in READ_TYPES and _text(body, after)[0] == "cdr":
+                self._channels[channel] = topic, self._schemas[schema]
+                self.types[topic] = self._schemas[schema]
 
     def _chunk_records(self, body: bytes) -> Iterator[tuple[int, bytes]]:
         """The whole ones. A chunk whose checksum is wrong gives none, since its pixels may be wrong too."""

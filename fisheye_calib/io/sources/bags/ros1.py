@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ....errors import InputError
-from .part import IMAGE_TYPES, Message
+from .part import READ_TYPES, Message
 
 
 class Ros1Part:
@@ -25,10 +25,11 @@ class Ros1Part:
         except Exception as error:  # rosbags passes on whatever its parsing raises
             raise InputError(f"{str(error).rstrip('.')}. If it was cut short, try 'rosbag reindex'") from error
         self._types = get_typestore(Stores.ROS2_HUMBLE)
-        self._connections = [c for c in self._reader.connections if c.msgtype in IMAGE_TYPES and c.msgcount]
+        self._connections = [c for c in self._reader.connections if c.msgtype in READ_TYPES and c.msgcount]
         self.counts: Counter[str] = Counter()
         for connection in self._connections:
             self.counts[connection.topic] += connection.msgcount
+        self.types: dict[str, str] = {connection.topic: connection.msgtype for connection in self._connections}
         self.start, self.is_damaged = int(self._reader.start_time), False
 
     def messages(self, topic: str) -> Iterator[Message]:

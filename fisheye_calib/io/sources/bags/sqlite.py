@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import shutil
 import sqlite3
+from array import array
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ....errors import InputError
-from .part import IMAGE_TYPES, Message
+from .part import READ_TYPES, Message
 
 LOG_ENDINGS = ("-wal", "-journal")  # of the files beside a database that was not closed
 
 
 class SqlitePart:
-    """A Part. Use it from the thread that opened it."""
+    """One SQLite file as a Part. Any thread may read it, but only one at a time."""
 
     def __init__(self, path: Path, scratch: Path) -> None:
         """`scratch` is an empty folder. SQLite writes when it replays a log, so that is done there, to a copy."""
@@ -26,9 +29,10 @@ class SqlitePart:
                 shutil.copyfile(file, scratch / file.name)
             address = (scratch / path.name).as_uri()
         self.is_damaged = False
-        self._rows: dict[str, list[tuple[int, int, str]]] = {}  # for each topic: time received, row, type
+        self.types: dict[str, str] = {}
+        self._rows: dict[str, array[int]] = {}  # for each topic: the time received and the row of each message in turn
         try:
-            self._database = sqlite3.connect(address, uri=True)
+            self._database = sqlite3.connect(address, uri=True, check_same_thread=False)
         except sqlite3.Error as error:
             raise InputError(str(error)) from error
         try:
@@ -38,18 +42,19 @@ class SqlitePart:
             if not self._rows:
                 self.close()
                 raise InputError(str(error)) from error
-        self.counts = Counter({topic: len(rows) for topic, rows in self._rows.items()})
-        self.start = min((min(rows)[0] for rows in self._rows.values()), default=0)
+        self.counts = Counter({topic: len(rows) // 2 for topic, rows in self._rows.items()})
+        self.start = min((min(rows[::2]) for rows in self._rows.values()), default=0)
 
     def messages(self, topic: str) -> Iterator[Message]:
         """In the order in which they were received."""
-        for received, row, message_type in sorted(self._rows.get(topic, [])):
+        rows = np.array(self._rows[topic]).reshape(-1, 2)
+        for received, row in rows[np.argsort(rows[:, 0], kind="stable")]:
             try:
-                found = self._database.execute("SELECT data FROM messages WHERE id = ?", (row,)).fetchone()
+                found = self._database.execute("SELECT data FROM messages WHERE id = ?", (int(row),)).fetchone()
             except sqlite3.Error:
                 found = None
             if found and isinstance(found[0], bytes):
-                yield Message(received, message_type, found[0])
+                yield Message(int(received), self.types[topic], found[0])
             else:
                 self.is_damaged = True
 
@@ -61,8 +66,8 @@ class SqlitePart:
         """As far as the table can be read."""
         self._database.execute("PRAGMA writable_schema = ON")  # lets a file open that is shorter than its header says
         topics = self._database.execute("SELECT id, name, type FROM topics WHERE serialization_format = 'cdr'")
-        images = {number: (str(name), kind) for number, name, kind in topics if kind in IMAGE_TYPES}
+        wanted = {number: (str(name), kind) for number, name, kind in topics if kind in READ_TYPES}
         for row, number, received in self._database.execute("SELECT id, topic_id, timestamp FROM messages"):
-            if number in images and isinstance(received, int):
-                topic, message_type = images[number]
-                self._rows.setdefault(topic, []).append((received, row, message_type))
+            if number in wanted and isinstance(received, int):
+                topic, self.types[topic] = wanted[number]
+                self._rows.setdefault(topic, array("q")).extend((received, row))

@@ -12,8 +12,7 @@ from ....errors import InputError
 from ....geometry.arrays import Image
 from ....io.disk import check_writable
 from ....io.files.position_store import PositionStore
-from ....io.messages.cdr import FrameMessage
-from ....io.sources.recordings import camera_label
+from ....io.messages.cdr import FrameMessage, camera_label
 from ....observations import Frame
 from ....workflows.live.capture import LiveCapture, Status
 from ....workflows.live.frame_worker import FrameWorker

@@ -17,7 +17,8 @@ from ....io.files.surround_file import NODE_KEYS, STITCH_KEYS, make_surrounds, v
 from ....io.files.view_file import ROS_KEYS
 from ....io.messages.cdr import FrameMessage
 from ....io.messages.encodings import PackedImage
-from ....io.sources.matching import MAX_WAIT, TIMEOUT, Matcher, Moment
+from ....io.sources.matching import MAX_WAIT, TIMEOUT, Matcher
+from ....observations import Moment
 from ....rectify.surround.stitcher import DEFAULT_DISTANCE
 from ..common import Log, declare
 from ..image_source import ImageSource
@@ -102,8 +103,9 @@ class SurroundNode(Node):  # type: ignore[misc]
 
     def _on_frame(self, topic: str, frame: FrameMessage) -> None:
         """A stamp of zero is no stamp."""
-        stamp = frame.seconds + frame.nanoseconds / 1e9
-        self._matcher.add(topic, _Frame(frame), stamp if stamp and self._match_stamps else None, self._now())
+        self._matcher.add(
+            topic, _Frame(frame), frame.stamp if frame.stamp and self._match_stamps else None, self._now()
+        )
         for name, its_topic in self._topic_of.items():
             if its_topic == topic:
                 self._transforms.note(name, frame.frame_id)
@@ -114,7 +116,7 @@ class SurroundNode(Node):  # type: ignore[misc]
         self._publish_due()
         problems = self._matcher.problems(self._now())
         if len(problems) == len(self._sources) and self._published and self._now() - self._published > BLANK_PERIOD:
-            self._publish(Moment({}, None, self._now()))
+            self._publish(Moment({}))
         silent = {name: problems[topic] for name, topic in self._topic_of.items() if topic in problems}
         self._diagnostics.update(self._faults | silent)
 

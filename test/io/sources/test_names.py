@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fisheye_calib.io.sources.name_series import find_series
+from fisheye_calib.io.sources.names import find_series
 
 
 @pytest.mark.parametrize(

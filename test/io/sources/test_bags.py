@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from rigs import ROOT
 
 from fisheye_calib import InputError
-from fisheye_calib.io.sources.recordings import image_topics, is_bag, open_recording
+from fisheye_calib.io.sources.source import open_source
 
 pytest.importorskip("rosbags")
 KINDS = {"mcap": "mcap", "sqlite": "db3"}
@@ -23,8 +23,8 @@ MESSAGE_BYTES = 48 * 64 + 100  # at most, with its record's head
 
 def read(path):
     """The number of each frame, and the warnings."""
-    with open_recording(path, grey=True) as recording:
-        return [int(frame.image[0, 0]) for frame in recording.frames], " ".join(recording.warnings)
+    with open_source(path) as source:
+        return [int(frame.image[0, 0]) for frame in source.stream().frames(grey=True)], " ".join(source.warnings)
 
 
 def storage(bag):
@@ -145,12 +145,13 @@ def test_service_events_and_unknown_types_do_not_hide_the_images(tmp_path, kind)
             writer.write(connection, nanoseconds(0), b"\0\1\0\0odd")
 
     bag = record(tmp_path / "bag", numbered(3), kind=kind, extra=others)
-    assert image_topics(bag) == [TOPIC] and read(bag) == ([0, 1, 2], "")
+    with open_source(bag) as source:
+        assert source.topics() == [TOPIC] and read(bag) == ([0, 1, 2], "")
 
 
 def test_another_programs_metadata_makes_no_bag(tmp_path):
     (tmp_path / "metadata.yaml").write_text("camera: front\n")
-    assert not is_bag(tmp_path) and image_topics(tmp_path / "metadata.yaml") == []
+    assert open_source(tmp_path).kind == "folder" and open_source(tmp_path / "metadata.yaml").topics() == []
 
 
 def test_we_ask_for_a_rosbags_that_these_tests_can_run_on():
