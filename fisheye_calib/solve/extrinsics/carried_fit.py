@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.arrays import Array, Floats, Pixels, PlanePoints, length
-from ...geometry.rotations import rotations
+from ...geometry.rotations import rotation
 from ...geometry.transform import Transform
 from ...lens.fitting.compare import pixels_per_ray
 from ...lens.models.radial import incidence
@@ -132,4 +132,4 @@ class _Bundle:
 def _moved(poses: Transform, steps: Floats) -> Transform:
     """(K,) poses after (6 K,) turns and shifts."""
     turns, shifts = steps.reshape(-1, 2, 3).swapaxes(0, 1)
-    return Transform(poses.rotation @ rotations(turns), poses.translation + shifts)
+    return Transform(poses.rotation @ rotation(turns), poses.translation + shifts)

@@ -17,7 +17,7 @@ import numpy as np
 from ....geometry.arrays import Floats, Indices, Jacobians, Mask, Pixels, Vectors, length, run_starts
 from ....geometry.pixels import Size
 from ....geometry.plane import plane_pose
-from ....geometry.rotations import rotations
+from ....geometry.rotations import rotation
 from ....geometry.transform import Transform
 from ....lens import Lens
 from ....lens.fitting.compare import pixels_per_ray
@@ -175,7 +175,7 @@ class BoardTarget(Target):
 
     def moved(self, step: Step) -> BoardTarget:
         pose, (turn, shift, flex) = self.camera_from_board, np.split(step.poses, [3, 6], axis=1)
-        moved = Transform(pose.rotation @ rotations(turn), pose.translation + shift)
+        moved = Transform(pose.rotation @ rotation(turn), pose.translation + shift)
         return replace(self, camera_from_board=moved, flex=self.flex + flex, shared=self.shared + step.shared)
 
     def findings(self, residuals: Residuals, used: Mask) -> Findings:

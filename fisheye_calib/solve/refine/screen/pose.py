@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....geometry.arrays import Floats, Indices, Rays, Rotations, Vectors, dot, run_starts
-from ....geometry.rotations import nearest_rotation, rotations
+from ....geometry.rotations import nearest_rotation, rotation
 from ....lens import Lens
 from ...eigen.lineset import DIRECTIONS, LineSet
 from ...eigen.vanishing import vanishing_directions
@@ -43,7 +43,7 @@ class ScreenPoses:
         if self.turns is None:
             return np.repeat(self.camera_from_screen[:, None], DIRECTIONS, axis=1)
         vectors = self.turns.measured + self.turns.sigmas * self.sway.reshape(-1, DIRECTIONS, 3)
-        turns = rotations(vectors.reshape(-1, 3)).reshape(-1, DIRECTIONS, 3, 3)
+        turns = rotation(vectors.reshape(-1, 3)).reshape(-1, DIRECTIONS, 3, 3)
         return np.asarray(self.camera_from_screen[:, None] @ turns)
 
     def swaying(self, turns: Turns) -> ScreenPoses:
@@ -69,7 +69,7 @@ class ScreenPoses:
         ends = np.cumsum(list(POSE_SIZES.values()))
         turn, diagonal_angles, pupil_shift, bloom, bend, sway = np.split(step.poses, ends, axis=1)
         return ScreenPoses(
-            self.camera_from_screen @ rotations(turn),
+            self.camera_from_screen @ rotation(turn),
             self.diagonal_angles + diagonal_angles,
             self.pupil_shift + pupil_shift[:, 0],
             self.bloom + bloom,

@@ -1,0 +1,122 @@
+"""The cameras' lenses within a fit: fixed as they were given, or with their terms among the unknowns.
+
+A lens of any model that is to be adjusted is first replaced by the nearest one of the form
+
+    (x, y) = (pixel - centre) / (R, aspect R);   r = |(x, y)|;   theta = c0 r + c1 r^3 + ... + c4 r^9
+
+where R is the radius of its field in px. The unknowns "lenses" are then the changes of the centre, the aspect and c0 to
+c3, each in sigmas of its prior. The prior is wide, and falls with the power, as the differences of real lenses do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...geometry.arrays import Floats, Indices, Jacobians, Mask, Pixels, Rays, dot, length
+from ...lens import Lens, PolynomialLens
+from ...lens.fitting.compare import pixels_per_ray
+from ...lens.fitting.convert import Samples
+from ...lens.models.radial import incidence
+from ..sparse import Term, Unknowns
+
+PRIOR_SIGMAS = np.array([0.03, 0.03, 0.005, 0.05, 0.04, 0.025, 0.015])  # of R twice, of 1, and of the field's angle
+POWERS = 2 * np.arange(5) + 1
+TERMS = len(PRIOR_SIGMAS)
+
+
+@dataclass(frozen=True, eq=False)
+class ImagePoints:
+    """N pixels of any of the cameras, ready to be turned into rays under the unknowns "lenses"."""
+
+    cameras: Indices  # (N,)
+    pixels: Pixels  # (N, 2)
+    given_rays: Rays  # (N, 3); zero where the lens has none
+    pixel_by_ray: Jacobians  # (N, 2, 3): it turns a small difference of rays into px
+    starts: Floats | None  # (N, 10) the parameters of each one's adjustable lens; NaN where its lens is fixed
+
+    def rays(self, terms: Floats) -> Rays:
+        """Returns the (N, 3) unit rays, given the (N, TERMS) block of "lenses" that each point reads."""
+        if self.starts is None:
+            return self.given_rays
+        centre, scales, coefficients = _adjusted(self.starts, terms)
+        xy = (self.pixels - centre) / scales
+        square, ratio = dot(xy, xy), coefficients[:, -1]  # theta / r, by Horner's rule
+        for power in range(len(POWERS) - 2, -1, -1):
+            ratio = ratio * square + coefficients[:, power]
+        theta = ratio * np.sqrt(square)
+        rays = np.column_stack([xy * (ratio * np.sinc(theta / np.pi))[:, None], np.cos(theta)])
+        return np.where(np.isnan(self.starts[:, :1]), self.given_rays, rays)
+
+
+@dataclass(frozen=True, eq=False)
+class Optics:
+    """The lenses of a rig's C cameras."""
+
+    lenses: Sequence[Lens]
+    adjustable: Mask | None = None  # (C,); by default none is
+
+    @property
+    def is_adjustable(self) -> Mask:
+        """For each of the (C,) cameras, whether its lens is among the unknowns."""
+        return np.zeros(len(self.lenses), bool) if self.adjustable is None else self.adjustable
+
+    def unknowns(self) -> Unknowns:
+        """Returns the stack "lenses", at its start."""
+        return Unknowns(np.zeros((len(self.lenses), TERMS)), self.is_adjustable[:, None])
+
+    def prior(self) -> Term:
+        """Returns the term that holds the stack "lenses" near its start."""
+        return Term(lambda terms: terms, [("lenses", np.arange(len(self.lenses)))])
+
+    def points(self, cameras: Indices, pixels: Pixels) -> ImagePoints:
+        """Prepares (N, 2) pixels, each of the camera that the (N,) indices name."""
+        rays, by_ray = np.zeros((len(pixels), 3)), np.zeros((len(pixels), 2, 3))
+        for camera in np.unique(cameras):
+            own = cameras == camera
+            rays[own], ray_by_pixel = self.lenses[camera].rays_and_jacobians(pixels[own])
+            by_ray[own] = pixels_per_ray(ray_by_pixel)
+        starts = self._starts[cameras] if self.is_adjustable.any() else None
+        return ImagePoints(cameras, pixels, np.nan_to_num(rays), np.nan_to_num(by_ray), starts)
+
+    def adjusted(self, terms: Floats) -> list[Lens]:
+        """Returns the lenses under the (C, TERMS) stack. One that is not adjustable is returned as it is."""
+        lenses = list(self.lenses)
+        for index in np.flatnonzero(self.is_adjustable):
+            centre, (radius, radius_y), (first, *others) = _adjusted(self._starts[index], terms[index])
+            lenses[index] = replace(
+                PolynomialLens.ideal(lenses[index].image_size, float(radius / first), "equidistant"),
+                centre=(float(centre[0]), float(centre[1])),
+                scale=float(radius),
+                aspect=float(radius_y / radius),
+                coefficients=tuple(float(other / first) for other in others),
+                covered_angle_deg=lenses[index].covered_angle_deg,
+                field_angle_deg=lenses[index].field_angle_deg,
+            )
+        return lenses
+
+    @cached_property
+    def _starts(self) -> Floats:
+        pairs = zip(self.lenses, self.is_adjustable, strict=True)
+        return np.array([_nearest_adjustable(lens) if wanted else np.full(10, np.nan) for lens, wanted in pairs])
+
+
+def _nearest_adjustable(lens: Lens) -> Floats:
+    """Returns the (10,) parameters that fit a lens best: the centre, R along x and y, the field's angle, and c0 to c4."""
+    samples, centre = Samples.of(lens), lens.project([0, 0, 1])
+    ray_by_pixel = lens.rays_and_jacobians(centre[None])[1][0]
+    aspect = float(np.divide(*length(ray_by_pixel.T)))
+    radii, angles = length((samples.pixels - centre) / (1, aspect)), incidence(samples.rays)
+    coefficients = np.linalg.lstsq((radii[:, None] / radii.max()) ** POWERS, angles, rcond=None)[0]
+    return np.asarray(np.r_[centre, radii.max(), aspect * radii.max(), angles.max(), coefficients])
+
+
+def _adjusted(starts: Floats, terms: Floats) -> tuple[Pixels, Floats, Floats]:
+    """Returns the (..., 2) centre, the (..., 2) R along x and y, and the (..., 5) coefficients."""
+    changes, scales, coefficients = terms * PRIOR_SIGMAS, starts[..., 2:4].copy(), starts[..., 5:].copy()
+    scales[..., 1] *= 1 + changes[..., 2]
+    coefficients[..., :-1] += changes[..., 3:] * starts[..., 4:5]
+    return starts[..., :2] + changes[..., :2] * starts[..., 2:3], scales, coefficients

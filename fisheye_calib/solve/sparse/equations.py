@@ -1,0 +1,91 @@
+"""The sparse normal equations H s = -g of a problem, and their solution.
+
+With the eliminated blocks last, H = [[A, B], [B', D]] and D is block diagonal. The Schur complement A - B D^-1 B' is
+factorized, and the eliminated blocks follow by back-substitution.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...geometry.arrays import Floats, Indices
+from .problem import Term, Unknowns
+
+RIDGE = 1e-11  # on a unit diagonal: an unknown with no data then stays where it is
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Which column of the equations each unknown has."""
+
+    columns: Mapping[str, Indices]  # (K, size) for each stack; -1 for an unknown that is fixed
+    total: int
+    kept: int  # the columns before those of the eliminated stack
+    block: int  # the size of an eliminated block
+
+    @classmethod
+    def of(cls, unknowns: Mapping[str, Unknowns]) -> Layout:
+        """Numbers the free unknowns. All of an eliminated stack's must be free."""
+        columns, total, kept, block = {}, 0, 0, 1
+        for name, stack in sorted(unknowns.items(), key=lambda item: item[1].is_eliminated):
+            free = np.broadcast_to(stack.free, stack.shape)
+            columns[name] = np.where(free, total + np.cumsum(free).reshape(stack.shape) - 1, -1)
+            total += int(free.sum())
+            kept, block = (kept, stack.shape[1]) if stack.is_eliminated else (total, block)
+        return cls(columns, total, kept, block)
+
+    def moved(self, unknowns: Mapping[str, Unknowns], step: Floats) -> dict[str, Unknowns]:
+        """Returns the unknowns after a (total,) step."""
+        padded = np.append(step, 0.0)  # which a fixed unknown's -1 reads
+        return {name: stack.moved(padded[self.columns[name]]) for name, stack in unknowns.items()}
+
+
+def weighted_jacobian(term: Term, unknowns: Mapping[str, Unknowns], layout: Layout, residuals: Floats) -> Any:
+    """Returns a term's sparse (N k, total) Jacobian, with each row scaled by the root of its influence."""
+    from scipy import sparse
+
+    derivatives, places = term.jacobian(unknowns, layout.columns, residuals)
+    derivatives *= np.sqrt(term.influences(residuals))[:, None, None]
+    indices = np.broadcast_to(places[:, None].astype(np.int32), derivatives.shape).ravel()
+    starts = np.arange(residuals.size + 1) * places.shape[1]
+    return sparse.csr_matrix((derivatives.ravel(), indices, starts), shape=(residuals.size, layout.total))
+
+
+def weighted_residuals(term: Term, residuals: Floats) -> Floats:
+    """Returns the (N k,) right-hand side that goes with `weighted_jacobian`."""
+    return np.asarray(residuals * np.sqrt(term.influences(residuals))[:, None]).ravel()
+
+
+def normal_equations(
+    terms: Sequence[Term], unknowns: Mapping[str, Unknowns], layout: Layout, residuals: Sequence[Floats]
+) -> tuple[Any, Floats]:
+    """Returns the sparse H and the (total,) g. Only one term's Jacobian is held at a time."""
+    hessian, gradient = 0, np.zeros(layout.total)
+    for term, own in zip(terms, residuals, strict=True):
+        jacobian = weighted_jacobian(term, unknowns, layout, own)
+        hessian, gradient = hessian + jacobian.T @ jacobian, gradient + jacobian.T @ weighted_residuals(term, own)
+    return hessian, gradient
+
+
+def solve(hessian: Any, right: Floats, layout: Layout, damping: float = 0.0) -> Floats:
+    """Returns x of (H + damping diag(H)) x = right, for a (total,) or (total, M) right-hand side."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    diagonal, kept, size = hessian.diagonal(), layout.kept, layout.block
+    scale = sparse.diags(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1)))
+    matrix = (scale @ hessian @ scale + (damping + RIDGE) * sparse.identity(layout.total)).tocsc()
+    right = scale @ right
+    if kept == layout.total:
+        return np.asarray(scale @ splu(matrix).solve(right))
+    count, entries, coupling = (layout.total - kept) // size, matrix[kept:, kept:].tocoo(), matrix[:kept, kept:]
+    blocks = np.zeros((count, size, size))
+    blocks[entries.row // size, entries.row % size, entries.col % size] = entries.data
+    inverse = sparse.bsr_matrix((np.linalg.inv(blocks), np.arange(count), np.arange(count + 1))).tocsr()
+    gain = coupling @ inverse
+    first = splu((matrix[:kept, :kept] - gain @ coupling.T).tocsc()).solve(right[:kept] - gain @ right[kept:])
+    return np.asarray(scale @ np.concatenate([first, inverse @ (right[kept:] - coupling.T @ first)]))

@@ -1,0 +1,98 @@
+"""What a problem is made of: unknowns, and terms that say how far each measurement is from what they predict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...geometry.arrays import Floats, Indices, Jacobians, Mask, dot
+from ...geometry.rotations import rotation
+from ...geometry.transform import Transform
+
+DIFFERENCE = 1e-6  # the step of the forward differences, so unknowns should be of the order of 1
+CAUCHY_SIGMAS = 2.5  # a residual of so many sigmas counts half; this keeps 95% of the efficiency on Gaussian noise
+LOST = 1e3  # sigmas that stand for a residual which cannot be computed, as when a trial step leaves a model's range
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """A stack of K like blocks: a Transform of K poses, or a (K, size) array.
+
+    A pose's step is a turn about the parent frame's axes, which leaves its translation alone, and then a shift.
+    """
+
+    value: Any
+    free: Mask | bool = True  # broadcasts to (K, size); the others keep their values
+    is_eliminated: bool = False  # for points and the like, of which no measurement reads two. One stack at most
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of blocks, and the number of unknowns in each."""
+        return (len(self.value.translation), 6) if isinstance(self.value, Transform) else self.value.shape
+
+    def moved(self, steps: Floats) -> Unknowns:
+        """Returns the stack after (K, size) steps."""
+        if not isinstance(self.value, Transform):
+            return replace(self, value=self.value + steps)
+        turned = rotation(steps[:, :3]) @ self.value.rotation
+        return replace(self, value=Transform(turned, self.value.translation + steps[:, 3:]))
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """N measurements of one kind, each with k residuals.
+
+    `residual` takes one argument for each entry of `reads`: the block that each measurement reads, N of them stacked.
+    It returns (N, k) residuals in sigmas. The cost is weight * c^2 log(1 + |r|^2 / c^2), which is Cauchy's loss.
+    """
+
+    residual: Callable[..., Floats]
+    reads: Sequence[tuple[str, Indices]]  # the name of a stack of unknowns, and (N,) indices into it
+    weights: Floats | float = 1.0  # (N,); 1 / n for each of n measurements that share one error
+    clusters: Indices | None = None  # (N,) labels of measurements that are held out together; None is never held out
+    is_robust: bool = True  # without, the cost is weight * |r|^2
+
+    def residuals(self, unknowns: Mapping[str, Unknowns]) -> Floats:
+        """Returns the (N, k) residuals in sigmas."""
+        return _finite(self.residual(*self._arguments(unknowns)))
+
+    def costs(self, residuals: Floats) -> Floats:
+        """Returns the (N,) cost of each measurement, given the (N, k) residuals."""
+        squares = dot(residuals, residuals)
+        losses = CAUCHY_SIGMAS**2 * np.log1p(squares / CAUCHY_SIGMAS**2) if self.is_robust else squares
+        return np.asarray(self.weights * losses)
+
+    def influences(self, residuals: Floats) -> Floats:
+        """Returns the (N,) weights with which plain least squares takes the same step as the robust loss does."""
+        return np.asarray(self.weights / (1 + self.is_robust * dot(residuals, residuals) / CAUCHY_SIGMAS**2))
+
+    def jacobian(
+        self, unknowns: Mapping[str, Unknowns], columns: Mapping[str, Indices], residuals: Floats
+    ) -> tuple[Jacobians, Indices]:
+        """Returns the (N, k, W) derivatives by the W unknowns that a measurement reads, and their (N, W) columns.
+
+        `columns` holds each stack's (K, size) columns, with -1 where fixed. A measurement reads one block for each
+        argument, so moving the same unknown of all blocks at once gives that derivative of all measurements.
+        """
+        arguments, derivatives, places = self._arguments(unknowns), [], []
+        for slot, (name, index) in enumerate(self.reads):
+            for entry in np.flatnonzero((columns[name] >= 0).any(axis=0)):
+                steps = np.zeros(unknowns[name].shape)
+                steps[:, entry] = DIFFERENCE
+                moved = unknowns[name].moved(steps).value[index]
+                change = self.residual(*arguments[:slot], moved, *arguments[slot + 1 :]) - residuals
+                places.append(columns[name][index, entry])
+                derivatives.append(np.where(np.isfinite(change) & (places[-1] >= 0)[:, None], change / DIFFERENCE, 0))
+        if not places:
+            return np.zeros((*residuals.shape, 0)), np.zeros((len(residuals), 0), int)
+        return np.stack(derivatives, axis=-1), np.maximum(np.stack(places, axis=-1), 0)
+
+    def _arguments(self, unknowns: Mapping[str, Unknowns]) -> list[Any]:
+        return [unknowns[name].value[index] for name, index in self.reads]
+
+
+def _finite(residuals: Floats) -> Floats:
+    return np.where(np.isfinite(residuals), residuals, LOST)
