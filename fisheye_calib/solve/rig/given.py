@@ -1,4 +1,4 @@
-"""What the user said of each camera, as a prior: it bounds the search, joins the fit, and is held against the result."""
+"""What the user said of each camera, as a prior: it bounds the search, joins the fit, and checks the result."""
 
 from __future__ import annotations
 
@@ -54,11 +54,11 @@ def deviations(figures: Floats, poses: Transform) -> Floats:
     pitch = np.arctan2(-body[..., 2, 0], np.hypot(body[..., 0, 0], body[..., 1, 0]))
     turns = wrapped(np.degrees(np.stack([roll, pitch, yaw], axis=-1)) - figures[:, 3:], 360)
     turns[..., ::2] *= np.minimum(np.cos(pitch) / np.cos(np.radians(STEEP)), 1)[..., None] ** 2
-    return np.nan_to_num(np.concatenate([poses.translation - figures[:, :3], turns], axis=-1) / SIGMAS)
+    return np.asarray(np.nan_to_num(np.concatenate([poses.translation - figures[:, :3], turns], axis=-1) / SIGMAS))
 
 
 def given_term(cameras: Sequence[RoughCamera]) -> Term:
-    """Returns the prior on the unknowns "cameras". Each figure is a measurement of its own, so a wrong one gives way."""
+    """Returns the prior on the unknowns "cameras". Each figure counts alone, so that a wrong one gives way."""
     figures = np.repeat([camera.figures for camera in cameras], len(FIELDS), axis=0)
     rows = np.arange(len(figures))
     return Term(

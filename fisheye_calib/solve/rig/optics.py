@@ -105,7 +105,7 @@ class Optics:
 
 
 def _nearest_adjustable(lens: Lens) -> Floats:
-    """Returns the (10,) parameters that fit a lens best: the centre, R along x and y, the field's angle, and c0 to c4."""
+    """Returns the (10,) parameters that fit best: the centre, R along x and y, the field's angle, and c0 to c4."""
     samples, centre = Samples.of(lens), lens.project([0, 0, 1])
     ray_by_pixel = lens.rays_and_jacobians(centre[None])[1][0]
     aspect = float(np.divide(*length(ray_by_pixel.T)))
