@@ -16,7 +16,9 @@ def test_the_instruction_asks_for_a_calibration_only_while_one_is_due():
     assert [shown(refused, (1, 2)), shown(refused, (1, 3))] == [NOT_SAVED, READY]
     assert shown(saved, (1, 2), HOLD_STILL) == HOLD_STILL
     assert shown(saved, (1, 2), Problem.FROZEN.value) == SAVED_EARLY  # the screen has been put away
-    assert shown(saved, (1, 2), Problem.TOO_BRIGHT.value) == Problem.TOO_BRIGHT.value
+    for advice in ("Move the screen to the left", Problem.TOO_BRIGHT.value, Problem.MOVED.value):
+        assert [shown(saved, (1, 2), advice), shown(saved, (1, 2, 3), advice)] == [SAVED_EARLY, advice]
+    assert shown(saved, (1, 2), "No frames on /image_raw") == "No frames on /image_raw"
     assert shown(refused, (1, 2), Problem.FROZEN.value) == Problem.FROZEN.value
     assert saved.concerns((2, 3)) and not saved.concerns((3,))
 

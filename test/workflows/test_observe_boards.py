@@ -22,6 +22,7 @@ from fisheye_calib.sim.boards.hand import render_walk
 from fisheye_calib.sim.boards.printed import AprilGrid, Charuco, Chequer, Chessboard, board_placements, render_board
 from fisheye_calib.sim.capture import render_stream
 from fisheye_calib.sim.screen import Placement
+from fisheye_calib.sim.vehicle.street import render_street
 from fisheye_calib.workflows.calibrate import solve
 from fisheye_calib.workflows.live.capture import READY, LiveCapture
 from fisheye_calib.workflows.observe.capture import observe
@@ -131,6 +132,12 @@ def test_a_walk_is_guided_saved_and_resumed(tmp_path):
     assert 16 <= len(resumed) == len(live.status.positions) < 60
     result = solve(Capture(resumed))
     assert HELD.error_of(result.lens) < min(0.1, result.quality.uncertainty_px) and result.quality.good
+
+    # "Ready" stays when a still street follows the walk.
+    street = cv2.cvtColor(render_street(HELD), cv2.COLOR_BGR2GRAY)
+    blinds = np.where(np.arange(street.shape[1]) % 12 < 6, street, 0).astype(np.uint8)
+    for scene in (blinds, cv2.add(street, 150)):  # these look like a frozen screen, and like one that is too bright
+        assert set(live_capture(tmp_path, [scene] * 14, rate=2)[1]) == {READY}
 
 
 def test_a_long_walk_adds_few_positions(tmp_path):

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from ...detect.problems import Problem
 from ...observations import Observation
 from ...quality.result import Solution
-from .capture import READY, Status
+from .capture import MOVE, PUT_AWAY, READY, Status
 
 SOLVING = "Calibrating: wait for the verdict"
 SAVED = "Ready: the lens is saved"  # programs wait for a message that starts with Ready
 SAVED_EARLY = "The lens is saved. To improve it, add positions and calibrate again"
 SAVED_BEFORE = "Ready: a lens is saved, but the positions have changed since. Calibrate again to use them"
 NOT_SAVED = "No lens was saved. Mend the cause that the answer names, and calibrate again"
-PUT_AWAY = (Problem.NO_SCREEN.value, Problem.FROZEN.value)  # what a still scene with no target gives
+ADVICE = (MOVE, *(problem.value for problem in Problem))  # how each piece of advice on the target starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,10 @@ class Attempt:
         return not set(self.positions).isdisjoint(positions)
 
     def applied_to(self, status: Status) -> Status:
-        """The status, which no longer asks for a calibration that has been made, or for a target that is not needed."""
+        """Returns the status as this attempt changes it. No advice follows a saved lens until the positions change."""
         is_current = status.positions == self.positions
-        if self.is_saved and status.instruction in PUT_AWAY:
+        needless = ADVICE if is_current else tuple(problem.value for problem in PUT_AWAY)
+        if self.is_saved and status.instruction.startswith(needless):
             status = replace(status, instruction=READY if status.ready else SAVED_EARLY, is_problem=False)
         if status.instruction != READY:
             return status

@@ -29,8 +29,10 @@ COMPLAINT_TIME = 3.0  # s for which the reason for a refused round stays up
 DIAGNOSIS_PERIOD = 1.0  # s
 MAX_ARRIVALS = 2000  # frame times kept; enough to span PATIENCE at 500 frames per second
 OTHER_CIRCLE = 0.02  # of the radius; an image circle that moved this far belongs to another camera
+PUT_AWAY = (Problem.NO_SCREEN, Problem.FROZEN)  # what a still scene with no target gives
 
 WAITING = "Waiting for images"
+MOVE = "Move the screen to"
 LOOKING = "Show the stripes, the chequer or a board to the camera"
 HOLD_STILL = "Hold still"
 READY = "Ready: press Calibrate, or call the calibrate service"
@@ -172,7 +174,9 @@ class LiveCapture:
     def _diagnose_if_stuck(self, now: float) -> None:
         """Tells the user why the recent frames made no round, at most once in DIAGNOSIS_PERIOD."""
         stuck = now - self._progress_at > PATIENCE or self._reader.directions_since_round > FRUITLESS
-        if stuck and now - self._diagnosed_at > DIAGNOSIS_PERIOD:
+        # The diagnosis looks for a screen of stripes. After a board has sufficed, it would only misread the scenery.
+        is_done = self.status.ready and self.status.positions[-1].corners is not None
+        if stuck and not is_done and now - self._diagnosed_at > DIAGNOSIS_PERIOD:
             self._diagnosed_at = now
             recent_frames = sum(now - arrival < PATIENCE for arrival in self._arrivals)
             self._complain(self._reader.problem(recent_frames))
@@ -236,7 +240,7 @@ class LiveCapture:
         status, now = self.status, self._clock()
         seen = len(self._reader.directions) if self._elsewhere and now - self._progress_at < PATIENCE else 0
         problem = self._problem if now < self._problem_until else None
-        if status.ready and problem is Problem.NO_SCREEN:  # the screen has been put away, as it may be
+        if status.ready and problem in PUT_AWAY:
             problem = None
         if problem is not None:
             text = problem.value
@@ -255,9 +259,9 @@ class LiveCapture:
 def _next_move(coverage: Coverage) -> str:
     """The instruction that sends the screen to the emptiest place."""
     if not coverage.gaps:
-        return "Move the screen to a new angle"
+        return f"{MOVE} a new angle"
     place = coverage.gaps[0]
-    return f"Move the screen to the {place}" + ("" if place == "centre" else ", out to the rim")
+    return f"{MOVE} the {place}" + ("" if place == "centre" else ", out to the rim")
 
 
 def _other_image_circle(position: Observation, others: Sequence[Observation]) -> bool:
