@@ -1,6 +1,7 @@
 """The other side of the wire: a real rclpy node in the test's process, which talks to our nodes' processes."""
 
 import array
+import contextlib
 import json
 import re
 import time
@@ -11,7 +12,7 @@ import cv2
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -23,6 +24,7 @@ from fisheye_calib.ros.tools.sandbox import running
 
 PATIENCE = 60.0  # s; only a failing test waits this long
 LOST_RESPONSE = "failed to send response"  # Fast DDS drops it if the server has not yet discovered a new client
+QUERIES = (DescribeParameters, GetParameters, ListParameters)  # services that change nothing
 WINDOW = 8  # frames in flight; fewer than the calibrator's queue holds, so none is lost on a busy machine
 
 
@@ -123,14 +125,25 @@ class Robot:
         self.until(lambda: self.status()["frames"] >= sent)
 
     def ask(self, kind, service, **fields):
+        """Sends a request that changes anything exactly once. Only a query is sent again if its response is lost."""
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
-        lost, future = self.log.count(LOST_RESPONSE), client.call_async(kind.Request(**fields))
-        self.until(lambda: future.done() or self.log.count(LOST_RESPONSE) > lost)
-        if not future.done():
-            future = client.call_async(kind.Request(**fields))
-            self.until(future.done)
-        return future.result()
+        if kind not in QUERIES:
+            # Discovery keeps its order, so a node that can answer a later client knows this one too.
+            self.ask(ListParameters, f"{self.until(lambda: self._server_of(service))}/list_parameters")
+        while True:
+            lost, future = self.log.count(LOST_RESPONSE), client.call_async(kind.Request(**fields))
+            self.until(lambda: future.done() or (kind in QUERIES and self.log.count(LOST_RESPONSE) > lost))  # noqa: B023
+            if future.done():
+                return future.result()
+
+    def _server_of(self, service):
+        """The full name of the node that offers a service, or None while the graph does not tell."""
+        for name, namespace in self.node.get_node_names_and_namespaces():
+            with contextlib.suppress(RuntimeError):  # the node has just left
+                if f"/{service.lstrip('/')}" in dict(self.node.get_service_names_and_types_by_node(name, namespace)):
+                    return f"{namespace.rstrip('/')}/{name}"
+        return None
 
     def call(self, service):
         return self.ask(Trigger, service)
