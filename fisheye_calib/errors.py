@@ -3,6 +3,9 @@
 Every message names the cause and the cure.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class FisheyeCalibError(Exception):
     """Base of the errors that are meant for the user."""
@@ -22,3 +25,12 @@ class MissingImageSize(InputError):
 
 class LensWarning(UserWarning):
     """A lens was read, but it may not be what its author meant, or it does not cover its image."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Puts the name of a file or a camera before the message of any InputError that the block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{source}: {error}") from error

@@ -32,6 +32,12 @@ def check_image_size(width: int, height: int, source: str) -> None:
         )
 
 
+def check_camera_count(count: int) -> None:
+    """Raises InputError for a rig with no cameras, or with more than MAX_CAMERAS."""
+    if not 1 <= count <= MAX_CAMERAS:
+        raise InputError(f"it holds {count} cameras, and a rig has 1 to {MAX_CAMERAS}.")
+
+
 def check_position_count(count: int, source: str) -> None:
     """Raises InputError, which starts with `source`, for more than MAX_POSITIONS."""
     if count > MAX_POSITIONS:

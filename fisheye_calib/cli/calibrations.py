@@ -7,7 +7,7 @@ import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from ..errors import MissingImageSize
 from .common import warn
@@ -26,8 +26,13 @@ def add_lens(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lens-model", metavar="NAME", help="for a mislabelled lens file: fisheye, pinhole, ...")
 
 
-def lens_of(options: argparse.Namespace, images: Path | None = None) -> Lens:
-    """Reads LENS, and prints its warnings. If the file records no image size, that of `images` serves."""
+def lens_of(
+    options: argparse.Namespace, images: Path | None = None, *, size: Size | None = None, file: TextIO | None = None
+) -> Lens:
+    """Reads LENS, and prints its warnings on `file`, which is the standard output by default.
+
+    If the lens has no image size, `size` serves, or else the size of the frames in `images`.
+    """
     from ..io.files.lens_file import read_lens_file
     from ..io.formats import Choices
 
@@ -35,12 +40,15 @@ def lens_of(options: argparse.Namespace, images: Path | None = None) -> Lens:
     try:
         reading = read_lens_file(options.lens, choices)
     except MissingImageSize:
-        if images is None or (size := _size_of(images, options)) is None:
+        if images is not None:
+            size = _size_of(images, options)
+        if size is None:
             raise
-        print(f"{options.lens} records no image size, so {size[0]}x{size[1]} is taken from {images}.")
+        source = images or "--frame-size"
+        print(f"{options.lens} records no image size, so {size[0]}x{size[1]} is taken from {source}.", file=file)
         reading = read_lens_file(options.lens, replace(choices, image_size=size))
     for warning in reading.warnings:
-        warn(warning)
+        warn(warning, file)
     return reading.lens
 
 
@@ -52,7 +60,7 @@ def rig_of(path: Path) -> Rig:
         warnings.simplefilter("always", UserWarning)
         rig = load_rig(path)
     for text in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"Warning: {text}", file=sys.stderr)
+        warn(text, sys.stderr)
     return rig
 
 

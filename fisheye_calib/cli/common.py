@@ -6,7 +6,7 @@ import argparse
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from ..io.disk import PathLike, check_writable, spare_inputs
 
@@ -56,9 +56,9 @@ def check_output(output: Path, *sources: PathLike) -> None:
     check_writable(output)
 
 
-def warn(text: str) -> None:
-    """Prints a warning among the command's output."""
-    print(f"Warning: {text}")
+def warn(text: str, file: TextIO | None = None) -> None:
+    """Prints a warning, by default among the command's output."""
+    print(f"Warning: {text}", file=file)
 
 
 def show_progress(items: Iterable[Any], count: int | None) -> Iterable[Any]:

@@ -14,6 +14,8 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
+from typing import Any, TextIO
 
 from .. import __version__
 from ..errors import CalibrationError, InputError
@@ -34,6 +36,27 @@ COMMANDS = {
 }
 
 
+class _Pipe:
+    """A standard stream whose reader may leave, as `head` does. The command then ends its work in silence."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream: Any = stream
+
+    def write(self, text: str) -> int:
+        """Writes at once, so that nothing is left to fail when Python exits."""
+        try:
+            if self._stream is not None:  # as it is in a process that was started with the stream closed
+                self._stream.write(text)
+                self._stream.flush()
+        except BrokenPipeError:
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status. `arguments` default to the process's own."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -41,7 +64,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "numpy" not in sys.modules:  # the process is our own
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and BLAS's idle threads spin
         atexit.register(gc.freeze)  # collecting every module's garbage at the end takes a tenth of a short command
-    words = sys.argv[1:] if arguments is None else list(arguments)
+    with redirect_stdout(_Pipe(sys.stdout)), redirect_stderr(_Pipe(sys.stderr)):
+        return _run(sys.argv[1:] if arguments is None else list(arguments))
+
+
+def _run(words: list[str]) -> int:
+    """Runs the command that the words name, and turns its errors into a message and an exit status."""
     parser = _parser(words[0] if words else "")
     options, extra = parser.parse_known_args(words)
     if extra and hasattr(options, "input") and all(map(os.path.isfile, extra)):

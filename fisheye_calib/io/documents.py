@@ -6,12 +6,15 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from difflib import get_close_matches
 from typing import Any
 
 import yaml
 
-from ..errors import InputError
+from ..errors import InputError, naming
+from .disk import PathLike, read_text
 
 MAX_NESTING = 50  # brackets; the parser's time grows with the square of this
 MAX_NUMBERS = 10_000  # rows and numbers under one key; YAML aliases can make a short file stand for a huge list
@@ -28,6 +31,7 @@ PLAIN_CHARACTERS = str.maketrans(
 QUOTES = "'\"\N{LEFT SINGLE QUOTATION MARK}\N{RIGHT SINGLE QUOTATION MARK}“”"  # word processors curl them
 PASTED_ALONG = re.compile(r"(?m)^```\w*[ \t]*$|^[ \t]*// .*$|\x1b\[[\d;]*m")  # code fences, // comments, colours
 CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 CUT_SHORT = "it is cut short: it ends before {}. Restore the file."
 
 
@@ -112,6 +116,45 @@ def parse_document(text: str) -> Any:
     if len(documents) > 1:
         raise InputError("it holds several documents, with --- between them. Keep one.")
     return documents[0] if documents else None
+
+
+@contextmanager
+def opened(path: PathLike) -> Iterator[Any]:
+    """Gives a file's parsed document. Every InputError, of the parser or of the block, starts with the path."""
+    text = read_text(path)
+    with naming(path):
+        yield parse_document(tidy(text))
+
+
+def cure_for_key(key: Any, known: Sequence[str], otherwise: str = "") -> str:
+    """Returns the advice for a key that is not among the `known` ones: the slip that made it, or what to write."""
+    text = str(key).strip()
+    if text.isdecimal():  # YAML reads {x: 1,93} as x: 1, and a key 93
+        return f"Decimals take a point, not a comma: write .{text} for ,{text}."
+    if re.fullmatch(r"[\w.]+:\S.*", text):
+        return f"Put a space after the colon: {text.replace(':', ': ', 1):.{BRIEF_LENGTH}}."
+    if near := get_close_matches(text.lower(), known, 1):
+        return f"Did you mean '{near[0]}'?"
+    return otherwise or f"Choose from {', '.join(known)}."
+
+
+def as_kind_of(default: object, value: Any) -> Any:
+    """Turns a quoted number or truth into the kind of value that `default` is. Anything else is left to be judged."""
+    if isinstance(value, str):
+        value = unicodedata.normalize("NFKC", value)  # an East Asian keyboard types full-width letters
+    if isinstance(default, bool):
+        return value if isinstance(value, list | dict) else TRUTHS.get(str(value).strip().lower(), value)
+    if isinstance(default, int | float) and isinstance(value, str):
+        with suppress(ValueError):
+            return float(value)
+    return value
+
+
+def truth(value: Any, key: str) -> bool:
+    """Reads true or false, however it is spelt. Raises InputError, which names `key`, for anything else."""
+    if not isinstance(result := as_kind_of(True, value), bool):
+        raise InputError(f"'{key}' is {brief(value)}. Write true or false.")
+    return result
 
 
 def plain_name(name: Any) -> str:

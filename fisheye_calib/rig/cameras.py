@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from ..geometry.pixels import Size
 from ..geometry.window import WHOLE_FRAME, Window
 from ..lens import Lens
 from .mount import MOUNT_FIELDS, Mount
+
+BASE_LINK = "base_link"  # the vehicle's own frame (REP 105)
+RIG_FLAGS = ("has_ground", "has_scale", "has_origin")  # the fields of a Rig, which its files name alike
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class RigCamera:
     given: frozenset[str] = MOUNT_FIELDS  # the mount's fields that its file stated; the others are only defaults
     lens_file: str | None = field(default=None, compare=False)  # absolute, if the lens came from a file of its own
     lens_camera: str | None = field(default=None, compare=False)  # which of that file's cameras
+    lens_image_size: Size | None = field(default=None, compare=False)  # for a file that does not record it
+    lens_model: str | None = field(default=None, compare=False)  # for a file whose label is wrong or absent
 
 
 @dataclass(frozen=True)
@@ -36,3 +42,14 @@ class Rig:
 def optical_frame(camera: str) -> str:
     """The name of a camera's optical frame, in a URDF and in tf."""
     return f"{camera}_camera_optical_frame"
+
+
+def base_frame_warning(rig: Rig, base_frame: str) -> str | None:
+    """Returns a warning if the rig is to be fixed to a robot's own base frame, without knowing where that is."""
+    unknown = [flag.removeprefix("has_") for flag in RIG_FLAGS if not getattr(rig, flag)]
+    if not unknown or not base_frame.endswith((BASE_LINK, "base_footprint")):
+        return None
+    return (
+        f"The rig has no known {' or '.join(unknown)}, so its cameras may be misplaced in {base_frame}. Run the rig "
+        "command with one camera's measured x, y and height; or name another base frame, and place that one yourself."
+    )

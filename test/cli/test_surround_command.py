@@ -108,11 +108,42 @@ def test_a_bag_of_unlike_cameras_of_which_one_stops(capsys):
         (SMALL, ["photos", "a.png", "--footprint", "1,2"], "BACK,FRONT"),
         ("surround: {widht: 9}", ["photos", "a.png"], "views.yaml.*Did you mean 'width'"),
         (SMALL + "distanse: 3", ["photos", "a.png"], "views.yaml.*'distanse' is not a setting"),
+        ("surround: {centre_x: 1,93}", ["photos", "a.png"], "views.yaml.*a point, not a comma"),
+        ("all: {yaw:90}", ["photos", "a.png"], "views.yaml.*space after the colon: yaw: 90"),
+        ("all:\n  yaw:22.5", ["photos", "a.png"], "views.yaml.*space after the colon: yaw: 22.5"),
+        ("/**/surround: {ros_parameters: {distance: 3}}", ["photos", "a.png"], "views.yaml.*two underscores"),
+        ("views: [surround]\nSurround: {width: 9}", ["photos", "a.png"], "views.yaml.*Did you mean 'surround'"),
     ],
 )
 def test_bad_input_is_explained(capsys, views, words, message):
     Path("views.yaml").write_text(views)
     assert surround(*words) == 2 and re.search(message, capsys.readouterr().err)
+
+
+def test_a_file_as_people_type_it_gives_the_same_picture():
+    clean = "views: [surround]\nbalance: false\ndistance: 5\nfootprint: none\nsurround: {width: 40, height: 50}"
+    typed = "Views: [surround]\nBalance: 'False'\nDISTANCE: '5'\nfootprint: None\n"
+    for name, text in (("a", clean), ("b", typed + "surround: {Projection: BirdsEye, Width: '40', height: \"50\"}")):
+        Path("views.yaml").write_text(text)
+        assert surround("photos", f"{name}.png") == 0
+    assert Path("a.png").read_bytes() == Path("b.png").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "line", ["export rig.yaml --format urdf", "surround rig.yaml x -o a.png", "rig rig.yaml x -o a"]
+)
+def test_every_command_suspects_millimetres(capsys, line):
+    Path("rig.yaml").write_text("cameras: {front: {lens: front.yaml, mount: {height: 740}}}")
+    main(line.split())
+    assert "front's height is 740. Is that in millimetres" in capsys.readouterr().err
+
+
+def test_a_urdf_of_a_rig_with_no_origin_warns_unless_it_gets_a_frame_of_its_own(capsys):
+    Path("rig.yaml").write_text(Path("rig.yaml").read_text().replace("has_origin: true", "has_origin: false"))
+    assert main(["export", "rig.yaml", "--format", "urdf"]) == 0 and "no known origin" in capsys.readouterr().err
+    assert main(["export", "rig.yaml", "--format", "urdf", "--base-frame", "cameras"]) == 0
+    printed = capsys.readouterr()
+    assert '<parent link="cameras"' in printed.out and "Warning" not in printed.err
 
 
 def test_a_rough_rig_is_not_stitched(capsys):

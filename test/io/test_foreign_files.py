@@ -323,3 +323,23 @@ def test_the_manual_lists_what_the_code_reads_and_writes():
     assert documented("Holds") == {role: [keys.split()] for role, keys in (vocabulary.KEYS | vocabulary.TERMS).items()}
     written = {name: cells[0] for name, cells in documented("`--format`").items()}
     assert written == {name: list(models) for name, models in EXPORT_MODELS.items()}
+
+
+def test_the_keys_distortion_coeff_cam_k_and_cam_dist(tmp_path):
+    k, d = [[900, 0, 960], [0, 900, 540], [0, 0, 1]], [-0.05, 0.01, 0.001, 0.002, 0.003]
+
+    def read(document, **choices):
+        (tmp_path / "lens.json").write_text(json.dumps(document))
+        return load_lens(tmp_path / "lens.json", **choices)
+
+    def nested(coefficients):
+        matrices = {"cam_K": {"rows": 3, "type": 6, "data": k}, "cam_dist": {"rows": 1, "data": [coefficients]}}
+        return {
+            "front-intrinsic": {"sensor_name": "front", "param": {"img_dist_w": 1920, "img_dist_h": 1080, **matrices}}
+        }
+
+    lens = lens_from_matrix(k, d, (1920, 1080))
+    assert read({"camera_matrix": k, "distortion_coeff": d}, image_size="1920x1080") == read(nested(d)) == lens
+    with pytest.raises(InputError, match="or a pinhole's"):
+        read(nested(d[:4]))
+    assert read(nested(d[:4]), model="pinhole") == lens_from_matrix(k, d[:4], (1920, 1080), model="pinhole")

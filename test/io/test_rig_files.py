@@ -1,3 +1,4 @@
+import itertools
 import json
 import shutil
 from dataclasses import astuple, replace
@@ -11,9 +12,9 @@ from hypothesis import strategies as st
 from rigs import SAMPLES
 from scipy.spatial.transform import Rotation
 
-from fisheye_calib import InputError, Mount, Rig, export_rig, load_lens, load_rig
+from fisheye_calib import InputError, LensWarning, Mount, Rig, export_rig, load_lens, load_rig
 from fisheye_calib.geometry.window import Window
-from fisheye_calib.io.files.rig_file import rig_text
+from fisheye_calib.io.files.rig_file import is_rig_file, rig_text
 from fisheye_calib.rig import vehicle_from_camera
 from fisheye_calib.sim.vehicle.car import MOUNTS, car_rig
 
@@ -77,6 +78,68 @@ def test_version_1_still_opens():
     assert (left.lens.unproject([50, 60]) == load_lens(SAMPLES / "lens-v2.yaml").unproject([50, 60])).all()
 
 
+def known(rig):
+    return rig.has_ground, rig.has_scale, rig.has_origin
+
+
+def test_capitals_and_quotes_change_nothing(folder):
+    typed = SAMPLE.replace("cameras", "Cameras").replace("lens:", "Lens:").replace("mount", "MOUNT")
+    typed = typed.replace("yaw: 91.4", "Yaw: '91.4'").replace("half: left", "half: Left")
+    assert loaded(folder, SAMPLE) == loaded(folder, typed) and is_rig_file(folder / "rig.yaml")
+
+
+@pytest.mark.parametrize("flags", list(itertools.product([True, False], repeat=3)))
+def test_what_a_rig_knows_is_written_and_read(folder, flags):
+    assert known(loaded(folder, rig_text(Rig(loaded(folder, SAMPLE).cameras, *flags), folder))) == flags
+
+
+@pytest.mark.parametrize(
+    ("mounts", "note", "flags"),
+    [
+        (["yaw: 0", "yaw: 90"], "", (False, False, False)),
+        (["height: 1", "yaw: 90"], "", (True, True, False)),
+        (["height: 0, x: 0, y: 0", "height: 0.2, x: 1"], "", (False, True, True)),
+        (["height: 1, x: 2", "height: 1, y: 1"], "", (True, True, True)),
+        (["height: 1, x: 2"], "and the origin from the given x and y.", (True, True, True)),
+        (["height: 1, x: 2"], "and the origin from the given x.", (True, True, False)),
+        (["height: 1, x: 2"], "and the origin from the middle of the cameras.", (True, True, False)),
+        (["height: 1, x: 2"], "No floor was used, so the level, the heading and the origin", (False, True, False)),
+    ],
+)
+def test_a_file_that_does_not_say_what_it_knows_shows_it_by_its_mounts_and_notes(folder, mounts, note, flags):
+    cameras = ", ".join(f"c{number}: {{lens: lens-v1.yaml, mount: {{{mount}}}}}" for number, mount in enumerate(mounts))
+    assert known(loaded(folder, f"cameras: {{{cameras}}}\nquality: {{notes: ['{note}']}}")) == flags
+
+
+def test_a_misspelt_flag_is_warned_of(folder):
+    with pytest.warns(LensWarning, match="Did you mean 'has_origin'"):
+        loaded(folder, SAMPLE + "has_orgin: false\n")
+
+
+def test_a_camchain_of_ours_keeps_what_the_rig_knows(folder, camchain):
+    assert known(loaded(folder, camchain)) == (True, True, True)
+    stereo = Rig(dict(list(CAR.cameras.items())[:1]), has_ground=False, has_scale=False, has_origin=False)
+    assert known(loaded(folder, export_rig(stereo, "kalibr").text)) == (False, False, False)
+
+
+def test_a_rig_with_no_origin_is_not_fixed_to_base_link_without_a_warning():
+    loose = replace(CAR, has_origin=False)
+    assert not export_rig(CAR, "urdf").warnings and not export_rig(loose, "urdf", base_frame="cameras").warnings
+    assert "no known origin" in export_rig(loose, "urdf").summary()
+    assert (
+        "no known ground" in export_rig(replace(CAR, has_ground=False), "urdf", base_frame="base_footprint").summary()
+    )
+
+
+def test_a_camera_says_what_its_lens_file_does_not(tmp_path):
+    (tmp_path / "kd.yaml").write_text("{K: [300, 0, 320, 0, 300, 240, 0, 0, 1], D: [0.01, 0, 0, 0]}")
+    with pytest.raises(InputError, match=r"camera 'a'.*kd\.yaml.*image_size: \["):
+        loaded(tmp_path, "cameras: {a: {lens: kd.yaml}}")
+    rig = loaded(tmp_path, "cameras: {a: {lens: kd.yaml, image_size: 640x480, lens_model: pinhole}}")
+    lens = load_lens(tmp_path / "kd.yaml", image_size=(640, 480), model="pinhole")
+    assert rig.cameras["a"].lens == loaded(tmp_path, rig_text(rig, tmp_path)).cameras["a"].lens == lens
+
+
 @settings(max_examples=10)
 @given(mounts, st.text(min_size=1).filter(str.isprintable).filter(str.isascii))
 def test_write_then_read(folder, mount, topic):
@@ -99,6 +162,14 @@ def test_write_then_read(folder, mount, topic):
         ("pitch: 55.1", "pich: 55.1", "camera 'left'.*pich"),
         ("half: left", "half: middle", "camera 'left'.*middle"),
         ("    lens: lens-v2.yaml\n", "", "camera 'left'.*'lens' is missing"),
+        ("x: 1.87", "x: 1,87", "camera 'left'.*a point, not a comma"),
+        ("yaw: 91.4", "yaw:91.4", "camera 'left'.*space after the colon"),
+        ("half: left", "lens_model: bent", "camera 'left'.*no lens model 'bent'"),
+        ("half: left", "image_size: large", "camera 'left'.*like 1920x1080"),
+        ("format_version: 1", "has_origin: maybe", "true or false"),
+        pytest.param(
+            "cameras:", "cameras:" + "".join(f"\n  c{n}: {{}}" for n in range(497)), "500 cameras.*16", id="500"
+        ),
         ("  left:", "  front:", "repeats the key 'front'"),
         ("  left:", "  <b>:", "<b>.*no valid topic name"),
         ("format_version: 1", "format_version: 2", "newer release"),
@@ -146,7 +217,7 @@ def test_another_tools_rig_is_levelled_and_can_be_written_as_ours(folder, tmp_pa
             section.pop("T_cn_cnm1", None)
             section[kind] = (pose if kind == "T_imu_cam" else np.linalg.inv(pose)).tolist()
     rig = loaded(folder, basalt if kind == "basalt" else yaml.safe_dump(chain))
-    assert np.allclose(relative(rig), relative(CAR))
+    assert np.allclose(relative(rig), relative(CAR)) and known(rig) == (False, True, False)
     found = [camera.mount for camera in rig.cameras.values()]
     assert np.allclose([found[0].x, found[0].y, found[0].yaw, min(mount.height for mount in found)], 0)
     assert np.allclose([mount.pitch for mount in found], [mount.pitch for mount in MOUNTS.values()], atol=3)

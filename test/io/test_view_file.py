@@ -44,6 +44,9 @@ def test_a_file_as_people_type_it_reads_as_the_clean_one(tmp_path, clean, typed)
     ("text", "cause"),
     [
         ("a: {yaw: '20,5'}", "not a number"),
+        ("mount: {x: 1,93}", "a point, not a comma"),
+        ("a: {yaw:90}", "space after the colon"),
+        ("/**/rectifier: {ros_parameters: {a: {yaw: 9}}}", "two underscores"),
         ("a: {yaw: 'inf'}", "not a number"),
         (f"a: {{yaw: {10**400}}}", "far too large"),
         ("a: {mirror: maybe}", "true or false"),

@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...io.disk import write_with_backup
 from ...io.files.rig_file import is_rig_file, lens_files
 from ...io.formats.writers.lens_export import BEST, EXPORT_MODELS, FORMATS, export_lens
+from ...rig import BASE_LINK
 from ..calibrations import add_lens, lens_of, rig_of
 from ..common import DONE, add_output, check_output
 
@@ -20,11 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=(*FORMATS, "urdf"), required=True, help="for a rig file: kalibr or urdf")
     models = "; ".join(f"{name}: {', '.join(models)}" for name, models in EXPORT_MODELS.items())
     parser.add_argument("--model", metavar="NAME", help=f"{BEST}, or one of the tool's (default: the first). {models}")
+    parser.add_argument("--base-frame", metavar="LINK", help=f"the parent in a URDF (default: {BASE_LINK})")
 
 
 def run(options: argparse.Namespace) -> int:
     """Writes the file, and prints how well its model follows the lens."""
 
+    if options.base_frame is not None and options.format != "urdf":
+        raise InputError("--base-frame goes with --format urdf. Leave it out.")
     if options.format == "urdf" or is_rig_file(options.lens):
         return _export_rig(options)
     if options.output is None:
@@ -44,7 +48,7 @@ def _export_rig(options: argparse.Namespace) -> int:
     if options.camera or options.image_size or options.lens_model:
         raise InputError("--camera, --image-size and --lens-model are for a lens file. Leave them out for a rig.")
     rig = rig_of(options.lens)
-    export = export_rig(rig, options.format, options.model)
+    export = export_rig(rig, options.format, options.model, base_frame=options.base_frame or BASE_LINK)
     if options.output is None:
         print(export.text, end="")
         print(export.summary(), file=sys.stderr)

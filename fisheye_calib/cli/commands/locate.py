@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import sys
 
 import numpy as np
 
 from ...errors import InputError
 from ...geometry.arrays import Floats
 from ...geometry.pixels import Size
-from ..calibrations import add_lens
+from ..calibrations import add_lens, lens_of
 from ..common import DONE
 from ..views import add_views, rectifier_of
 
@@ -29,12 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Prints CSV: a row for each point, with two columns for each place. A cell is empty where the point is not."""
-    from ...io.files.lens_file import load_lens
     from ...rectify.location import locate
 
     if len(options.numbers) % 2:
         raise InputError(f"{len(options.numbers)} numbers do not make points. Give an X and a Y for each.")
-    rectifier = rectifier_of(options, load_lens(options.lens, options.camera))
+    rectifier = rectifier_of(options, lens_of(options, size=options.frame_size, file=sys.stderr))
     points = np.reshape(options.numbers, (-1, 2))
     found = locate(rectifier, points, view=options.in_view, on_ground=options.on_ground, image_size=options.frame_size)
     columns = {"x,y": found.image}

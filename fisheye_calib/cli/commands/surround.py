@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ...errors import InputError
+from ...errors import naming
 from ..calibrations import rig_of
 from ..common import DONE, add_output, show_progress, warn
 
@@ -35,10 +35,8 @@ def run(options: argparse.Namespace) -> int:
         "distance": options.distance,
         "balance": False if options.no_balance else None,
     }
-    try:
+    with naming(options.views or options.rig):
         surrounds = make_surrounds(rig, settings | {key: value for key, value in flags.items() if value is not None})
-    except InputError as error:
-        raise InputError(f"{options.views or options.rig}: {error}") from error
     written = stitch_files(surrounds, options.input, options.output, show_progress, warn)
     print(f"Wrote {', '.join(map(str, written))}")
     return DONE

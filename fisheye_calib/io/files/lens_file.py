@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError, LensWarning
+from ...errors import InputError, LensWarning, naming
 from ...lens import Lens, PolynomialLens
 from ...lens.models.correction import PARTS, Correction
 from ...lens.models.polynomial import BASES
@@ -32,10 +32,10 @@ from ..formats import WHAT_IS_READ, Choices, Reading, read_fields, read_foreign_
 from ..formats.cameras import find_cameras
 from ..formats.common import SizeLike, check_usable, choose_camera, image_size
 from ..formats.syntax import ARCHIVE_SIGNATURE, parse_archive, parse_text, refuse_binary
+from ..formats.vocabulary import SUSPECT_KEY, TERM_KEY
 
 if TYPE_CHECKING:  # it imports the detectors, and OpenCV with them
     from ...quality.result import Solution
-from ..formats.vocabulary import SUSPECT_KEY, TERM_KEY
 
 PLAIN_VERSION, CORRECTED_VERSION = 1, 2  # a lens with no correction is written so that earlier releases read it
 MAX_ZONES, FIELD_SIDES = 64, range(4, 33)
@@ -66,7 +66,7 @@ def parse_lens(
     image_size: SizeLike | None = None,
     model: str | None = None,
 ) -> Lens:
-    """Like `load_lens`, from a file's text. Raises InputError, which starts with `source`."""
+    """Reads a lens from a file's text, as `load_lens` does. Raises InputError, which starts with `source`."""
     return _warned(read_lens(text, source, Choices.of(camera, image_size, model)))
 
 
@@ -99,19 +99,18 @@ def read_lens_file(path: PathLike, choices: Choices) -> Reading:
 
 def read_lens(content: str | bytes, source: str, choices: Choices) -> Reading:
     """From a file's content. Each warning, and an InputError, starts with `source`."""
-    try:
+    with naming(source):
         return _read_content(content, choices).of_source(source)
-    except InputError as error:
-        raise type(error)(f"{source}: {error}") from error
 
 
 def is_rig(document: Any) -> bool:
     """Tells whether a parsed file is our own rig file, however damaged its cameras are, rather than a lens file."""
-    sections = document.get("cameras") if isinstance(document, dict) else None
-    return isinstance(sections, dict) and any(
-        isinstance(section, dict) and (isinstance(section.get("lens"), str) or "mount" in section)
-        for section in sections.values()
-    )
+
+    def lowered(mapping: Any) -> dict[str, Any]:
+        return {plain_name(key): value for key, value in mapping.items()} if isinstance(mapping, dict) else {}
+
+    cameras = map(lowered, lowered(lowered(document).get("cameras")).values())
+    return any(isinstance(camera.get("lens"), str) or "mount" in camera for camera in cameras)
 
 
 def lens_text(lens: PolynomialLens, solution: Solution | None = None) -> str:

@@ -7,12 +7,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ...errors import InputError
-from ..disk import PathLike, read_text
-from ..documents import parse_document, tidy
+from ..disk import PathLike
+from ..documents import opened
 
 MAX_DEPTH = 6  # of namespaces, the node and its parameters
 MAX_ENTRIES = 20_000  # YAML aliases can make a short file stand for a huge one
 MARKER = "ros__parameters"  # between a node's name and its parameters
+MISSPELT_MARKER = re.compile(r"\bros[-_ ]*param(eter)?s?(?=\.)", re.IGNORECASE)
 
 
 class NodeSettings(NamedTuple):
@@ -26,8 +27,8 @@ def read_node_settings(path: PathLike, node: str) -> NodeSettings:
     """`node` is a full name, such as /front/rectifier. A file that cannot be read gives nothing: ROS will say why."""
     settings = NodeSettings({}, {})
     try:
-        document = parse_document(tidy(read_text(path)))
-        sections = parameters_by_node(document) if isinstance(document, dict) else {}
+        with opened(path) as document:
+            sections = parameters_by_node(document) if isinstance(document, dict) else {}
     except InputError:
         return settings
     for section, values in sections.items():
@@ -42,6 +43,8 @@ def parameters_by_node(document: Mapping[Any, Any]) -> dict[str, dict[str, Any]]
     for count, (key, value) in enumerate(flatten(document)):
         if count > MAX_ENTRIES:
             raise InputError(f"it has more than {MAX_ENTRIES:,} entries. Is it the right file?")
+        if (typed := MISSPELT_MARKER.search(key)) and MARKER not in key:
+            raise InputError(f"'{typed[0]}' is misspelt. Write {MARKER}, in lower case and with two underscores.")
         node, _, name = key.rpartition(f"{MARKER}.")
         nodes.setdefault(node.rstrip("."), {})[name] = value
     return nodes

@@ -1,92 +1,151 @@
-"""The rig file, described in docs/formats.md."""
+"""Reads and writes the rig file, which docs/formats.md describes. Kalibr's and Basalt's files are read as rigs too."""
 
 from __future__ import annotations
 
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, LensWarning
+from ...errors import InputError, LensWarning, MissingImageSize, naming
 from ...geometry.window import Window
-from ...limits import MAX_CAMERAS, NAME_PATTERN
-from ...rig import MOUNT_FIELDS, Mount, Rig, RigCamera
-from ..disk import PathLike, read_text
-from ..documents import brief, dump_yaml, entry, number, number_at, parse_document, tidy
-from ..formats.chains import read_chain
-from ..formats.foreign_rig import rig_of_chain
+from ...limits import NAME_PATTERN, check_camera_count
+from ...rig import MOUNT_FIELDS, RIG_FLAGS, Mount, Rig, RigCamera, mount_of
+from ..disk import PathLike
+from ..documents import brief, cure_for_key, dump_yaml, entry, number, opened, respelt, truth
+from ..formats.chains import Chain, read_chain
+from ..formats.common import parse_size
 from .lens_file import is_rig, load_lens
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # a new key needs no new version if earlier releases lose nothing by passing over it, or refuse it
 HEADER = "# A fisheye_calib rig. Metres and degrees; x is forward, y left, and positive pitch looks down.\n"
-CAMERA_KEYS = ("lens", "camera", "mount", "topic", "half", "crop")
+RIG_KEYS = ("format_version", *RIG_FLAGS, "cameras", "quality")
+CAMERA_KEYS = ("lens", "camera", "image_size", "lens_model", "mount", "topic", "half", "crop")
 MOUNT_ORDER = ("x", "y", "height", "roll", "pitch", "yaw")
 DECIMALS = 5  # a hundredth of a millimetre
+LARGEST_LIKELY = {"x": 30.0, "y": 30.0, "height": 15.0}  # m; well beyond the length and the height of a lorry
+MISSPELT = 0.85  # difflib's ratio, from 0 to 1, at which a key of the user's own is taken for a slip
+# What the rig command wrote in quality.notes, before the file had the keys of RIG_FLAGS.
+FLAGS_BY_NOTE = {
+    r"No floor was used": {"has_ground": False, "has_origin": False},
+    r"the origin from the (middle of the cameras|given [xy])\.": {"has_origin": False},
+}
 
 
 def load_rig(path: PathLike) -> Rig:
-    """Reads our rig file, Kalibr's camchain or Basalt's file. Raises InputError that names the file and the camera."""
-    text = read_text(path)
-    try:
-        document = parse_document(tidy(text))
+    """Reads our rig file, Kalibr's camchain or Basalt's file. A doubt is issued as a LensWarning.
+
+    Raises InputError, which names the file and the camera.
+    """
+    with opened(path) as document:
         if chain := read_chain(document):
-            for link in chain.links:
-                _check_name(link.name)
-            return rig_of_chain(chain, Path(path))
-        return _read(document, Path(path).parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+            rig, doubts = _rig_of_chain(chain, document, path), _chain_doubts(chain)
+        else:
+            document = respelt(document, RIG_KEYS)
+            rig, doubts = _read(document, Path(path).parent), _stray_keys(document)
+    for doubt in (*doubts, *_unit_doubts(rig)):
+        warnings.warn(f"{path}: {doubt}", LensWarning, stacklevel=2)
+    return rig
 
 
 def is_rig_file(path: PathLike) -> bool:
     """Tells whether a file is our own rig file, rather than a lens file or one that cannot be read."""
     try:
-        text = tidy(read_text(path))
-        return "cameras" in text and is_rig(parse_document(text))
+        with opened(path) as document:
+            return is_rig(document)
     except InputError:
         return False
 
 
 def rig_text(rig: Rig, folder: Path, quality: Mapping[str, Any] | None = None) -> str:
-    """For a file in `folder`. Every camera must have a `lens_file`."""
-    cameras = {name: _camera_section(camera, folder) for name, camera in rig.cameras.items()}
-    document = {"format_version": FORMAT_VERSION, "cameras": cameras} | ({"quality": dict(quality)} if quality else {})
-    return HEADER + dump_yaml(document)
+    """Returns the text of a rig file that is to lie in `folder`. Every camera must have a `lens_file`."""
+    document: dict[str, Any] = {"format_version": FORMAT_VERSION} | {key: bool(getattr(rig, key)) for key in RIG_FLAGS}
+    document["cameras"] = {name: _camera_section(camera, folder) for name, camera in rig.cameras.items()}
+    return HEADER + dump_yaml(document | ({"quality": dict(quality)} if quality else {}))
 
 
 def lens_files(rig: Rig) -> list[str]:
-    """The files that its lenses came from, which no output may replace."""
+    """Returns the files that a rig's lenses came from, which no output may replace."""
     return [camera.lens_file for camera in rig.cameras.values() if camera.lens_file is not None]
 
 
 def _read(document: Any, folder: Path) -> Rig:
-    if (
-        isinstance(document, dict)
-        and "format_version" in document
-        and number_at(document, "format_version") != FORMAT_VERSION
-    ):
-        raise InputError(
-            f"its format_version is {brief(document['format_version'])}, from a newer release. Upgrade fisheye_calib."
-        )
-    sections = document.get("cameras") if isinstance(document, dict) else None
-    if not isinstance(sections, dict) or not 1 <= len(sections) <= MAX_CAMERAS:
-        raise InputError(
-            f"it is no rig file: 'cameras' must hold 1 to {MAX_CAMERAS} names, each with a 'lens' and a 'mount'."
-        )
-    for key, section in document.items():
-        if key != "cameras" and isinstance(section, dict) and "lens" in section:
-            message = f"{brief(key)} is not under 'cameras', so it is left out. To use it, indent it like the others."
-            warnings.warn(message, LensWarning, stacklevel=3)
+    """Makes the rig of our own file."""
+    document = document if isinstance(document, dict) else {}
+    version, sections = document.get("format_version", FORMAT_VERSION), document.get("cameras")
+    if number(version, "format_version") != FORMAT_VERSION:
+        raise InputError(f"its format_version is {brief(version)}, from a newer release. Upgrade fisheye_calib.")
+    if not isinstance(sections, dict):
+        raise InputError("it is no rig file: 'cameras' must hold each camera's name, with a 'lens' and a 'mount'.")
+    check_camera_count(len(sections))
     cameras = {}
     for name, section in sections.items():
         _check_name(name)
-        try:
+        with naming(f"camera '{name}'"):
             cameras[name] = _read_camera(section, folder)
+    return Rig(cameras, **_flags_by_mounts(cameras.values()) | _flags_by_notes(document) | _stated_flags(document))
+
+
+def _read_camera(section: Any, folder: Path) -> RigCamera:
+    section = _settings(section, CAMERA_KEYS, "{lens: front.yaml}")
+    mount = _settings(section.get("mount") or {}, MOUNT_ORDER, "mount: {yaw: 90}")
+    if not isinstance(lens_name := entry(section, "lens"), str) or "\0" in lens_name:
+        raise InputError("'lens' must be a file's name.")
+    lens_file = os.path.abspath(folder / os.path.expanduser(lens_name))
+    camera, model, topic = (
+        None if section.get(key) is None else str(section[key]) for key in ("camera", "lens_model", "topic")
+    )
+    size = None if section.get("image_size") is None else parse_size(section["image_size"], "'image_size'")
+    try:
+        lens = load_lens(lens_file, camera, image_size=size, model=model)
+    except MissingImageSize as error:
+        cure = "Add the size at which it was calibrated to this camera, as in image_size: [1920, 1080]."
+        raise MissingImageSize(f"{lens_file} does not record the image size. {cure}") from error
+    return RigCamera(
+        lens=lens,
+        mount=Mount(**{key: number(value, key) for key, value in mount.items()}),
+        topic=topic,
+        window=Window.of(section.get("crop"), section.get("half")),
+        given=MOUNT_FIELDS & set(mount),
+        lens_file=lens_file,
+        lens_camera=camera,
+        lens_image_size=size,
+        lens_model=model,
+    )
+
+
+def _settings(section: Any, known: tuple[str, ...], example: str) -> dict[str, Any]:
+    """Returns a map with its keys spelt as the `known` ones are. Raises InputError for any other key."""
+    if not isinstance(section, dict):
+        raise InputError(
+            f"{brief(section)} is no map of settings. Write one like {example}, with a space after a colon."
+        )
+    settings: dict[str, Any] = respelt(section, known)
+    for key in settings:
+        if key not in known:
+            raise InputError(f"{brief(key)} is not a setting. {cure_for_key(key, known)}")
+    return settings
+
+
+def _rig_of_chain(chain: Chain, document: dict[Any, Any], path: PathLike) -> Rig:
+    """Makes the rig of another tool's file, which also holds the lenses."""
+    poses, cameras = chain.vehicle_from_cameras(), {}
+    given = MOUNT_FIELDS if chain.vehicle_from_first else frozenset({"yaw"})  # levelled heights must set no scale
+    for index, each in enumerate(chain.cameras):
+        _check_name(each.name)
+        try:
+            if each.name in cameras:
+                raise InputError(f"its name, {each.name}, is another camera's too. Rename one.")
+            camera = RigCamera(load_lens(path, each.key), mount_of(poses[index]), each.topic, given=given)
         except InputError as error:
-            raise InputError(f"camera '{name}': {error}") from error
-    return Rig(cameras)
+            raise InputError(f"camera '{each.key}': {str(error).removeprefix(f'{path}: ')}") from error
+        cameras[each.name] = replace(camera, lens_file=os.path.abspath(path), lens_camera=each.key)
+    stated = _stated_flags(document["cam0"]) if chain.vehicle_from_first else {}
+    return Rig(cameras, **_flags_by_mounts(cameras.values()) | {"has_scale": True, "has_origin": False} | stated)
 
 
 def _check_name(name: Any) -> None:
@@ -94,25 +153,50 @@ def _check_name(name: Any) -> None:
         raise InputError(f"the camera name {brief(name)} is no valid topic name. Use one like front or rear_left.")
 
 
-def _read_camera(section: Any, folder: Path) -> RigCamera:
-    lens_name = entry(section, "lens")
-    mount = section.get("mount") or {}
-    if not isinstance(lens_name, str) or "\0" in lens_name or not isinstance(mount, dict):
-        raise InputError("'lens' must be a file's name, and 'mount' a map such as {yaw: 90}.")
-    for keys, known in ((section, CAMERA_KEYS), (mount, MOUNT_ORDER)):
-        if unknown := [key for key in keys if key not in known]:
-            raise InputError(f"{brief(unknown[0])} is not a setting. Choose from {', '.join(known)}.")
-    lens_file = os.path.abspath(folder / os.path.expanduser(lens_name))
-    lens_camera, topic = (None if section.get(key) is None else str(section[key]) for key in ("camera", "topic"))
-    return RigCamera(
-        lens=load_lens(lens_file, lens_camera),
-        mount=Mount(**{key: number(value, key) for key, value in mount.items()}),
-        topic=topic,
-        window=Window.of(section.get("crop"), section.get("half")),
-        given=MOUNT_FIELDS & set(mount),
-        lens_file=lens_file,
-        lens_camera=lens_camera,
-    )
+def _stated_flags(section: dict[Any, Any]) -> dict[str, bool]:
+    return {key: truth(section[key], key) for key in RIG_FLAGS if section.get(key) is not None}
+
+
+def _flags_by_notes(document: dict[Any, Any]) -> dict[str, bool]:
+    """Returns the flags that the notes of an earlier release's rig command rule out."""
+    notes = document["quality"].get("notes") if isinstance(document.get("quality"), dict) else None
+    text = " ".join(note for note in notes if isinstance(note, str)) if isinstance(notes, list) else ""
+    return next((flags for note, flags in FLAGS_BY_NOTE.items() if re.search(note, text)), {})
+
+
+def _flags_by_mounts(cameras: Collection[RigCamera]) -> dict[str, bool]:
+    """Returns the flags of a file that says no more than its mounts. A height of 0 is no knowledge of the ground."""
+    heights = [camera.mount.height for camera in cameras if "height" in camera.given]
+    places = [getattr(camera.mount, axis) for camera in cameras for axis in "xy" if axis in camera.given]
+    return {"has_ground": min(heights, default=0) > 0, "has_scale": any(heights + places), "has_origin": bool(places)}
+
+
+def _stray_keys(document: dict[Any, Any]) -> Iterator[str]:
+    """Yields a warning for each key at the top of our file that is passed over, and seems not to be meant so."""
+    for key, section in document.items():
+        if key not in RIG_KEYS:
+            if isinstance(section, dict) and "lens" in section:
+                yield f"{brief(key)} is not under 'cameras', so it is left out. To use it, indent it like the others."
+            elif get_close_matches(str(key), RIG_FLAGS, 1, MISSPELT):
+                yield f"{brief(key)} is not a setting, so it is left out. {cure_for_key(key, RIG_FLAGS)}"
+
+
+def _chain_doubts(chain: Chain) -> Iterator[str]:
+    if chain.contradicted:
+        cure = "T_cn_cnm1 is used; delete it if it is the wrong one."
+        yield f"T_cn_cnm1 and T_cam_imu disagree about {', '.join(chain.contradicted)}. {cure}"
+
+
+def _unit_doubts(rig: Rig) -> Iterator[str]:
+    """Yields one warning if any length of a mount is too large to be in metres."""
+    large = [
+        f"{name}'s {key} is {value:g}"
+        for name, camera in rig.cameras.items()
+        for key, largest in LARGEST_LIKELY.items()
+        if abs(value := getattr(camera.mount, key)) > largest
+    ]
+    if large:
+        yield f"{', '.join(large)}. Is that in millimetres, or in centimetres? Give every length in metres."
 
 
 def _camera_section(camera: RigCamera, folder: Path) -> dict[str, Any]:
@@ -120,6 +204,8 @@ def _camera_section(camera: RigCamera, folder: Path) -> dict[str, Any]:
     section = {
         "lens": os.path.relpath(os.path.realpath(camera.lens_file), os.path.realpath(folder)),
         "camera": camera.lens_camera,
+        "image_size": camera.lens_image_size and list(camera.lens_image_size),
+        "lens_model": camera.lens_model,
         "topic": camera.topic,
         "half": camera.window.half,
         "crop": camera.window.crop and list(camera.window.crop),

@@ -8,11 +8,22 @@ from typing import Any
 
 from ...errors import InputError
 from ...rectify.surround import Surround, default_surround_view
+from ...rectify.surround.stitcher import DEFAULT_DISTANCE
 from ...rig import Rig
-from ..disk import PathLike, read_text
-from ..documents import brief, parse_document, tidy
+from ..disk import PathLike
+from ..documents import as_kind_of, opened, plain_name, truth
 from .parameter_file import is_shared, parameters_by_node
-from .view_file import ROS_KEYS, VIEW_KEYS, ours_among, plain_key, views_from_parameters
+from .view_file import (
+    NOT_VIEWS,
+    ROS_KEYS,
+    VIEW_KEYS,
+    in_plain_case,
+    ours_among,
+    plain_key,
+    unknown_settings,
+    view_names,
+    views_from_parameters,
+)
 
 NODE = DEFAULT_VIEW = "surround"
 STITCH_KEYS = ("footprint", "distance", "balance")  # Surround's keywords
@@ -22,16 +33,12 @@ EXTENT_KEYS = ("width", "height", "metres_per_pixel", "centre_x", "centre_y")  #
 
 def load_surround_settings(path: PathLike) -> dict[str, Any]:
     """From a ROS parameter file, or a plain file with the same keys. They are dotted, as in `surround.width`."""
-    text = read_text(path)
-    try:
-        settings = _node_settings(parse_document(tidy(text)))
+    with opened(path) as document:
+        settings = _node_settings(document)
         if not settings:
             raise InputError("it sets nothing for the node 'surround'. Start from config/surround.yaml.")
-        for key in settings:
-            if "." not in key and key not in (*NODE_KEYS, *ROS_KEYS):
-                raise InputError(f"'{key}' is not a setting. Choose from {', '.join(NODE_KEYS)}, or a view's name.")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        for complaint in unknown_settings(settings | {"views": _view_names(settings)}, (*NODE_KEYS, *ROS_KEYS)):
+            raise InputError(complaint)
     return settings
 
 
@@ -40,19 +47,18 @@ def make_surrounds(rig: Rig, settings: Mapping[str, Any]) -> dict[str, Surround]
 
     `surround` is a bird's-eye view unless it says otherwise. A `mount` is ignored, since the rig has the mounts.
     """
-    of_views = {key: value for key, value in settings.items() if "." in key and not key.startswith(("mount.", "qos_"))}
-    sections = list(dict.fromkeys(key.partition(".")[0] for key in of_views))
-    names = settings.get("views", sections or [DEFAULT_VIEW])
-    of_views.setdefault(f"{DEFAULT_VIEW}.projection", "birdseye")
-    extent = asdict(default_surround_view(rig))
-    for name in (DEFAULT_VIEW, *sections):
-        if str(of_views.get(f"{name}.projection")).strip().lower() == "birdseye":
-            given = {plain_key(key.partition(".")[2]) for key in of_views if key.startswith(f"{name}.")}
-            of_views |= {f"{name}.{key}": extent[key] for key in EXTENT_KEYS if key not in given}
+    names, extent = _view_names(settings), asdict(default_surround_view(rig))
+    of_views = {key: value for key, value in settings.items() if "." in key and not key.startswith("mount.")}
+    for name in names:
+        given = {plain_key(key.partition(".")[2]): of_views[key] for key in of_views if key.startswith(f"{name}.")}
+        defaults = {"projection": "birdseye"} if name.lower() == DEFAULT_VIEW else {}
+        if plain_name((defaults | given).get("projection")) == "birdseye":
+            defaults |= {key: extent[key] for key in EXTENT_KEYS}
+        of_views |= {f"{name}.{key}": value for key, value in defaults.items() if key not in given}
     views, _ = views_from_parameters({**of_views, "views": names, "mount.height": 1.0})  # Surround checks the heights
     options = {key: settings[key] for key in STITCH_KEYS if settings.get(key) not in (None, "")}
-    if not isinstance(options.get("balance", True), bool):
-        raise InputError(f"'balance' is {brief(options['balance'])}. Write true or false.")
+    options["distance"] = as_kind_of(DEFAULT_DISTANCE, options.get("distance", DEFAULT_DISTANCE))
+    options["balance"] = truth(options.get("balance", True), "balance")
     return {view.name: Surround(rig, view, **options) for view in views}
 
 
@@ -61,9 +67,16 @@ def view_settings(surrounds: Mapping[str, Surround]) -> dict[str, Any]:
     return {f"{name}.{key}": getattr(each.view, key) for name, each in surrounds.items() for key in VIEW_KEYS}
 
 
+def _view_names(settings: Mapping[str, Any]) -> list[str]:
+    """Returns the `views` list; or without one, each name that has settings; or else the default view's."""
+    sections = dict.fromkeys(key.partition(".")[0] for key in settings if "." in key)
+    return view_names({"views": [name for name in sections if name not in NOT_VIEWS] or [DEFAULT_VIEW], **settings})
+
+
 def _node_settings(document: Any) -> dict[str, Any]:
     """Those of a plain file or of the node's own section, over its part of the sections that all nodes share."""
     sections = parameters_by_node(document) if isinstance(document, dict) else {}
+    sections = {name: in_plain_case(values, (*NODE_KEYS, "mount")) for name, values in sections.items()}
     shared = {key: value for name, values in sections.items() if is_shared(name) for key, value in values.items()}
     of_views = ours_among(shared)
     settings = {key: value for key, value in shared.items() if key in NODE_KEYS or ("." in key and key in of_views)}

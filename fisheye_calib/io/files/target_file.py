@@ -6,8 +6,8 @@ from typing import Any
 
 from ...errors import InputError
 from ...observations.hints import BoardHints
-from ..disk import PathLike, read_text
-from ..documents import brief, entry, number_at, parse_document, plain_name, respelt, tidy
+from ..disk import PathLike
+from ..documents import brief, entry, number_at, opened, plain_name, respelt
 
 MAX_COUNT = 200  # corners or tags each way
 KEYS = ("target_type", "tagCols", "tagSize", "tagSpacing", "targetCols", "targetRows", "colSpacingMeters")
@@ -15,9 +15,8 @@ KEYS = ("target_type", "tagCols", "tagSize", "tagSpacing", "targetCols", "target
 
 def load_target(path: PathLike) -> BoardHints:
     """Reads an aprilgrid or a checkerboard."""
-    text = read_text(path)
-    try:
-        document = respelt(parse_document(tidy(text)), KEYS)
+    with opened(path) as document:
+        document = respelt(document, KEYS)
         kind = entry(document, "target_type")
         if plain_name(kind) == "aprilgrid":
             spacing, side = _positive(document, "tagSpacing"), _positive(document, "tagSize")
@@ -26,8 +25,6 @@ def load_target(path: PathLike) -> BoardHints:
             size = _count(document, "targetCols"), _count(document, "targetRows")
             return BoardHints(size=size, square=_positive(document, "colSpacingMeters"))
         raise InputError(f"the target_type {brief(kind)} is not read. Use an aprilgrid or a checkerboard.")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def _positive(document: Any, key: str) -> float:

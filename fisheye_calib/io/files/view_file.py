@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from difflib import get_close_matches
 from typing import Any
@@ -13,8 +11,8 @@ from typing import Any
 from ...errors import InputError
 from ...rectify.views import DEFAULT_VIEWS, View, check_views
 from ...rig import Mount
-from ..disk import PathLike, read_text
-from ..documents import brief, parse_document, tidy
+from ..disk import PathLike
+from ..documents import as_kind_of, brief, cure_for_key, opened
 from .parameter_file import is_shared, parameters_by_node
 
 VIEW_KEYS = tuple(field.name for field in fields(View) if field.name != "name")
@@ -37,7 +35,6 @@ NOT_VIEWS = ("mount", "qos_overrides")  # sections that hold something else
 DRIVERS_KEYS = ("width", "height", "mirror", "mask", "interpolation")  # a view's, but also those of other nodes
 LIKENESS = 0.75  # difflib's ratio, from 0 to 1, at which a name is a misspelling of one of ours
 SPELLINGS = {"center_x": "centre_x", "center_y": "centre_y", "meters_per_pixel": "metres_per_pixel"}
-TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 WHOLE_VIEW = View("whole", fit="whole")  # what that name stands for if it is listed without settings
 
 
@@ -48,16 +45,13 @@ def load_views(path: PathLike) -> tuple[tuple[View, ...], Mount]:
 
 def load_view_parameters(path: PathLike) -> dict[str, Any]:
     """What the file gives the rectifier, with dotted keys. Raises InputError unless that makes valid views."""
-    text = read_text(path)
-    try:
-        parameters = _rectifier_parameters(parse_document(tidy(text)))
+    with opened(path) as document:
+        parameters = _rectifier_parameters(document)
         if not any(key in ("views", "sensor_window") or "." in key for key in parameters):
             raise InputError("it sets no views. Start from config/bumper.yaml.")
         for complaint in unknown_settings(parameters):
             raise InputError(complaint)
         views_from_parameters(parameters)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
     return parameters
 
 
@@ -93,28 +87,28 @@ def views_from_parameters(parameters: Mapping[str, Any]) -> tuple[tuple[View, ..
     return views, mount
 
 
-def unknown_settings(parameters: Mapping[str, Any]) -> Iterator[str]:
+def unknown_settings(parameters: Mapping[str, Any], node_keys: Sequence[str] = NODE_KEYS) -> Iterator[str]:
     """A complaint for each key that would be ignored by mistake. A view that is merely not listed is no mistake."""
     sections = ["mount", *view_names(parameters)]
     for name in dict.fromkeys(key.partition(".")[0] for key in parameters):
-        if name in parameters and name not in NODE_KEYS:
-            hint = get_close_matches(name.lower(), NODE_KEYS, 1)
-            cure = f"Did you mean '{hint[0]}'?" if hint else "Settings go under 'mount:' or under a view's name."
+        if name in parameters and name not in node_keys:
+            value = parameters[name]  # a section whose one line is yaw:90 holds that as text
+            typed = value if isinstance(value, str) and re.fullmatch(r"\w+:[\w.+-]+", value) else name
+            cure = cure_for_key(typed, node_keys, "Settings go under 'mount:' or under a view's name.")
             yield f"'{name}' is not a setting. {cure}"
-        elif name not in (*sections, *NODE_KEYS):
+        elif name not in (*sections, *node_keys):
             in_other_case = [listed for listed in sections if listed.lower() == name.lower()]
             for meant in (in_other_case or get_close_matches(name.lower(), ["mount"], 1, LIKENESS))[:1]:
                 yield f"'{name}' is not a listed view. Did you mean '{meant}'?"
 
 
-def in_plain_case(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """With `Views` and `MOUNT` in lower case. The names of views keep theirs, since topics do."""
+def in_plain_case(parameters: Mapping[str, Any], names: Sequence[str] = ("views", "mount")) -> dict[str, Any]:
+    """Returns the parameters with these names in lower case. The names of views keep their case, since topics do."""
     plain = {}
     for key, value in parameters.items():
         name, dot, setting = key.partition(".")
         lowered = f"{name.strip().lower()}{dot}{setting}"
-        is_ours = name.strip().lower() in ("views", "mount") and lowered not in parameters
-        plain[lowered if is_ours else key] = value
+        plain[lowered if name.strip().lower() in names and lowered not in parameters else key] = value
     return plain
 
 
@@ -153,27 +147,13 @@ def _known(settings: Mapping[str, Any], kind: type[View | Mount], label: str) ->
     known = {}
     for typed, value in settings.items():
         if (key := plain_key(typed)) not in keys:
-            hint = get_close_matches(key, keys, 1)
-            cure = f"Did you mean '{hint[0]}'?" if hint else f"Choose from {', '.join(keys)}."
-            raise InputError(f"{label}: unknown setting '{typed}'. {cure}")
+            raise InputError(f"{label}: unknown setting '{typed}'. {cure_for_key(key, keys)}")
         if key in known:
             raise InputError(f"{label}: {key} is given twice. Keep one of them.")
         if isinstance(value, list | dict):
             raise InputError(f"{label}: {key} is {brief(value)}. Give one value.")
-        known[key] = _like(getattr(kind, key), value)
+        known[key] = as_kind_of(getattr(kind, key), value)
     return known
-
-
-def _like(default: object, value: Any) -> Any:
-    """A quoted number or truth, as the kind of value that `default` is. Anything else is left to be judged."""
-    if isinstance(value, str):
-        value = unicodedata.normalize("NFKC", value)  # an East Asian keyboard types full-width letters
-    if isinstance(default, bool):
-        return TRUTHS.get(str(value).strip().lower(), value)
-    if isinstance(default, int | float) and isinstance(value, str):
-        with contextlib.suppress(ValueError):
-            return float(value)
-    return value
 
 
 def _rectifier_parameters(document: Any) -> dict[str, Any]:

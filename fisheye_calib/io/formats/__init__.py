@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...errors import InputError, MissingImageSize
+from ...errors import InputError, MissingImageSize, naming
 from ...geometry.pixels import Size
 from ...lens import Lens
 from ...lens.fitting.terms import MODELS, make_lens
@@ -112,11 +112,9 @@ def read_foreign_document(document: Any, choices: Choices) -> Reading:
 
 def read_fields(fields: dict[str, Any], choices: Choices, source: str) -> Reading:
     """One camera whose keys come from a program or a message. Warnings and errors start with `source`."""
-    try:
+    with naming(source):
         (camera,) = find_cameras(fields).values()
         return _reading(describe(camera, choices.model), choices).of_source(source)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from error
 
 
 def _reading(description: Description, choices: Choices, is_labelled_surely: bool = False) -> Reading:

@@ -1,4 +1,7 @@
-"""The cameras' poses in Kalibr's camchain and in Basalt's calibration. Their lenses are read as any lens file's are."""
+"""Reads the cameras' poses in Kalibr's camchain and in Basalt's calibration. Their lenses are read as any file's are.
+
+Neither tool knows the ground, so the cameras themselves fix the frame, as `_levelled` says.
+"""
 
 from __future__ import annotations
 
@@ -8,20 +11,24 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, naming
+from ...geometry.arrays import length, unit
+from ...geometry.frames import angles_of, attitude
 from ...geometry.transform import Transform
-from ...limits import MAX_CAMERAS
+from ...limits import check_camera_count
 from ..documents import entry, number_at, numbers_at
 
 VEHICLE_KEY, NAME_KEY = "T_cam_vehicle", "camera_name"  # ours; Kalibr passes over keys that it does not know
 ROTATION_TOLERANCE = 2e-3  # of a matrix's entries, and of a quaternion's length: allows for three decimals
 SAME_POSE = 0.02  # m, or radians: more than two calibrations of one rig differ by
 MAX_OFFSET = 1000.0  # m; no rig is larger
+PARALLEL_ROWS = 0.02  # the squared sine of 8°: image rows that differ by less do not tell which plane is level
+ROUNDING = 1e-9  # m by which a height of 0 may come back negative
 IDENTITY = Transform(np.eye(3), np.zeros(3))
 
 
 @dataclass(frozen=True)
-class Link:
+class ChainCamera:
     """One camera of such a file."""
 
     key: str  # cam0, cam1 and so on
@@ -32,15 +39,23 @@ class Link:
 
 @dataclass(frozen=True)
 class Chain:
-    """The cameras in the file's order."""
+    """The cameras of such a file, in its order."""
 
-    links: list[Link]
+    cameras: list[ChainCamera]
     vehicle_from_first: Transform | None = None  # only a camchain that we wrote has it
     contradicted: tuple[str, ...] = ()  # the cameras that the IMU's transforms put elsewhere
 
+    def vehicle_from_cameras(self) -> Transform:
+        """Returns the stack of the cameras' poses, in the vehicle's frame or in the levelled one that stands for it."""
+        poses = Transform.stack([camera.first_from_camera for camera in self.cameras])
+        poses = (self.vehicle_from_first or _levelled(poses)) @ poses
+        heights = poses.translation[:, 2]
+        heights[np.abs(heights) < ROUNDING] = 0.0
+        return poses
+
 
 def read_chain(document: Any) -> Chain | None:
-    """None for a document of another kind. Raises InputError, which names the camera, for a damaged one."""
+    """Returns None for a document of another kind. Raises InputError, which names the camera, for a damaged one."""
     if not isinstance(document, dict):
         return None
     if "value0" in document:
@@ -56,29 +71,27 @@ def matrix_rows(transform: Transform) -> list[list[float]]:
 
 
 def _read_kalibr(document: dict[Any, Any], count: int) -> Chain:
-    _check_count(count)
-    links: list[Link] = []
+    check_camera_count(count)
+    cameras: list[ChainCamera] = []
     vehicle_from_first, contradicted = None, []
     for key in (f"cam{index}" for index in range(count)):
         section = entry(document, key)
-        try:
+        with naming(f"camera '{key}'"):
             if not isinstance(section, dict):
                 raise InputError("it is no map of a camera's settings. Restore the file.")
-            if not links and VEHICLE_KEY in section:
+            if not cameras and VEHICLE_KEY in section:
                 vehicle_from_first = _matrix(section, VEHICLE_KEY).inverse()
-            pose = _kalibr_pose(section, document["cam0"], links[-1]) if links else IDENTITY
+            pose = _kalibr_pose(section, document["cam0"], cameras[-1]) if cameras else IDENTITY
             by_imu = _pose_by_imu(section, document["cam0"])
             if by_imu and np.abs(np.subtract(matrix_rows(by_imu), matrix_rows(pose))).max() > SAME_POSE:
                 contradicted.append(key)
-        except InputError as error:
-            raise InputError(f"camera '{key}': {error}") from error
         topic = section.get("rostopic")
         name = section.get(NAME_KEY, key) if vehicle_from_first else key  # others' names need not suit a topic
-        links.append(Link(key, name, pose, topic if isinstance(topic, str) else None))
-    return Chain(links, vehicle_from_first, tuple(contradicted))
+        cameras.append(ChainCamera(key, name, pose, topic if isinstance(topic, str) else None))
+    return Chain(cameras, vehicle_from_first, tuple(contradicted))
 
 
-def _kalibr_pose(section: dict[Any, Any], first: dict[Any, Any], previous: Link) -> Transform:
+def _kalibr_pose(section: dict[Any, Any], first: dict[Any, Any], previous: ChainCamera) -> Transform:
     """first_from_camera, by the chain or, where a file has none, by way of the IMU."""
     if "T_cn_cnm1" not in section and (pose := _pose_by_imu(section, first)):
         return pose
@@ -98,26 +111,24 @@ def _read_basalt(calibration: Any) -> Chain:
     poses, lenses = entry(calibration, "T_imu_cam"), entry(calibration, "intrinsics")
     if not isinstance(poses, list) or not isinstance(lenses, list) or len(poses) != len(lenses):
         raise InputError("'T_imu_cam' and 'intrinsics' must be lists with one entry for each camera.")
-    _check_count(len(poses))
+    check_camera_count(len(poses))
     imu_from_camera = {}
     for index, pose in enumerate(poses):
-        try:
+        with naming(f"camera 'cam{index}': T_imu_cam"):
             imu_from_camera[f"cam{index}"] = _basalt_pose(pose)
-        except InputError as error:
-            raise InputError(f"camera 'cam{index}': T_imu_cam: {error}") from error
     first_from_imu = imu_from_camera["cam0"].inverse()
-    return Chain([Link(key, key, first_from_imu @ pose) for key, pose in imu_from_camera.items()])
+    return Chain([ChainCamera(key, key, first_from_imu @ pose) for key, pose in imu_from_camera.items()])
 
 
 def _basalt_pose(pose: Any) -> Transform:
     """From a position and a Hamilton quaternion."""
+    from scipy.spatial.transform import Rotation
+
     position = np.array([number_at(pose, f"p{axis}") for axis in "xyz"])
     quaternion = np.array([number_at(pose, f"q{axis}") for axis in "xyzw"])
     if np.abs(quaternion).max() > 2 or abs(np.linalg.norm(quaternion) - 1) > ROTATION_TOLERANCE:
         raise InputError("its quaternion is not of length 1. Restore the file.")
-    x, y, z, w = quaternion / np.linalg.norm(quaternion)
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    return Transform(np.eye(3) + 2 * w * cross + 2 * cross @ cross, _checked_offset(position))
+    return Transform(Rotation.from_quat(quaternion).as_matrix(), _checked_offset(position))
 
 
 def _matrix(section: dict[Any, Any], key: str) -> Transform:
@@ -136,6 +147,16 @@ def _checked_offset(offset: Any) -> Any:
     return offset
 
 
-def _check_count(count: int) -> None:
-    if not 1 <= count <= MAX_CAMERAS:
-        raise InputError(f"it holds {count} cameras, and a rig has 1 to {MAX_CAMERAS}.")
+def _levelled(first_from_camera: Transform) -> Transform:
+    """Returns a vehicle_from_first that a stack of poses suggests.
+
+    Up is as nearly square to every image's rows as can be, and otherwise the images' own up. The first camera has no
+    yaw, and stands over the origin. The lowest has a height of 0.
+    """
+    rows, ups = first_from_camera.rotation[:, :, 0], -first_from_camera.rotation[:, :, 1]
+    mean_up = ups.mean(axis=0) if length(ups.mean(axis=0)) > 0.1 else ups[0]  # half of them may be upside down
+    up = unit(np.linalg.solve(rows.T @ rows / len(rows) + PARALLEL_ROWS * np.eye(3), mean_up))
+    ahead = unit(np.cross(up, np.eye(3)[np.argmin(np.abs(up))]))
+    rotation = np.array([ahead, np.cross(up, ahead), up])
+    rotation = attitude(0, 0, -angles_of(rotation)[2]) @ rotation
+    return Transform(rotation, np.array([0, 0, -(first_from_camera.translation @ up).min()]))

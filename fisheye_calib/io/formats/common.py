@@ -21,7 +21,8 @@ SizeLike = str | Sequence[int]  # "1920x1080", or (1920, 1080)
 
 def say_the_model(model: str) -> str:
     """The cure for a doubt about the model, for each way in which a lens is read."""
-    return f'say so with --lens-model {model} (in Python, model="{model}"; for a node, lens_model:={model})'
+    elsewhere = f'in Python, model="{model}"; for a node, lens_model:={model}; in a rig file, lens_model: {model}'
+    return f"say so with --lens-model {model} ({elsewhere})"
 
 
 SAY_THE_MODEL = say_the_model("NAME")

@@ -14,6 +14,7 @@ from ..documents import brief, leaves, number, plain_name
 from .cameras import Camera, Field
 from .common import SAY_THE_MODEL, image_size, parse_size
 from .vocabulary import (
+    AMBIGUOUS_FOUR,
     HARMLESS_KEY,
     MODEL_OF_NAME,
     NO_DISTORTION,
@@ -121,7 +122,7 @@ def _implied_model(camera: Camera) -> str:
         if all(_has(camera, term) for term in MODELS[model].needs if term not in PINHOLE):
             return model
     if lists and len(_numbers(lists[0])) == len(FISHEYE_D):
-        if lists[0].name == "distortioncoefficients":  # ROS, and OpenCV's sample, use this key for both
+        if lists[0].name in words(AMBIGUOUS_FOUR):
             raise InputError(
                 "it has four coefficients and no distortion_model, so they could be a fisheye's k1..k4 or a pinhole's "
                 f"k1, k2, p1, p2. Add 'distortion_model: equidistant' or 'distortion_model: plumb_bob', or "

@@ -30,21 +30,23 @@ KINDS = {
 
 # What a key holds.
 KEYS = {
-    "matrix": "camera_matrix K mtx intrinsic_matrix camera_mat cam_matrix M",
+    "matrix": "camera_matrix K mtx intrinsic_matrix camera_mat cam_matrix cam_K M",
     "intrinsics": "intrinsics intrinsic",
-    "coefficients": "distortion_coefficients distortion_coeffs dist_coeffs dist_coeff dist_coefs distortion dist D",
+    "coefficients": "distortion_coefficients distortion_coeffs distortion_coeff dist_coeffs dist_coeff dist_coefs "
+    "distortion dist cam_dist cam_D D",
     "polynomial": "taylor_coefficient poly_parameters",
     "stretch": "stretch_matrix",
     "centre": "distortion_center principal_point",
     "size": "resolution image_size img_size DIM imagersize calib_dimension",
-    "width": "image_width img_width frame_width width cols Iw w",
-    "height": "image_height img_height frame_height height rows Ih h",
+    "width": "image_width img_width frame_width img_dist_w width cols Iw w",
+    "height": "image_height img_height frame_height img_dist_h height rows Ih h",
     "model": "distortion_model distortion_type camera_model camera_type model_type lensmodel model type",
     "fisheye flag": "fisheye_model fisheye is_fisheye use_fisheye use_opencv_fisheye",
 }
 # Sections whose keys count as their parent's, as do the maps under any of KEYS. All of a strict one's keys are terms.
 STRICT_GROUPS = "projection_parameters distortion_parameters mirror_parameters affine_parameters"
 GROUPS = f"fisheye_params {STRICT_GROUPS}"
+AMBIGUOUS_FOUR = "distortion_coefficients cam_dist"  # four under these keys are a fisheye's or a pinhole's alike
 INNER_COEFFICIENTS = "parameters coefficients coeffs"  # in a map under one of KEYS["coefficients"]
 
 # Other names for single terms.

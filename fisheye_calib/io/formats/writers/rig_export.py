@@ -9,12 +9,12 @@ from xml.etree import ElementTree
 import numpy as np
 import yaml
 
-from ....errors import InputError
+from ....errors import InputError, naming
 from ....geometry.arrays import Rays
 from ....geometry.pixels import pixel_grid
 from ....geometry.window import WHOLE_FRAME
 from ....lens.models.radial import incidence
-from ....rig import Rig, RigCamera, optical_frame, vehicle_from_camera
+from ....rig import BASE_LINK, RIG_FLAGS, Rig, RigCamera, base_frame_warning, optical_frame, vehicle_from_camera
 from ...documents import dump_yaml
 from ..chains import NAME_KEY, VEHICLE_KEY, matrix_rows
 from .lens_export import Export, export_lens
@@ -39,7 +39,7 @@ class RigExport:
         return "\n".join([*fits, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
-def export_rig(rig: Rig, format_name: str, model: str | None = None, *, base_frame: str = "base_link") -> RigExport:
+def export_rig(rig: Rig, format_name: str, model: str | None = None, *, base_frame: str = BASE_LINK) -> RigExport:
     """The rig as the text of a Kalibr camchain ("kalibr") or of a URDF fragment ("urdf"). No file is written.
 
     `model` is Kalibr's lens model, and `base_frame` the link to which a URDF fixes the cameras.
@@ -53,7 +53,7 @@ def export_rig(rig: Rig, format_name: str, model: str | None = None, *, base_fra
         )
     if format_name == "urdf" and model is not None:
         raise InputError("A URDF holds no lenses. Leave the model out.")
-    export = _camchain(rig, model) if format_name == "kalibr" else RigExport("urdf", _urdf(rig, base_frame))
+    export = _camchain(rig, model) if format_name == "kalibr" else _urdf(rig, base_frame)
     if len({(c.mount.x, c.mount.y, c.mount.height) for c in rig.cameras.values()}) < len(rig.cameras):
         rough = "Several cameras stand on one spot, as in a rough rig. Find their mounts first, with the rig command."
         return replace(export, warnings=(*export.warnings, rough))
@@ -66,15 +66,14 @@ def _camchain(rig: Rig, model: str | None) -> RigExport:
     poses = [vehicle_from_camera(camera.mount) for camera in cameras]
     fits, document = {}, {}
     for index, (name, camera) in enumerate(rig.cameras.items()):
-        try:
+        with naming(f"Camera '{name}'"):
             fits[name] = export_lens(camera.lens, "kalibr", model)
-        except InputError as error:
-            raise InputError(f"Camera '{name}': {error}") from error
         section: dict[str, Any] = {NAME_KEY: name}
         if index:
             section["T_cn_cnm1"] = matrix_rows(poses[index].inverse() @ poses[index - 1])
         else:
             section[VEHICLE_KEY] = matrix_rows(poses[0].inverse())
+            section |= {flag: bool(getattr(rig, flag)) for flag in RIG_FLAGS}
         overlaps = [at for at, other in enumerate(cameras) if at != index and _overlap(camera, other)]
         section |= yaml.safe_load(fits[name].text)["cam0"]
         document[f"cam{index}"] = section | {"cam_overlaps": overlaps, "rostopic": camera.topic or f"/{name}/image_raw"}
@@ -104,7 +103,7 @@ def _seen(camera: RigCamera, rays: Rays) -> Rays:
     return np.asarray(rays[inside & (np.degrees(incidence(rays)) < (camera.lens.field_angle_deg or 180))])
 
 
-def _urdf(rig: Rig, base_frame: str) -> str:
+def _urdf(rig: Rig, base_frame: str) -> RigExport:
     """For each camera, a link with x along its axis, and its optical frame. The base link is the user's own."""
     for text in (base_frame, *rig.cameras):
         if not text or not text.isprintable():
@@ -115,7 +114,8 @@ def _urdf(rig: Rig, base_frame: str) -> str:
         _add_link(robot, base_frame, link, (mount.x, mount.y, mount.height), (mount.roll, mount.pitch, mount.yaw))
         _add_link(robot, link, optical_frame(name), (0, 0, 0), OPTICAL_RPY)
     ElementTree.indent(robot)
-    return f'<?xml version="1.0"?>\n{ElementTree.tostring(robot, encoding="unicode")}\n'
+    text, warning = ElementTree.tostring(robot, encoding="unicode"), base_frame_warning(rig, base_frame)
+    return RigExport("urdf", f'<?xml version="1.0"?>\n{text}\n', warnings=(warning,) if warning else ())
 
 
 def _add_link(
