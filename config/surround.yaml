@@ -8,7 +8,7 @@
     balance: true             # even out brightness and colour
     match_stamps: true        # false takes each camera's latest frame, whatever its stamp
     timeout: 0.35             # seconds without a frame before a camera's sector is blank
-    base_frame: base_link
+    base_frame: ""            # empty: base_link, with the namespace in front, as in car_base_link
     publish_tf: true          # false if a URDF already has the cameras
     jpeg_quality: 90          # of the compressed topics
 

@@ -20,6 +20,7 @@ from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import String
 
 from fisheye_calib import Mount, View, export_lens, load_views
+from fisheye_calib.geometry.transform import Transform
 from fisheye_calib.io.files.parameter_file import flatten
 from fisheye_calib.ros.nodes.common import LATCHED, THROTTLE
 from fisheye_calib.ros.nodes.transforms import transform
@@ -138,7 +139,9 @@ def test_two_cameras_in_two_namespaces(robot):
 
 
 def test_a_transform_maps_the_views_axis_into_the_camera():
-    q = transform("camera", "left", View("left", yaw=90).camera_from_view(Mount())).transform.rotation
+    moved = transform("camera", "left", Transform(View("left", yaw=90).camera_from_view(Mount()), np.arange(3)))
+    q, t = moved.transform.rotation, moved.transform.translation
+    assert (t.x, t.y, t.z) == (0, 1, 2)
     assert np.allclose(Rotation.from_quat([q.x, q.y, q.z, q.w]).apply([0, 0, 1]), [-1, 0, 0])
 
 

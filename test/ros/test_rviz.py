@@ -43,6 +43,7 @@ def test_the_displays_follow_the_views_the_namespace_and_the_launch_file(tmp_pat
     node = plan("rectify", rviz="true", namespace="/car/front", params_file=str(CONFIG / "bumper.yaml"))
     views = {f"{name}/image_rect": name == "cross_left" for name in ("cross_left", "cross_right", "panorama", "ground")}
     assert node.namespace == "car/front" and shown(node) == ("car_front_cross_left_optical_frame", views)
+    assert shown(plan("surround", rviz="true", namespace="/car"))[0] == "car_base_link"
     (tmp_path / "p.yaml").write_text("/surround:\n  ros__parameters:\n    base_frame: floor\n    views: [top]\n")
     assert shown(plan("surround", rviz="1", params_file=str(tmp_path / "p.yaml"))) == (
         "floor",

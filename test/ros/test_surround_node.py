@@ -5,11 +5,9 @@ import numpy as np
 import pytest
 from cars import RIG, SPOTS, VIEW, flat, levels
 from rigs import ROOT
-from scipy.spatial.transform import Rotation
 
-from fisheye_calib import InputError, Surround, load_rig
+from fisheye_calib import InputError, load_rig
 from fisheye_calib.io.files.surround_file import NODE_KEYS, load_surround_settings, make_surrounds
-from fisheye_calib.rig import vehicle_from_camera
 from fisheye_calib.ros.launch.surround_plan import plan_surround
 from fisheye_calib.sim.vehicle.car import write_rig
 
@@ -90,27 +88,6 @@ def test_a_rig_that_names_a_missing_lens_is_refused(robot, tmp_path):
     (tmp_path / "rig.yaml").write_text("cameras: {left: {lens: gone.yaml}}")
     assert robot.start("surround", rig_file=tmp_path / "rig.yaml").wait(60) == 2
     assert "camera 'left'" in robot.log and "gone.yaml" in robot.log and "Traceback" not in robot.log
-
-
-def test_the_transforms(robot):
-    from fisheye_calib.ros.nodes.common import Log
-    from fisheye_calib.ros.nodes.surround.transforms import RigTransforms
-
-    transforms = RigTransforms(robot.node, Log(robot.node), "base_link", RIG, {"top": Surround(RIG, VIEW)})
-    for name, frame in zip(SPOTS, ["nose", "camera", "camera", "base_link"], strict=True):
-        transforms.note(name, frame)
-    found = {}
-    for message in transforms.messages():
-        assert message.header.frame_id == "base_link"
-        t, q = message.transform.translation, message.transform.rotation
-        found[message.child_frame_id] = np.column_stack(
-            [Rotation.from_quat([q.x, q.y, q.z, q.w]).as_matrix(), [t.x, t.y, t.z]]
-        )
-    assert np.allclose(found.pop("top"), [[0, -1, 0, 1.24], [-1, 0, 0, 0.005], [0, 0, -1, 0.93]])
-    assert np.allclose(found.pop("nose"), found["front_camera_optical_frame"]) and len(found) == 4
-    for name, camera in RIG.cameras.items():
-        pose = vehicle_from_camera(camera.mount)
-        assert np.allclose(found[f"{name}_camera_optical_frame"], np.column_stack([pose.rotation, pose.translation]))
 
 
 def test_the_launch_plan(rig_file, tmp_path):

@@ -11,6 +11,8 @@ import yaml
 
 from ...errors import InputError
 from ...io.disk import read_text
+from ...rig import BASE_LINK
+from ..frames import frame_in, view_frame
 from .plan import NodePlan, _parameter_files, apt_name, profile_environment
 from .precedence import settings_in, temporary_file
 
@@ -61,9 +63,9 @@ def _fitted(shipped: dict[str, Any], launch: str, namespace: str, settings: Mapp
     manager["Displays"] = others + [_showing(views[0], str(name), index == 0) for index, name in enumerate(names)]
     options = manager["Global Options"]
     if launch == "surround":
-        options["Fixed Frame"] = str(settings.get("base_frame") or options["Fixed Frame"])
+        options["Fixed Frame"] = str(settings.get("base_frame") or frame_in(namespace, BASE_LINK))
     else:
-        options["Fixed Frame"] = "_".join([*filter(None, namespace.split("/")), str(names[0]), "optical_frame"])
+        options["Fixed Frame"] = view_frame(namespace, str(names[0]))
     return document
 
 

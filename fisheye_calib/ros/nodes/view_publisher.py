@@ -15,6 +15,7 @@ from ...geometry.arrays import Image as ImageArray
 from ...io.messages.cdr import FrameMessage, ImageMessage
 from ...rectify.views import View
 from ...rig import Mount
+from ..frames import view_frame
 
 DEPTH = 2  # a slow subscriber gets new frames, not a backlog
 
@@ -29,16 +30,11 @@ def camera_info(view: View, mount: Mount, frame_id: str) -> Any:
     return info
 
 
-def frame_id_of(node: Node, name: str) -> str:
-    """The optical frame of the node's view of that name."""
-    return "_".join([*filter(None, node.get_namespace().split("/")), name, "optical_frame"])
-
-
 class ViewPublisher:
     """NAME/image_rect, its compressed form, NAME/camera_info and NAME/mask. Each is sent only if someone subscribes."""
 
     def __init__(self, node: Node, name: str, jpeg_quality: int) -> None:
-        self._node, self._name, self.frame_id = node, name, frame_id_of(node, name)
+        self._node, self._name, self.frame_id = node, name, view_frame(node.get_namespace(), name)
         self._raw = node.create_publisher(Image, f"{name}/image_rect", DEPTH)
         self._compressed = node.create_publisher(CompressedImage, f"{name}/image_rect/compressed", DEPTH)
         self._info = node.create_publisher(CameraInfo, f"{name}/camera_info", DEPTH)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 
+import numpy as np
 from rclpy.node import Node
 
 from ....errors import InputError
 from ....geometry.pixels import size_of
+from ....geometry.transform import Transform
 from ....io.messages.cdr import FrameMessage
 from ....lens import Lens
 from ....rectify.rectifier import Rectifier
@@ -17,7 +19,7 @@ from ....rig import Mount
 from ..common import Log, declare
 from ..image_source import ImageSource, declare_window
 from ..overrides import take_overrides
-from ..transforms import ViewTransforms
+from ..transforms import StaticTransforms
 from ..view_publisher import ViewPublisher
 from .camera_mode import CameraMode
 from .lens_source import LensSource
@@ -46,7 +48,7 @@ class RectifierNode(Node):  # type: ignore[misc]
         self._source = ImageSource(self, self._log, self._on_frame, QUEUE_DEPTH)
         self._mode = CameraMode(self, self._log, self._source.topic, self._start_afresh)
         self._settings = ViewParameters(self, self._log, given, self._on_views)
-        self._transforms = ViewTransforms(self, self._log)
+        self._transforms = StaticTransforms(self, self._log)
         self._points = PointTopics(self, self._log, lambda: (self._rectifier, self._parent_frame))
         self._on_views(self._settings.views, self._settings.mount)
         self._lenses = LensSource(self, self._log, self._source.topic, self._on_lens, given.get("camera", ""))
@@ -92,12 +94,12 @@ class RectifierNode(Node):  # type: ignore[misc]
     def _send_transforms(self, views: Sequence[View], mount: Mount) -> None:
         """Does nothing until the first image has named the camera's frame."""
         if self._parent_frame is not None:
-            rotations = {
-                self._outputs[view.name].frame_id: view.camera_from_view(mount)
+            poses = {
+                self._outputs[view.name].frame_id: Transform(view.camera_from_view(mount), np.zeros(3))
                 for view in views
                 if view.name in self._outputs
             }
-            self._transforms.send(self._parent_frame, rotations)
+            self._transforms.send(self._parent_frame, poses)
 
     def _on_frame(self, frame: FrameMessage) -> None:
         """Decodes the frame only if some view has a subscriber, and makes only those views."""

@@ -13,11 +13,11 @@ from ....errors import InputError
 from ....geometry.arrays import Pixels, PlanePoints
 from ....rectify.location import locate
 from ....rectify.rectifier import Rectifier
+from ....rig import BASE_LINK
+from ...frames import view_frame
 from ..common import Log
-from ..view_publisher import frame_id_of
 
 DEPTH = 10  # a detector may send several messages for one frame
-GROUND_FRAME = "base_link"  # the vehicle's, with its origin on the ground
 MAX_POINTS = 10_000  # in one message; more would hold up the frames
 
 
@@ -58,17 +58,17 @@ class PointTopics:
             raise InputError("They can be placed once there is a lens, and an image has come for a subscriber.")
         if len(message.polygon.points) > MAX_POINTS:
             raise InputError(f"Send at most {MAX_POINTS:,} in a message.")
-        frames = {frame_id_of(self._node, name): name for name in rectifier.views}
+        frames = {view_frame(self._node.get_namespace(), name): name for name in rectifier.views}
         frame = message.header.frame_id
-        if frame not in (known := [*frames, GROUND_FRAME, camera_frame, ""]):
+        if frame not in (known := [*frames, BASE_LINK, camera_frame, ""]):
             raise InputError(f"Their frame_id is {frame!r:.80}. Use one of {', '.join(filter(None, known))}.")
         points = np.array([(point.x, point.y) for point in message.polygon.points]).reshape(-1, 2)
-        found = locate(rectifier, points, view=frames.get(frame), on_ground=frame == GROUND_FRAME != camera_frame)
+        found = locate(rectifier, points, view=frames.get(frame), on_ground=frame == BASE_LINK != camera_frame)
         _publish(self._image, found.image, camera_frame, message.header.stamp)
-        for view_frame, name in frames.items():
-            _publish(self._views[name], found.views[name], view_frame, message.header.stamp)
+        for frame_id, name in frames.items():
+            _publish(self._views[name], found.views[name], frame_id, message.header.stamp)
         if found.ground is not None:
-            _publish(self._ground, found.ground, GROUND_FRAME, message.header.stamp)
+            _publish(self._ground, found.ground, BASE_LINK, message.header.stamp)
         elif self._ground.get_subscription_count():
             self._log.warning("Nothing is sent on ground_points until mount.height is set.")
 

@@ -75,8 +75,6 @@ class SurroundNode(Node):  # type: ignore[misc]
         declare(self, "footprint", "", "BACK,FRONT,RIGHT,LEFT in m, or none. Empty: by the cameras", any_type=True)
         declare(self, "distance", DEFAULT_DISTANCE, "Metres at which a panorama lines up", any_type=True)
         declare(self, "balance", True, "Even out brightness and colour")
-        base_frame = declare(self, "base_frame", "base_link", "The vehicle's frame")
-        publish_tf = declare(self, "publish_tf", True, "Publish the cameras' transforms; false if a URDF has them")
         self._match_stamps = declare(self, "match_stamps", True, "False takes each camera's latest frame")
         self._timeout = declare(self, "timeout", TIMEOUT, "Seconds of silence that blank a sector", any_type=True)
         quality = declare(self, "jpeg_quality", 90, "Of the compressed topics, 1 to 100")
@@ -95,7 +93,7 @@ class SurroundNode(Node):  # type: ignore[misc]
         for name, surround in self._surrounds.items():
             self._outputs[name].configure(surround.view, surround.eye)
         view_frames = {self._outputs[name].frame_id: surround for name, surround in self._surrounds.items()}
-        self._transforms = RigTransforms(self, self._log, base_frame, self._rig if publish_tf else None, view_frames)
+        self._transforms = RigTransforms(self, self._log, self._rig, view_frames)
 
     def _now(self) -> float:
         """Steady seconds, less the long stalls of our own work, for which no camera is to blame."""

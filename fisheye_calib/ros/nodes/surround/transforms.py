@@ -1,70 +1,116 @@
-"""The static transforms from the vehicle's frame to each camera's optical frame, and to each view's."""
+"""Publishes the static transforms from the vehicle's frame to each camera's optical frame, and to each view's.
+
+A frame in tf has one parent, and a listener never forgets a static transform. So the node listens to tf before it
+publishes, and leaves alone each frame that a driver or a URDF has already placed.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 
 from ....geometry.frames import BODY_FROM_OPTICAL
 from ....geometry.transform import Transform
 from ....rectify.surround import Surround
-from ....rig import Rig, optical_frame, vehicle_from_camera
-from ..common import Log
-from ..transforms import transform
+from ....rig import BASE_LINK, Rig, base_frame_warning, optical_frame, vehicle_from_camera
+from ...frames import frame_in
+from ..common import Log, declare
+from ..transforms import StaticTransforms
 
 try:
-    from tf2_ros import StaticTransformBroadcaster
+    from tf2_msgs.msg import TFMessage
 except ImportError:
-    StaticTransformBroadcaster = None
+    TFMessage = None
+
+LISTENING = 1.5  # s for discovery and for the latched transforms to arrive, or for those that are sent once a second
+EVERY_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as tf2's own listener has it
 
 
 class RigTransforms:
-    """Each camera has a frame that is named after it, and also the one that its images name, if that is its own."""
+    """Gives each camera a frame that is named after it, and also the one that its images name, if that is free."""
 
-    def __init__(self, node: Node, log: Log, base: str, rig: Rig | None, views: Mapping[str, Surround]) -> None:
-        """`views` are keyed by their frames. Without a `rig`, only they get transforms."""
-        self._node, self._log, self._base = node, log, base
-        self._cameras = {name: vehicle_from_camera(each.mount) for name, each in (rig.cameras if rig else {}).items()}
-        prefix = "".join(f"{part}_" for part in node.get_namespace().split("/") if part)
-        self._poses = {prefix + optical_frame(name): pose for name, pose in self._cameras.items()}
+    def __init__(self, node: Node, log: Log, rig: Rig, views: Mapping[str, Surround]) -> None:
+        """Declares the parameters base_frame and publish_tf. `views` are keyed by their frames."""
+        self._node, self._log = node, log
+        self._base = _declare_base_frame(node, log)
+        with_cameras = declare(node, "publish_tf", True, "Publish the cameras' transforms; false if a URDF has them")
+        if warning := base_frame_warning(rig, self._base):
+            log.warning(warning)
+        self._cameras = {name: vehicle_from_camera(each.mount) for name, each in rig.cameras.items() if with_cameras}
+        self._poses = {frame_in(node.get_namespace(), optical_frame(n)): pose for n, pose in self._cameras.items()}
         for frame, surround in views.items():
             eye, rotation = surround.eye, BODY_FROM_OPTICAL @ surround.view.camera_from_view(surround.eye)
             self._poses[frame] = Transform(rotation, np.array([eye.x, eye.y, eye.height]))
         self._named: dict[str, str] = {}  # the frame_id of each camera's images
-        self._broadcaster: Any = None
-        if StaticTransformBroadcaster is None:
-            log.warning("tf2_ros is not installed, so the cameras have no transforms. All else works.")
-        self._send()
+        self._parents: dict[str, str] = {}  # of each frame that tf has under another parent than our base frame
+        self._static = StaticTransforms(node, log)
+        self._moving: Any = None  # the subscription to /tf, which is too busy a topic to follow for good
+        self._timer = node.create_timer(LISTENING, self._send, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        if TFMessage is not None:
+            node.create_subscription(TFMessage, "/tf_static", lambda tf: self.hear(tf.transforms), EVERY_LATCHED)
+        self._listen_then_send()
 
     def note(self, camera: str, frame_id: str) -> None:
-        """Takes the frame_id of an image. None is used before all are known: two drivers may have the same."""
+        """Takes the frame_id of an image. None is used before all are known, since two drivers may have the same."""
         if camera in self._cameras and self._named.get(camera) != frame_id:
             self._named[camera] = frame_id
             if len(self._named) == len(self._cameras):
-                self._send()
+                self._listen_then_send()
 
-    def messages(self) -> list[Any]:
-        """A TransformStamped for each frame."""
-        poses = dict(self._poses)
-        for camera, frame in self._named.items():
-            if list(self._named.values()).count(frame) > 1:
+    def hear(self, transforms: Iterable[Any]) -> None:
+        """Takes the TransformStamped messages of tf. A frame of ours that gets another parent is withdrawn."""
+        for each in transforms:
+            child, parent = each.child_frame_id.lstrip("/"), each.header.frame_id.lstrip("/")
+            if parent != self._base and child not in self._parents:
+                self._parents[child] = parent
+                if child in self._poses or child in self._named.values():
+                    self._listen_then_send()
+
+    def poses(self) -> dict[str, Transform]:
+        """Returns base_from_frame for each frame that is ours to place. The log says why any other is left out."""
+        poses, frame_ids = dict(self._poses), list(self._named.values())
+        for camera, frame in self._named.items() if len(self._named) == len(self._cameras) else ():
+            if frame_ids.count(frame) > 1:
                 self._log.warning(f"Several cameras have the frame_id {frame!r}, so that frame gets no transform.")
-            elif frame not in ("", self._base):
+            elif frame not in ("", *self._base_and_above()):
                 poses.setdefault(frame, self._cameras[camera])
-        messages = [transform(self._base, frame, pose.rotation) for frame, pose in poses.items()]
-        for message, pose in zip(messages, poses.values(), strict=True):
-            offset = message.transform.translation
-            offset.x, offset.y, offset.z = pose.translation.tolist()
-            message.header.stamp = self._node.get_clock().now().to_msg()
-        return messages
+        for frame in sorted(poses.keys() & self._parents.keys()):
+            self._log.warning(f"tf already has {frame!r} under {self._parents[frame]!r}, so it gets no second parent.")
+            del poses[frame]
+        return poses
+
+    def _base_and_above(self) -> list[str]:
+        """Returns the base frame and its ancestors, such as odom. Placing one of them would close a loop."""
+        frames = [self._base]
+        while (parent := self._parents.get(frames[-1])) and parent not in frames:
+            frames.append(parent)
+        return frames
+
+    def _listen_then_send(self) -> None:
+        if TFMessage is not None and self._moving is None:
+            self._moving = self._node.create_subscription(
+                TFMessage, "/tf", lambda tf: self.hear(tf.transforms), qos_profile_sensor_data
+            )
+        self._timer.reset()
 
     def _send(self) -> None:
-        """A new broadcaster each time, since Jazzy's ignores a second transform for the same child."""
-        if StaticTransformBroadcaster is not None:
-            if self._broadcaster is not None:
-                self._node.destroy_publisher(self._broadcaster.pub_tf)
-            self._broadcaster = StaticTransformBroadcaster(self._node)
-            self._broadcaster.sendTransform(self.messages())
+        self._timer.cancel()
+        if self._moving is not None:
+            self._node.destroy_subscription(self._moving)
+            self._moving = None
+        self._static.send(self._base, self.poses())
+
+
+def _declare_base_frame(node: Node, log: Log) -> str:
+    """Returns the base_frame parameter. By default the namespace goes in front, unless it has a tf tree of its own."""
+    shares_tf = node.resolve_topic_name("/tf_static") == "/tf_static"
+    default = frame_in(node.get_namespace() if shares_tf else "", BASE_LINK)
+    base = declare(node, "base_frame", default, "The vehicle's frame. Empty: NAMESPACE_base_link") or default
+    if base == default != BASE_LINK:
+        log.info(f"The vehicle's frame is {base}. If tf knows it by another name, set base_frame.")
+    return str(base)
