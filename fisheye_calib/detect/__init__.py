@@ -1,1 +1,1 @@
-"""Frames -> observations. Each kind of target has a folder; what they share stands beside them."""
+"""Turns frames into observations. Each kind of target has a folder; what they share stands beside them."""

@@ -1,4 +1,4 @@
-"""How much of the visible area the observations cover."""
+"""Measures how much of the visible area the observations cover."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ MIN_READY_POSITIONS = 4  # so that any one of them can be held out
 
 @dataclass(frozen=True)
 class Coverage:
-    """Where in the image there is data."""
+    """Describes where in the image there is data."""
 
     area: VisibleArea  # the part of the frame that the lens lights
     sector_reach: tuple[float, ...]  # for each sector of the image: 0 at the centre, 1 at the rim
@@ -29,23 +29,23 @@ class Coverage:
 
     @property
     def field(self) -> VisibleArea:
-        """Another name for `area`."""
+        """Returns `area`, of which it is another name."""
         return self.area
 
     @property
     def gaps(self) -> list[str]:
-        """Where the target has not been, the emptiest place first."""
+        """Names the parts of the image where the target has not been, the emptiest first."""
         order = np.argsort(self.sector_reach, kind="stable")
         return ([] if self.has_centre else ["centre"]) + [SECTORS[i] for i in order if self.sector_reach[i] < RIM_ZONE]
 
     @property
     def ready(self) -> bool:
-        """Whether there is enough to calibrate out to the rim."""
+        """Tells whether there is enough to calibrate out to the rim."""
         return not self.gaps and min(self.positions, self.worth) >= MIN_READY_POSITIONS
 
 
 def measure_coverage(observations: Sequence[Observation], area: VisibleArea) -> Coverage:
-    """How far the points reach towards the rim in each sector."""
+    """Returns how far the points reach towards the rim in each sector."""
     points = np.concatenate([np.empty((0, 2)), *(observation.points for observation in observations)])
     reach, sector = area.reach(points), area.sector(points, len(SECTORS))
     padded = (np.r_[np.zeros(MIN_ZONE_POINTS), reach[sector == i]] for i in range(len(SECTORS)))

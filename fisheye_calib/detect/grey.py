@@ -14,7 +14,7 @@ PICTURE_SIDE = 640  # px, at most, of the picture that an observation keeps
 
 
 def white_level(image: Image) -> int:
-    """Full scale. A 16-bit container may hold fewer bits, which only the values tell."""
+    """Returns the value of full scale. A 16-bit container may hold fewer bits, which only the values tell."""
     return 255 if image.dtype == np.uint8 else next(level for level in WHITE_LEVELS if image.max() <= level)
 
 
@@ -25,17 +25,17 @@ def shrink(image: GreyImage, factor: int) -> GreyImage:
 
 
 def picture_of(grey: GreyImage) -> GreyImage:
-    """A small 8-bit copy of a frame whose values run from 0 to 255."""
+    """Returns a small 8-bit copy of a frame whose values run from 0 to 255."""
     return cv2.convertScaleAbs(shrink(grey, math.ceil(max(grey.shape) / PICTURE_SIDE)))
 
 
 def picture_of_frame(grey: GreyImage) -> GreyImage:
-    """`picture_of` for a frame of any depth."""
+    """Returns a small 8-bit copy of a frame of any depth."""
     return eight_bit(shrink(grey, math.ceil(max(grey.shape) / PICTURE_SIDE)))
 
 
 def eight_bit(grey: GreyImage) -> GreyImage:
-    """A 16-bit image is stretched over the values that it uses, which for a thermal camera are a narrow band."""
+    """Converts to 8 bits, stretching 16 over the values in use, which for a thermal camera are a narrow band."""
     if grey.dtype == np.uint8:
         return grey
     low, high = np.percentile(grey[::4, ::4], [0.2, 99.8])

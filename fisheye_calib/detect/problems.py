@@ -10,7 +10,7 @@ NO_BOARD = "no chessboard, chequer, AprilGrid or ChArUco board was found"
 
 
 class Problem(Enum):
-    """Each value is the whole message: the cause, and where there is one the cure."""
+    """Lists why frames give no position. Each value is the whole message: the cause, and any cure."""
 
     NO_SCREEN = "No stripes in view, nor a chequer, chessboard, AprilGrid or ChArUco: turn one to the camera"
     TOO_FAST = "Too fast: move the screen or board more slowly, and pause now and then"
@@ -22,7 +22,7 @@ class Problem(Enum):
 
 
 class DetectionError(CalibrationError):
-    """Frames that give no position. `problem` says why, for callers that act on the reason."""
+    """Is raised for frames that give no position. `problem` says why, for callers that act on the reason."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem.value)

@@ -1,4 +1,4 @@
-"""Whether an observation only repeats an earlier one."""
+"""Tells whether an observation repeats an earlier one, or in a stream adds too little to those so far."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ NEAR_CENTRE = 1 / 3  # of the points' standard deviation; observations whose cen
 MOST_PROBES = 0.8  # the share that must lie within the tolerance; the rest may be beyond the other's ends
 TYPICAL_SHARE = 0.25  # of the tolerance, for the median probe
 AT_REST = 0.0004  # of the image diagonal, between outlines: the board has not moved at all
-FIRST_CLUSTER_RADIUS = 0.015  # the same: within this, the first boards are in one place
-PER_CLUSTER = 5  # positions; each has other tremor and other noise
-PLENTY = 35  # positions at which a place has doubled in size. It goes on growing, so any capture stays small
+FIRST_CLUSTER_RADIUS = 0.015  # the same: within this, the first boards are in one cluster
+PER_CLUSTER = 5  # positions; each has its own motion and noise
+PLENTY = 35  # positions at which a cluster has doubled in size. It goes on growing, so any capture stays small
 CELLS = 24  # along the diagonal
-MIN_NEW_CELLS = 3  # that a board must be the first to reach, to count even in a full place
+MIN_NEW_CELLS = 3  # that a board must be the first to reach, to count even in a full cluster
 
 
 def find_repeated(new: Observation, earlier: Sequence[Observation]) -> Observation | None:
-    """The first of `earlier` that shows the same screen or board in the same place."""
+    """Returns the first of `earlier` that shows the same screen or board in the same pose, or None."""
     tolerance = new.measurement.REPEAT_DISTANCE * float(np.hypot(*new.image_size))
     probes = new.points[:: max(1, len(new.points) // PROBES)]
     centre, extent = new.points.mean(axis=0), float(new.points.std(axis=0).max())
@@ -48,7 +48,10 @@ def without_repeats(found: Iterable[Observation | Reject]) -> Capture:
 
 
 def _lies_on(probes: Pixels, observation: Observation, tolerance: float) -> bool:
-    """Whether nearly all probes are within `tolerance` px of its lines. Chance puts only some of them on a line."""
+    """Tells whether nearly all (N, 2) probes are within `tolerance` px of the observation's lines.
+
+    Chance puts few there.
+    """
     lines = [line @ (1, 1j) for group in observation.groups for line in group.lines()]  # pixels as complex numbers
     starts = np.concatenate([line[:-1] for line in lines])
     segments = np.concatenate([np.diff(line) for line in lines]) + 1e-9
@@ -58,7 +61,7 @@ def _lies_on(probes: Pixels, observation: Observation, tolerance: float) -> bool
 
 
 def most_alike(new: Observation, earlier: Sequence[Observation]) -> Observation | None:
-    """The earlier position that makes `new` needless, if there is one."""
+    """Returns the earlier position that makes `new` needless, if there is one."""
     if not earlier:
         return None
     diagonal = float(np.hypot(*new.image_size))
@@ -73,6 +76,6 @@ def most_alike(new: Observation, earlier: Sequence[Observation]) -> Observation 
 
 
 def _cells(points: Pixels, diagonal: float) -> set[int]:
-    """The coarse cells of the image that hold a point."""
+    """Returns the coarse cells of the image that hold a point."""
     column, row = (points * CELLS // diagonal).astype(int).T
     return set(np.flatnonzero(np.bincount(np.maximum(row * CELLS + column, 0))).tolist())

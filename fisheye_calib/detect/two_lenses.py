@@ -1,4 +1,4 @@
-"""Frames that hold two lenses' images, as side-by-side stereo and dual-fisheye cameras give them."""
+"""Recognises frames that hold two lenses' images, as side-by-side stereo and dual-fisheye cameras give them."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ MIN_TWIN_TRAVEL = 0.05  # of a half's side, in standard deviation; two boards on
 
 
 def two_circles(pictures: Sequence[GreyImage]) -> Halves | None:
-    """The names of the two halves, if each has an image circle of its own in these small 8-bit pictures."""
+    """Returns the names of the two halves, if each has an image circle of its own in these small 8-bit pictures."""
     pictures = [shrink(picture, math.ceil(max(picture.shape) / SEARCH_SIDE)) for picture in pictures]
     if min(size_of(pictures[0])) < 2 * MIN_HALF_SIDE:
         return None
@@ -51,7 +51,7 @@ def require_one_circle(pictures: Sequence[GreyImage]) -> None:
 
 
 def require_one_lens(observations: Sequence[Observation]) -> None:
-    """As `require_one_circle`, and also for a stereo pair whose lenses fill their halves to the corners."""
+    """Raises InputError for two image circles, or for a stereo pair whose lenses fill their halves to the corners."""
     require_one_circle([observation.picture for observation in observations])
     for axis, halves in enumerate((SIDE_BY_SIDE, STACKED)):
         if observations and _has_twins(observations, observations[0].image_size, axis):
@@ -59,7 +59,7 @@ def require_one_lens(observations: Sequence[Observation]) -> None:
 
 
 def _has_twins(observations: Sequence[Observation], size: Size, axis: int) -> bool:
-    """Whether most frames show one moving target twice, on either side of the middle of this axis."""
+    """Tells whether most frames show one moving target twice, on either side of the middle of this axis."""
     half = np.array(size, float)
     half[axis] /= 2
     frames: dict[int, dict[bool, Observation]] = {}  # the boards of one frame share its picture

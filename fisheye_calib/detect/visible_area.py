@@ -1,4 +1,4 @@
-"""The image circle: the part of the frame that sees the world."""
+"""Finds the image circle: the part of the frame that sees the world."""
 
 from __future__ import annotations
 
@@ -34,39 +34,42 @@ DARK_OUTSIDE = 0.5  # of the brightness inside the rim; vignetting alone does no
 
 @dataclass(frozen=True)
 class VisibleArea:
-    """The part of the frame that sees the world: an ellipse cut by the frame, or the whole frame."""
+    """Describes the part of the frame that sees the world: an ellipse cut by the frame, or the whole frame."""
 
     image_size: Size
     centre: tuple[float, float]
     radii: tuple[float, float] | None = None  # None where no image circle shows
 
     def reach(self, pixels: Pixels) -> Floats:
-        """For (..., 2) pixels: 0 at the centre, 1 on the rim of the field in that direction."""
+        """Returns how far out (..., 2) pixels lie: 0 at the centre, and 1 on the rim in their direction."""
         offset = pixels - self.centre
         room = np.where(offset > 0, np.array(self.image_size) - 0.5 - self.centre, np.array(self.centre) + 0.5)
         to_frame = (np.abs(offset) / room).max(axis=-1)
         return np.asarray(to_frame if self.radii is None else np.maximum(to_frame, length(offset / self.radii)))
 
     def rim(self, count: int = 180) -> Pixels:
-        """(count, 2) pixels around the field."""
+        """Returns (count, 2) pixels around the rim."""
         angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
         outward = np.column_stack([np.cos(angles), np.sin(angles)])
         return np.asarray(self.centre + outward / self.reach(self.centre + outward)[:, None])
 
     def sector(self, pixels: Pixels, count: int = 8) -> Indices:
-        """Which of `count` equal sectors each pixel lies in. The first is centred on the right, the next below it."""
+        """Tells which of `count` equal sectors each pixel lies in.
+
+        The first is centred on the right, the next below it.
+        """
         x, y = np.moveaxis(pixels - self.centre, -1, 0)
         return np.asarray(np.rint(np.arctan2(y, x) / (2 * np.pi) * count).astype(int) % count)
 
 
 class _Ellipse(NamedTuple):
-    """An upright ellipse."""
+    """Describes an upright ellipse."""
 
     centre: Floats  # (2,) x, y
     radii: Floats  # (2,) along x and y
 
     def reach(self, points: PlanePoints) -> Floats:
-        """For (..., 2) points: 0 at the centre, 1 on the ellipse."""
+        """Returns how far out (..., 2) points lie: 0 at the centre, and 1 on the ellipse."""
         return length((points - self.centre) / self.radii)
 
 
@@ -79,7 +82,7 @@ def visible_area(observations: Sequence[Observation]) -> VisibleArea:
 
 
 def image_circle(pictures: Sequence[GreyImage], image_size: Size) -> VisibleArea:
-    """From small 8-bit pictures of frames of this size."""
+    """Finds the image circle in small 8-bit pictures of frames of this size."""
     picture = _brightest(pictures)
     for share in (DIM_LIT_SHARE, LIT_SHARE):
         ellipse = _rim_ellipse(_lit(picture, share))
@@ -92,14 +95,14 @@ def image_circle(pictures: Sequence[GreyImage], image_size: Size) -> VisibleArea
 
 
 def _brightest(pictures: Sequence[GreyImage]) -> GreyImage:
-    """The most light that each pixel ever had, without specks, at the first picture's size."""
+    """Returns the most light that each pixel ever had, without specks, at the first picture's size."""
     size = size_of(pictures[0])
     same_size = [cv2.resize(picture, size, interpolation=cv2.INTER_AREA) for picture in pictures]
     return np.asarray(cv2.medianBlur(np.max(same_size, axis=0), 5))
 
 
 def _lit(picture: GreyImage, share: float) -> Mask:
-    """Where the picture is above black by `share` of the brightness in its middle."""
+    """Marks where the picture is above black by `share` of the brightness in its middle."""
     height, width = picture.shape
     darkest = float(np.percentile(picture, BLACK_PERCENTILE))
     scene = float(np.median(picture[height // 4 : -height // 4, width // 4 : -width // 4]))
@@ -108,7 +111,7 @@ def _lit(picture: GreyImage, share: float) -> Mask:
 
 
 def _is_dark_outside(picture: GreyImage, ellipse: _Ellipse) -> bool:
-    """Clutter or vignetting can have a round outline too, but no step to black."""
+    """Tells whether the picture steps to black at the ellipse. Clutter or vignetting can be round, but has no step."""
     step = 4  # px between samples
     values = picture[::step, ::step]
     reach = ellipse.reach(pixel_grid(size_of(values)) * step)
@@ -119,7 +122,7 @@ def _is_dark_outside(picture: GreyImage, ellipse: _Ellipse) -> bool:
 
 
 def _rim_ellipse(lit: Mask) -> _Ellipse | None:
-    """The ellipse, in px, that most of the lit area's outline follows; None if that can be no image circle."""
+    """Returns the ellipse, in px, that most of the lit area's outline follows; None if that can be no image circle."""
     size = np.array(size_of(lit))
     middle, side = size / 2, size.max()
     points = _outline(lit)
@@ -134,7 +137,7 @@ def _rim_ellipse(lit: Mask) -> _Ellipse | None:
 
 
 def _outline(lit: Mask) -> Pixels:
-    """(N, 2) pixels on the convex hull of the large lit patches, except where it follows the frame."""
+    """Returns the (N, 2) pixels on the convex hull of the large lit patches, except where it follows the frame."""
     contours = cv2.findContours(lit.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
     large = [contour for contour in contours if cv2.contourArea(contour) > MIN_PATCH * lit.size]
     if not large:
@@ -146,7 +149,7 @@ def _outline(lit: Mask) -> Pixels:
 
 
 def _fit_to_most(points: PlanePoints) -> _Ellipse | None:
-    """The ellipse that RIM_SUPPORT of (N, 2) points follow, if there is one. The others do not pull it."""
+    """Returns the ellipse that RIM_SUPPORT of (N, 2) points follow, if there is one. The others do not pull it."""
     near = np.ones(len(points), bool)
     for _ in range(FIT_ROUNDS):
         ellipse = _fit_ellipse(points[near])
@@ -158,7 +161,7 @@ def _fit_to_most(points: PlanePoints) -> _Ellipse | None:
 
 
 def _fit_ellipse(points: PlanePoints) -> _Ellipse | None:
-    """Least squares on x^2 + y^2 + s (x^2 - y^2) = 2 b x + 2 c y + d, for (N, 2) points of about unit size.
+    """Fits x^2 + y^2 + s (x^2 - y^2) = 2 b x + 2 c y + d to (N, 2) points of about unit size, by least squares.
 
     None if the result is far from round, or does not enclose the origin.
     """

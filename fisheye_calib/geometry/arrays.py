@@ -26,31 +26,31 @@ GreyImage: TypeAlias = NDArray[Any]  # (H, W)
 
 
 def dot(a: Array, b: Array) -> Floats:
-    """Inner product along the last axis."""
+    """Returns inner product along the last axis."""
     return np.asarray(np.einsum("...i,...i->...", a, b))
 
 
 def length(vectors: Array) -> Floats:
-    """Euclidean norm along the last axis."""
+    """Returns euclidean norm along the last axis."""
     return np.sqrt(dot(vectors, vectors))
 
 
 def unit(vectors: Array) -> Array:
-    """The vectors along the last axis, scaled to length 1."""
+    """Returns the vectors along the last axis, scaled to length 1."""
     return vectors / length(vectors)[..., None]
 
 
 def rms(values: Floats) -> float:
-    """The root mean square of all elements."""
+    """Returns the root mean square of all elements."""
     return float(np.sqrt(np.mean(np.square(values))))
 
 
 def run_starts(labels: Indices) -> Indices:
-    """Index of the first element of each run of equal labels, as np.add.reduceat wants it."""
+    """Returns index of the first element of each run of equal labels, as np.add.reduceat wants it."""
     return np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
 
 
 def quadratic_terms(offsets: PlanePoints) -> Floats:
-    """(..., 2) -> (..., 6): 1, x, y, x^2, x y, y^2."""
+    """Returns the (..., 6) monomials 1, x, y, x^2, x y and y^2 of (..., 2) points."""
     x, y = offsets[..., 0], offsets[..., 1]
     return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=-1)

@@ -11,13 +11,13 @@ BODY_FROM_OPTICAL = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 
 
 def attitude(roll: float, pitch: float, yaw: float) -> Rotations:
-    """parent_from_body for a URDF's angles, in degrees: positive yaw looks left, and positive pitch looks down."""
+    """Returns parent_from_body for a URDF's angles in degrees. Positive yaw looks left, and positive pitch down."""
     about_x, about_y, about_z = rotation(np.diag(np.radians([roll, pitch, yaw])))
     return np.asarray(about_z @ about_y @ about_x)
 
 
 def angles_of(parent_from_optical: Rotations) -> tuple[float, float, float]:
-    """Roll, pitch and yaw in degrees, of a camera's optical frame. One that looks straight down has no roll."""
+    """Returns the roll, pitch and yaw of an optical frame, in degrees. One that looks straight down has no roll."""
     forward, left, up = (parent_from_optical @ BODY_FROM_OPTICAL.T).T
     level = np.hypot(forward[0], forward[1])
     pitch = np.arctan2(-forward[2], level)

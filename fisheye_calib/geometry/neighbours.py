@@ -1,4 +1,7 @@
-"""Nearest neighbours among a few thousand points. SciPy's tree takes longer to import than a calibration to run."""
+"""Finds nearest neighbours among a few thousand points, by brute force.
+
+SciPy's k-d tree searches faster, but its import takes longer than all the searches of a calibration from photographs.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ from .arrays import Floats, Indices, Mask, Pixels
 def nearest_neighbours(
     queries: Pixels, points: Pixels, count: int, allowed: Mask | None = None
 ) -> tuple[Indices, Floats]:
-    """For (Q, 2) queries: the (Q, K) indices of the nearest points, nearest first, and their distances.
+    """Finds the points nearest to each of (Q, 2) queries, and returns their (Q, K) indices and distances, in order.
 
     K is `count`, or the number of points if that is less. Where fewer pairs are (Q, N) `allowed`, the remaining
     distances are infinite.

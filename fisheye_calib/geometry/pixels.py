@@ -13,23 +13,23 @@ Size: TypeAlias = tuple[int, int]  # width, height in px
 
 
 def size_of(image: Image) -> Size:
-    """Width and height, which NumPy's shape has the other way round."""
+    """Returns width and height, which NumPy's shape has the other way round."""
     return image.shape[1], image.shape[0]
 
 
 def size_factor(size: Size, reference_diagonal: float) -> float:
-    """What a figure in pixels grows by in a large image: 1 up to the reference diagonal, and in proportion beyond."""
+    """Returns the factor by which px limits grow: 1 up to the reference diagonal, and in proportion beyond."""
     return max(1.0, float(np.hypot(*size)) / reference_diagonal)
 
 
 def pixel_grid(size: Size, step: int = 1) -> Pixels:
-    """(rows, columns, 2): the centre of each step x step block of an image."""
+    """Returns the (rows, columns, 2) centre of each step x step block of an image."""
     x, y = (np.arange(math.ceil(side / step)) * step + (step - 1) / 2 for side in size)
     return np.stack(np.meshgrid(x, y), axis=-1)
 
 
 def is_inside(pixels: Pixels, size: Size) -> Mask:
-    """Which (..., 2) pixels lie in a picture of this size. NaN does not."""
+    """Marks which (..., 2) pixels lie in a picture of this size. NaN does not."""
     x, y = pixels[..., 0], pixels[..., 1]
     return np.asarray((x >= -0.5) & (x <= size[0] - 0.5) & (y >= -0.5) & (y <= size[1] - 0.5))
 

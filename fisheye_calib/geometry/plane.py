@@ -10,9 +10,9 @@ from .transform import Transform
 
 
 def plane_homography(rays: Rays, places: PlanePoints) -> Matrices:
-    """The (3, 3) H that makes each of (N, 3) rays parallel to H (x, y, 1). Its first two columns have mean length 1.
+    """Returns the (3, 3) H that makes each of (N, 3) rays parallel to H (x, y, 1).
 
-    A ray of zeros is ignored.
+    Its first two columns have mean length 1. A ray of zeros is ignored.
     """
     middle = places.mean(axis=0)
     homogeneous = np.column_stack([places - middle, np.ones(len(places))])
@@ -26,7 +26,7 @@ def plane_homography(rays: Rays, places: PlanePoints) -> Matrices:
 
 
 def plane_pose(rays: Rays, places: PlanePoints) -> Transform:
-    """camera_from_plane, from the (N, 3) rays of (N, 2) places. Lengths are in the places' unit."""
+    """Returns camera_from_plane, from the (N, 3) rays of (N, 2) object points. Lengths are in those points' unit."""
     homography, middle = plane_homography(rays, places), places.mean(axis=0)
     x, y, _ = homography.T
     rotation = nearest_rotation(np.column_stack([x, y, np.cross(x, y)]))

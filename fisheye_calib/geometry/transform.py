@@ -12,7 +12,7 @@ from .arrays import Indices, Rotations, Vectors
 
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """x -> rotation x + translation, for one pose or a stack of them.
+    """Maps x to rotation x + translation. It holds one pose, or a stack of them.
 
     It is named for what it maps, so that names chain: `rig_from_board = rig_from_camera @ camera_from_board`.
     """
@@ -22,15 +22,15 @@ class Transform:
 
     @classmethod
     def stack(cls, transforms: Sequence[Transform]) -> Transform:
-        """Single transforms -> one with a leading axis."""
+        """Joins N single transforms into one with a leading axis of N."""
         return cls(np.array([t.rotation for t in transforms]), np.array([t.translation for t in transforms]))
 
     def apply(self, points: Vectors) -> Vectors:
-        """(..., 3) points in the source frame -> the target frame. Leading axes broadcast."""
+        """Maps (..., 3) points from the source frame into the target frame. Leading axes broadcast."""
         return np.asarray(np.einsum("...ij,...j->...i", self.rotation, points) + self.translation)
 
     def inverse(self) -> Transform:
-        """b_from_a, for a_from_b."""
+        """Returns b_from_a, where this transform is a_from_b."""
         back = np.swapaxes(self.rotation, -1, -2)
         return Transform(back, -np.einsum("...ij,...j->...i", back, self.translation))
 

@@ -19,7 +19,7 @@ WHOLE_NUMBER = r"\+?([0-9]{1,9})(?:\.0*)?"
 
 @dataclass(frozen=True)
 class Window:
-    """By default the whole frame. With both fields, it is that half of the crop.
+    """Selects a part of each frame: all of it by default, or a crop, or a half, or that half of the crop.
 
     What is cut out is a camera's whole image: its lens counts pixels from the window's own top-left corner.
     """
@@ -35,12 +35,12 @@ class Window:
 
     @classmethod
     def of(cls, crop: str | Sequence[float] | None = None, half: str | None = None) -> Window:
-        """From what a user gave: "X,Y,W,H" or four numbers, and a half's name. None or "" is neither."""
+        """Parses a user's crop, "X,Y,W,H" or four numbers, and the name of a half. None or "" leaves either out."""
         name = None if half is None else str(half).strip().lower()
         return cls(_parse_crop(crop), name or None)
 
     def box(self, frame_size: Size) -> Box:
-        """Where the window lies in a frame of this size. Raises InputError if it does not fit."""
+        """Returns the window's x, y, width and height in a frame of this size. Raises InputError if it does not fit."""
         x, y, width, height = self.crop or (0, 0, *frame_size)
         if x + width > frame_size[0] or y + height > frame_size[1]:
             raise InputError(
@@ -57,14 +57,14 @@ class Window:
         return x, y, width, height
 
     def cut(self, image: Image) -> Image:
-        """The window's pixels, which are not copied. Raises InputError if the crop is outside the frame."""
+        """Returns the window's pixels, which are not copied. Raises InputError if the crop is outside the frame."""
         if self == WHOLE_FRAME:
             return image
         x, y, width, height = self.box(size_of(image))
         return image[y : y + height, x : x + width]
 
     def cut_for_lens(self, image: Image, lens_size: Size) -> Image:
-        """As `cut`, but it refuses a lens of the whole frame, for which a crop might pass as a smaller picture."""
+        """Cuts the window out. It refuses a lens of the whole frame, for which a crop might pass as a resize."""
         part = self.cut(image)
         if self.crop and lens_size == size_of(image) != size_of(part):
             raise InputError(
@@ -74,7 +74,7 @@ class Window:
         return part
 
     def label(self, camera: str) -> str:
-        """What tells this part of `camera` from its other parts, as in Frame.camera."""
+        """Returns what tells this part of `camera` from its other parts, as in Frame.camera."""
         return camera if self == WHOLE_FRAME else f"{camera} ({self})".strip()
 
     def __str__(self) -> str:
@@ -88,7 +88,7 @@ WHOLE_FRAME = Window()
 
 
 def _parse_crop(crop: object) -> Box | None:
-    """From text, with or without brackets, or from any sequence of four whole numbers."""
+    """Reads a crop from text, with or without brackets, or from any sequence of four whole numbers."""
     if crop is None:
         return None
     try:

@@ -1,4 +1,4 @@
-"""Pixels <-> rays. Every model keeps the contract of `Lens`; we calibrate `PolynomialLens`."""
+"""Maps pixels to rays and back. Every model keeps the contract of `Lens`; we calibrate `PolynomialLens`."""
 
 from .base import Lens, require_lens
 from .models.angle_polynomial import AnglePolynomialLens

@@ -19,9 +19,10 @@ DIFFERENCE_STEP_PX = 0.01  # of the central differences, for the models that hav
 
 @dataclass(frozen=True, kw_only=True)
 class Lens(ABC):
-    """A central camera. Pixel (0, 0) is the centre of the top-left pixel; rays are x right, y down, z forward.
+    """Maps between the pixels and the rays of a central camera.
 
-    Both directions work past 90 degrees, as far as the model is one-to-one, and give NaN beyond.
+    Pixel (0, 0) is the centre of the top-left pixel; rays are x right, y down, z forward. Both directions work past 90
+    degrees, as far as the model is one-to-one, and give NaN beyond.
     """
 
     image_size: Size
@@ -29,25 +30,25 @@ class Lens(ABC):
     field_angle_deg: float | None = None  # how far off the axis the image circle ends, if the calibration saw it
 
     def unproject(self, pixels: ArrayLike) -> Rays:
-        """(..., 2) pixels -> (..., 3) unit rays."""
+        """Returns the (..., 3) unit rays of (..., 2) pixels."""
         return _apply(self._unproject, pixels, 2, "pixels")
 
     def project(self, rays: ArrayLike) -> Pixels:
-        """(..., 3) rays of any length -> (..., 2) pixels."""
+        """Returns the (..., 2) pixels of (..., 3) rays of any length."""
         return _apply(lambda flat: self._project(unit(flat)), rays, 3, "rays")
 
     def rays_and_jacobians(self, pixels: Pixels) -> tuple[Rays, Jacobians]:
-        """(N, 3) rays, and their (N, 3, 2) derivatives with respect to the pixel."""
+        """Returns the (N, 3) rays, and their (N, 3, 2) derivatives with respect to the pixel."""
         steps = DIFFERENCE_STEP_PX * np.eye(2)
         differences = [self.unproject(pixels + step) - self.unproject(pixels - step) for step in steps]
         return self.unproject(pixels), np.stack(differences, axis=-1) / (2 * DIFFERENCE_STEP_PX)
 
     def rays_and_slopes(self, pixels: Pixels) -> tuple[Rays, Jacobians]:
-        """Another name for `rays_and_jacobians`."""
+        """Returns the same as `rays_and_jacobians`, of which it is another name."""
         return self.rays_and_jacobians(pixels)
 
     def resized(self, size: Size) -> Lens:
-        """This lens for the same picture at another resolution. Another aspect means a crop, and is refused."""
+        """Returns this lens for the same picture at another resolution. Another aspect means a crop, and is refused."""
         (width, height), (old_width, old_height) = size, self.image_size
         if (width, height) == (old_width, old_height):
             return self
@@ -60,11 +61,11 @@ class Lens(ABC):
 
     @abstractmethod
     def _unproject(self, pixels: Pixels) -> Rays:
-        """(N, 2) -> (N, 3), with a NaN in each row that has no ray."""
+        """Returns the (N, 3) unit rays of (N, 2) pixels, with a NaN in each row that has no ray."""
 
     @abstractmethod
     def _project(self, rays: Rays) -> Pixels:
-        """(N, 3) unit rays -> (N, 2), with a NaN in each row that has no pixel."""
+        """Returns the (N, 2) pixels of (N, 3) unit rays, with a NaN in each row that has no pixel."""
 
 
 def reframed(lens: Lens, box: Box, size: Size) -> Lens:
@@ -80,7 +81,7 @@ def reframed(lens: Lens, box: Box, size: Size) -> Lens:
 
 @dataclass(frozen=True, kw_only=True)
 class _ReframedLens(Lens):
-    """A cropped or resized lens. Its image's outer edges, at -0.5 and size - 0.5, lie on those of the box."""
+    """Crops or resizes a lens. The new image's outer edges, at -0.5 and size - 0.5, lie on those of the box."""
 
     original: Lens
     box: Box
@@ -94,7 +95,7 @@ class _ReframedLens(Lens):
 
 
 def require_lens(lens: object) -> Lens:
-    """The argument itself. Raises InputError for anything else, such as a path or a whole result."""
+    """Returns the argument itself. Raises InputError for anything else, such as a path or a whole result."""
     if not isinstance(lens, Lens):
         raise InputError(f"Expected a lens, not a {type(lens).__name__}. Use load_lens(path), or a result's .lens.")
     return lens

@@ -1,4 +1,4 @@
-"""Lines in the image: the groups that the paper's method takes, and the edges of stripes."""
+"""Holds the edges of stripes on a screen, and how that screen moved."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .measurement import LineGroup, Measurement
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """Points near the screen's border, and how far from each the border lay in each frame of a round."""
+    """Holds points near the screen's border, and how far from each the border lay in each frame of a round."""
 
     points: Pixels  # (M, 2)
     normals: PlanePoints  # (M, 2) unit
@@ -22,7 +22,7 @@ class Outline:
 
 @dataclass(frozen=True, eq=False)
 class Sway:
-    """How a screen moved during its round."""
+    """Describes how a screen moved during its round."""
 
     px: float  # RMS across the stripes, between a pattern and its inverse
     outline: Outline
@@ -30,7 +30,7 @@ class Sway:
 
 @dataclass(frozen=True, eq=False)
 class Edges(Measurement):
-    """The edges of stripes on a screen. Every line runs with its white stripe on the same hand."""
+    """Holds the edges of stripes on a screen. Every line runs with its white stripe on the same hand."""
 
     REPEAT_DISTANCE = 0.004
 

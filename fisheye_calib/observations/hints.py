@@ -10,7 +10,7 @@ BoardSize: TypeAlias = tuple[int, int]  # inner corners: columns, rows
 
 @dataclass(frozen=True, kw_only=True)
 class BoardHints:
-    """Every one is optional."""
+    """Holds what the user has said about the board. Every field is optional."""
 
     size: BoardSize | None = None  # of a chessboard
     tag_columns: int | None = None  # of an AprilGrid

@@ -1,4 +1,4 @@
-"""The contract of whatever a detector measures."""
+"""States the contract of whatever a detector measures, and the groups of lines that the paper's method takes."""
 
 from __future__ import annotations
 
@@ -14,44 +14,44 @@ from ..geometry.arrays import Indices, Pixels
 
 @dataclass(frozen=True, eq=False)
 class LineGroup:
-    """The images of lines that are parallel in space. The points of a line are in order along it."""
+    """Holds the images of lines that are parallel in space. The points of a line are in order along it."""
 
     points: Pixels  # (N, 2), line after line
     counts: Indices  # (L,) points in each line
 
     @classmethod
     def of(cls, lines: Sequence[Pixels]) -> LineGroup:
-        """From one (n, 2) array for each line."""
+        """Joins lines that are given as one (n, 2) array each."""
         return cls(np.concatenate([np.empty((0, 2)), *lines]), np.array([len(line) for line in lines], int))
 
     def lines(self) -> list[Pixels]:
-        """One (n, 2) array for each line."""
+        """Returns one (n, 2) array for each line."""
         return np.split(self.points, np.cumsum(self.counts)[:-1]) if len(self.counts) else []
 
 
 class Measurement(ABC):
-    """Points in one image of one flat target. Every kind gives line groups, so the paper's method starts from any."""
+    """Holds points in one image of one flat target. Every kind gives the line groups that the paper's method needs."""
 
-    # Of the image diagonal: two measurements whose points are this close show the target in one place.
+    # Of the image diagonal: two measurements whose points are this close show the target in one pose.
     REPEAT_DISTANCE: ClassVar[float]
     WORTH: ClassVar[float] = 1.0  # towards a capture that is ready, in positions of stripes
 
     @property
     def target(self) -> str:
-        """What was seen, in the user's words."""
+        """Returns what was seen, in the user's words."""
         return "stripes"
 
     @property
     @abstractmethod
     def points(self) -> Pixels:
-        """(N, 2): each measured point, once."""
+        """Returns the (N, 2) measured pixels, each once."""
 
     @property
     @abstractmethod
     def line_groups(self) -> tuple[LineGroup, ...]:
-        """Two or four. The first two are orthogonal on the target, and so are the last two."""
+        """Returns two or four groups of lines. The first two are orthogonal on the target, and so are the last two."""
 
     @property
     def grid(self) -> Pixels | None:
-        """(rows, columns, 2) corners, with NaN for those that were not seen. None for a target with no corners."""
+        """Returns a board's (rows, columns, 2) corners, with NaN for those not seen. Other targets give None."""
         return None

@@ -14,7 +14,7 @@ from .measurement import LineGroup, Measurement
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """What one camera saw of one target at one moment."""
+    """Holds what one camera saw of one target at one moment."""
 
     name: str  # what the user knows it by: a file, a folder, or a number
     image_size: Size
@@ -25,30 +25,30 @@ class Observation:
 
     @property
     def points(self) -> Pixels:
-        """(N, 2): each measured point, once."""
+        """Returns the (N, 2) measured pixels, each once."""
         return self.measurement.points
 
     @cached_property
     def outline(self) -> Floats:
-        """(5,) in image diagonals: the points' centre, and the size and shape of their scatter."""
+        """Returns (5,) figures in image diagonals: the points' centre, and the size and shape of their scatter."""
         (xx, xy), (_, yy) = np.cov(self.points.T)
         in_px = np.r_[self.points.mean(axis=0), 2 * np.array([xx, xy, yy]) / np.sqrt(xx + yy)]
         return np.asarray(in_px / np.hypot(*self.image_size))
 
     @property
     def groups(self) -> tuple[LineGroup, ...]:
-        """Two or four groups of parallel lines. The first two are orthogonal, and so are the last two."""
+        """Returns two or four groups of parallel lines. The first two are orthogonal, and so are the last two."""
         return self.measurement.line_groups
 
     @property
     def corners(self) -> Pixels | None:
-        """A board's (rows, columns, 2) corners, with NaN for those that were not seen. None for stripes."""
+        """Returns a board's (rows, columns, 2) corners, with NaN for those that were not seen. Stripes give None."""
         return self.measurement.grid
 
 
 @dataclass(frozen=True)
 class Reject:
-    """Something that was left out, and why."""
+    """Describes something that was left out, and why."""
 
     name: str  # of the position
     kind: str  # "position", "lines", "points" or "frames"
@@ -62,7 +62,7 @@ class Reject:
 
 @dataclass(frozen=True)
 class Capture:
-    """The usable observations of one camera, and what detection had to leave out."""
+    """Holds the usable observations of one camera, and what detection had to leave out."""
 
     observations: tuple[Observation, ...]
     rejects: tuple[Reject, ...] = ()

@@ -1,4 +1,4 @@
-"""A fitted lens -> its figures, its warnings and its verdict."""
+"""Gives a fitted lens its figures, its warnings and its verdict."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ def assess(found: LensFit, capture: Capture, area: VisibleArea, options: Options
 
 
 def _residuals_by_observation(fit: Fit) -> dict[Observation, Floats]:
-    """For each, (n, 2, 2): every point in use, and the px from there to where the fit puts it."""
+    """Returns (n, 2, 2) for each observation: every point in use, and the px from there to where the fit puts it."""
     found = {}
     for part in fit.parts:
         arrows = np.stack([part.target.points, part.residuals.arrows], axis=1)
@@ -93,12 +93,12 @@ def _residuals_by_observation(fit: Fit) -> dict[Observation, Floats]:
 
 
 def _angles_deg(lens: Lens, pixels: Pixels) -> Floats:
-    """How far from the axis each pixel looks."""
+    """Returns how far from the axis each of (N, 2) pixels looks, in degrees."""
     return np.degrees(incidence(lens.unproject(pixels)))
 
 
 def _rim_deg(lens: Lens, area: VisibleArea) -> float | None:
-    """How far from the axis the image circle ends, if it shows and the lens has rays there."""
+    """Returns how far from the axis the image circle ends, if it shows and the lens has rays there."""
     if area.radii is None:
         return None
     angle = float(_angles_deg(lens, area.rim()).max())
@@ -122,7 +122,7 @@ def _uncertainty_warnings(fit: Fit, bound_px: float, coverage: Coverage, options
 
 
 def _notes(fit: Fit) -> tuple[str, ...]:
-    """What is worth knowing, and does no harm."""
+    """Returns remarks on what is worth knowing, and does no harm."""
     stretches = (part.findings.display_stretch for part in fit.parts)
     notes = [f"The display stretches the page by {share:.1%}." for share in stretches if share > STRETCH_NOTE]
     if (sway := max(part.findings.sway_px for part in fit.parts)) > SWAY_NOTE:

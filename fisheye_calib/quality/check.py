@@ -1,4 +1,4 @@
-"""Does a lens still fit a fresh capture?
+"""Tests whether a lens still fits a fresh capture.
 
 Fitted poses hide most of a lens's error: on one position, a lens that is 5 px wrong leaves 0.1 px. So where the
 capture is too small for a calibration of its own, the residual is judged against the capture's noise, which is what
@@ -36,7 +36,7 @@ BEND_MARGIN = 1.2  # a bend is preferred to a change of the lens unless it leave
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
-    """The outcome of `check`."""
+    """Holds the outcome of `check`."""
 
     positions: int  # how many were used
     limit_px: float  # the one given, or else the one that the capture allows
@@ -50,16 +50,19 @@ class Check:
 
     @property
     def error_px(self) -> float:
-        """The larger of the residual, and the drift less its uncertainty. Fitted poses hide part of an error."""
+        """Returns the larger of the residual, and the drift less its uncertainty.
+
+        Fitted poses hide part of an error.
+        """
         return max(self.residual_px, (self.drift_px or 0.0) - self.drift_uncertainty_px)
 
     @property
     def passed(self) -> bool:
-        """Whether the error is within the limit."""
+        """Tells whether the error is within the limit."""
         return self.error_px <= self.limit_px
 
     def summary(self) -> str:
-        """The verdict and its figures, as the command line prints them."""
+        """Returns the verdict and its figures, as the command line prints them."""
         if self.passed:
             verdict = "The lens still fits"
         elif self.curved_screen:
@@ -85,7 +88,7 @@ class Check:
 def judge_lens(
     lens: Lens, observations: Sequence[Observation], fresh: Solution | None, limit_px: float | None
 ) -> Check:
-    """`fresh` is a calibration from the same observations, if they support one."""
+    """Tests a lens on observations. `fresh` is a calibration from the same observations, if they support one."""
     usual_limit = max(TARGETS[type(o.measurement)].traits.check_limit_px for o in observations)
     points = np.concatenate([observation.points for observation in observations])
     outcome = Check(
@@ -138,7 +141,7 @@ def _has_bend(fit: Fit) -> bool:
 
 
 def _tested_part(lens: Lens, observations: Sequence[Observation]) -> str:
-    """The angles and the parts of the rim that the observations cover, and those that they do not."""
+    """Returns the angles and the parts of the rim that the observations cover, and those that they do not."""
     coverage = measure_coverage(observations, visible_area(observations))
     angles = np.degrees(incidence(lens.unproject(np.concatenate([o.points for o in observations]))))
     known = angles[np.isfinite(angles)]

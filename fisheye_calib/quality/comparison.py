@@ -1,4 +1,4 @@
-"""How far two lenses differ, after the rotation that brings them closest."""
+"""Maps how far two lenses differ, after the rotation that brings them closest."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ UNMATCHED_NOTE = 0.005  # share of the field in which only one lens has rays, fr
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Comparison:
-    """What `compare` returns. The first four figures are for the field that both cover, in the first lens's pixels."""
+    """Holds what `compare` finds. The first four figures are for the field that both cover, in the first lens's px."""
 
     rms_px: float
     worst_px: float
@@ -43,7 +43,7 @@ class Comparison:
     notes: tuple[str, ...] = ()  # what was assumed
 
     def summary(self) -> str:
-        """The figures inside the covered field and beyond it, the rotation, and a line for each note."""
+        """Returns the figures inside the covered field and beyond it, the rotation, and a line for each note."""
         figures = "{:.3f} px RMS ({:.4f}°), and at worst {:.3f} px ({:.4f}°)."
         inside = figures.format(self.rms_px, self.rms_deg, self.worst_px, self.worst_deg)
         lines = [f"Out to {self.covered_angle_deg:.0f}° from the axis, the lenses differ by {inside}"]
@@ -55,7 +55,7 @@ class Comparison:
 
 
 def compare(first: Lens, second: Lens, *, angle_deg: float | None = None) -> Comparison:
-    """The difference between the rays that two lenses give to each pixel. The second is resized to the first.
+    """Measures how the rays differ that two lenses give to each pixel. The second is resized to the first.
 
     The rotation is taken out because no calibration from images alone can tell how the camera is turned. `angle_deg`
     stands in for the smaller covered angle. Raises InputError for two aspect ratios, or no field in common.
@@ -109,7 +109,7 @@ def compare(first: Lens, second: Lens, *, angle_deg: float | None = None) -> Com
 
 
 def _covered_angle(first: Lens, second: Lens, given_deg: float | None) -> tuple[float, list[str]]:
-    """How far from the axis both lenses are taken to hold, and a note if that is assumed."""
+    """Returns how far from the axis both lenses are taken to hold, and a note if that is assumed."""
     if given_deg is not None:
         if not 0 < given_deg <= 180:
             raise InputError(f"The angle is {given_deg:g}°. Give the degrees from the axis, above 0 and up to 180.")
@@ -138,5 +138,5 @@ def _resized(second: Lens, size: Size) -> Lens:
 
 
 def _chord_deg(chord: ArrayLike) -> Floats:
-    """The angle between unit vectors whose tips are so far apart. An arc cosine would lose the small ones."""
+    """Returns the angle between unit vectors whose tips are so far apart. An arc cosine would lose the small ones."""
     return np.asarray(np.degrees(2 * np.arcsin(np.minimum(chord, 2) / 2)))

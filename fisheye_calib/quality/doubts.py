@@ -12,7 +12,7 @@ HOPELESS_FIT = 4.0  # times the target's poor fit: no lens is given
 SYSTEMATIC_RATIO, SYSTEMATIC_FLOOR = 8.0, 0.1  # times the noise, and px: a residual above both is a fault
 STRAINED_RATIO = 2.0  # times the noise; a sound fit stays under 1.5
 PUPIL_SLACK = 0.003  # shift over distance: 1 mm at 0.3 m
-PUPIL_RANGE = 0.05  # between positions; no flaw of a screen explains this much
+PUPIL_RANGE = 0.05  # between positions; no bend of a screen explains this much
 MIN_USED_SHARE = 0.75  # of the positions
 
 CURVED_SCREEN = "The screen is curved, which lowers the accuracy. Use a flat monitor."
@@ -20,7 +20,7 @@ DISAGREEMENT = "The positions disagree about the lens. Are they all from this ca
 
 
 def find_doubts(fit: Fit, options: Options) -> list[str]:
-    """A warning for each doubt. Raises CalibrationError if the lens is beyond doubt wrong."""
+    """Returns a warning for each doubt. Raises CalibrationError if the lens is beyond doubt wrong."""
     if options.left_out:
         return [f"{' and '.join(options.left_out).capitalize()} left out: this lens is for study, and likely spurious."]
     doubts = [doubt for part in fit.parts if part.used.any() for doubt in _doubts_of(part, options)]
@@ -30,12 +30,12 @@ def find_doubts(fit: Fit, options: Options) -> list[str]:
 
 
 def pixel_scale(size: Size) -> float:
-    """By how much limits in pixels grow for an image of this size."""
+    """Returns by how much limits in pixels grow for an image of this size."""
     return size_factor(size, REFERENCE_DIAGONAL)
 
 
 def _doubts_of(part: TargetFit, options: Options) -> list[str]:
-    """Those that one target's residuals raise."""
+    """Returns a warning for each doubt that one target's residuals raise."""
     findings, poor_fit_px = part.findings, part.target.traits.poor_fit_px
     residual = part.rms / pixel_scale(part.lens.image_size)
     over_noise = 1.0 if findings.noise_px is None else part.rms / findings.noise_px

@@ -1,4 +1,4 @@
-"""How wide the lens sees, and how much of that the data spans."""
+"""Measures how wide the lens sees, and how much of that the data spans."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ RIM_POINTS = 720  # the polygon through them is within 0.01 px of a circle of 10
 
 @dataclass(frozen=True)
 class Span:
-    """Degrees from one side to the other, through the lens's centre."""
+    """Holds angles in degrees from one side of the image to the other, through the lens's centre."""
 
     seen_deg: float  # by the image; NaN if the model ends before the image does
     covered_deg: float  # by the outline of the data
@@ -26,7 +26,7 @@ class Span:
 
 @dataclass(frozen=True)
 class FieldOfView:
-    """Of the part of the frame that sees the world."""
+    """Holds the angles that the visible area spans, and how much of it the data covers."""
 
     horizontal: Span
     vertical: Span
@@ -35,7 +35,10 @@ class FieldOfView:
 
 
 def field_of_view(lens: PolynomialLens, area: VisibleArea, points: Pixels) -> FieldOfView:
-    """`points` are the (N, 2) data. Their outline is their convex hull, so holes within it do not count."""
+    """Measures the field, and the part that the convex hull of the (N, 2) data spans.
+
+    Holes within that do not count.
+    """
     corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * area.image_size - 0.5
     visible, data = _hull(np.vstack([area.rim(RIM_POINTS), corners[area.reach(corners) <= 1]])), _hull(points)
     seen, covered = _spans_deg(lens, visible), _spans_deg(lens, data)
@@ -50,12 +53,12 @@ def field_of_view(lens: PolynomialLens, area: VisibleArea, points: Pixels) -> Fi
 
 
 def _hull(points: Pixels) -> Pixels:
-    """The (K, 2) corners of the convex hull of (N, 2) points."""
+    """Returns the (K, 2) corners of the convex hull of (N, 2) points."""
     return np.asarray(cv2.convexHull(points.astype(np.float32))[:, 0], float)
 
 
 def _spans_deg(lens: PolynomialLens, polygon: Pixels) -> Floats:
-    """(DIRECTIONS,) the angle that a convex (K, 2) polygon spans on each line through the centre; 0 if they miss."""
+    """Returns the degrees that a convex (K, 2) polygon spans on each line through the centre; 0 if they miss."""
     turns = np.arange(DIRECTIONS) * np.pi / DIRECTIONS
     directions = np.column_stack([np.cos(turns), np.sin(turns)])
     ends = _chords(polygon - lens.centre, directions)
@@ -64,7 +67,7 @@ def _spans_deg(lens: PolynomialLens, polygon: Pixels) -> Floats:
 
 
 def _chords(polygon: PlanePoints, directions: PlanePoints) -> Floats:
-    """(2, D) how far along each of (D, 2) lines through the origin a convex polygon starts and ends; 0 if it misses."""
+    """Returns the (2, D) distances at which (D, 2) lines through the origin enter and leave a convex polygon, or 0."""
     along, across = directions @ polygon.T, directions[:, ::-1] * (-1, 1) @ polygon.T
     next_along, next_across = np.roll(along, -1, axis=1), np.roll(across, -1, axis=1)
     crosses = (across > 0) != (next_across > 0)

@@ -12,7 +12,7 @@ from ..observations import Observation, Reject
 
 @dataclass(frozen=True, kw_only=True)
 class Quality:
-    """The figures that the lens file records. docs/judging.md explains each."""
+    """Holds the figures that the lens file records. docs/judging.md explains each."""
 
     method: str  # "refined" or "paper"
     model: str  # the terms that were chosen, in words
@@ -32,12 +32,12 @@ class Quality:
 
     @property
     def good(self) -> bool:
-        """Whether the verdict is Good: no doubt and no warning."""
+        """Tells whether the verdict is Good: no doubt and no warning."""
         return not self.doubtful and not self.warnings
 
     @property
     def verdict(self) -> str:
-        """One sentence, which starts with Good, Usable or Doubtful."""
+        """Returns one sentence, which starts with Good, Usable or Doubtful."""
         if self.doubtful:
             return "Doubtful: the lens may be wrong by far more than the figures suggest. Read the warnings."
         state = "Good" if self.good else "Usable, with warnings"
@@ -47,7 +47,7 @@ class Quality:
         )
 
     def summary(self) -> str:
-        """The verdict, the figures, and a line for each warning, note and position that was left out."""
+        """Returns the verdict, the figures, and a line for each warning, note and position that was left out."""
         return "\n".join(
             [
                 self.verdict,
@@ -63,7 +63,7 @@ class Quality:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Solution:
-    """A lens, its figures, and the data that the report draws."""
+    """Holds a lens, its figures, and the data that the report draws."""
 
     lens: PolynomialLens
     quality: Quality

@@ -1,4 +1,4 @@
-"""Whether there is enough data, in enough of the image, and where to put the target next."""
+"""Judges whether there is enough data, in enough of the image, and says where to put the target next."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ AMPLE_DEG = 75.0  # covered angle that is never refused, in case a dark room hid
 SHORT_OF_RIM = 0.88  # of the visible radius
 BARE_SECTOR = 0.6  # of the way to the rim
 MAX_BARE_SECTORS = 2  # a bumper or a housing may hide so many
-NAMED_GAPS = 4  # places in one piece of advice
+NAMED_GAPS = 4  # parts of the image in one piece of advice
 
 
 def require_positions(observations: Sequence[Observation], rejects: Sequence[Reject]) -> None:
@@ -41,7 +41,7 @@ def require_positions(observations: Sequence[Observation], rejects: Sequence[Rej
 
 
 def coverage_advice(coverage: Coverage) -> str:
-    """One sentence on where more data would help most."""
+    """Returns one sentence on where more data would help most."""
     if not coverage.gaps:
         return "Add positions at other angles and distances."
     return f"Next, put the screen or board at the {', then the '.join(coverage.gaps[:NAMED_GAPS])} of the image."

@@ -1,1 +1,1 @@
-"""A lens -> views: virtual cameras, their remap tables, and the rectifier that applies them."""
+"""Draws views through a lens: virtual cameras, their remap tables, and the rectifier that applies them."""

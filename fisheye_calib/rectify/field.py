@@ -1,4 +1,4 @@
-"""Which rays an image holds. It follows from the lens alone, so a dark scene never changes it."""
+"""Tells which rays an image holds, and warns of views that look past them. The lens alone decides, not the scene."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ MIN_SHARE = 0.05  # of the whole view; a sliver in one that is nearly all black 
 
 
 def is_drawn(lens: Lens, rays: Rays, pixels: Pixels) -> Mask:
-    """Which (..., 3) rays a view shows. `pixels` are their (..., 2) projections. It errs on the side of showing."""
+    """Marks which (..., 3) rays a view shows.
+
+    `pixels` are their (..., 2) projections. It errs on the side of showing.
+    """
     drawn = is_inside(pixels, lens.image_size)
     if lens.field_angle_deg is not None:
         drawn &= np.degrees(incidence(rays)) < max(lens.field_angle_deg + RIM_MARGIN_DEG, NEVER_CUT_DEG)
@@ -30,7 +33,7 @@ def is_drawn(lens: Lens, rays: Rays, pixels: Pixels) -> Mask:
 
 
 def is_valid(lens: Lens, rays: Rays) -> Mask:
-    """Which (..., 3) rays fall inside the frame, and inside the image circle if the lens records it."""
+    """Marks which (..., 3) rays fall inside the frame, and inside the image circle if the lens records it."""
     valid = is_inside(lens.project(rays), lens.image_size)
     if lens.field_angle_deg is not None:
         valid &= np.degrees(incidence(rays)) <= lens.field_angle_deg
@@ -38,7 +41,7 @@ def is_valid(lens: Lens, rays: Rays) -> Mask:
 
 
 def valid_mask(lens: Lens, view: View, mount: Mount) -> Mask:
-    """(view height, view width): `is_valid` for each pixel's ray."""
+    """Marks the (view height, view width) pixels whose rays `is_valid` accepts."""
     mask = np.empty((view.height, view.width), bool)
     for top in range(0, view.height, MASK_ROWS):
         band = mask[top : top + MASK_ROWS]

@@ -21,7 +21,7 @@ BORDER_SAMPLES, INNER_SAMPLES = 257, 17  # along each side; the border is where 
 
 
 def fitted(view: View, lens: Lens, mount: Mount) -> View:
-    """The view with its `fit` carried out: as wide as it can be while all its pixels are valid."""
+    """Returns the view with its `fit` carried out: as wide as it can be while all its pixels are valid."""
     if view.fit == "none":
         return view
     width, height = whole_size(lens.image_size) if view.fit == "whole" else view.size
@@ -29,7 +29,7 @@ def fitted(view: View, lens: Lens, mount: Mount) -> View:
     sample = _sample(view.size)
 
     def is_filled(fov: float) -> bool:
-        """Whether the image fills the view when it is `fov` degrees wide."""
+        """Tells whether the image fills the view when it is `fov` degrees wide."""
         return bool(is_valid(lens, replace(view, fov=fov).rays(sample, mount)).all())
 
     low, high = NARROWEST_DEG, max(_widest(view), NARROWEST_DEG)
@@ -44,13 +44,13 @@ def fitted(view: View, lens: Lens, mount: Mount) -> View:
 
 
 def whole_size(image_size: Size) -> Size:
-    """The image's own size, scaled down if a view cannot be so large."""
+    """Returns the image's own size, scaled down if a view cannot be so large."""
     scale = min(1.0, MAX_VIEW_SIDE / max(image_size))
     return max(1, round(image_size[0] * scale)), max(1, round(image_size[1] * scale))
 
 
 def _widest(view: View) -> float:
-    """The largest fov that is of use, in degrees across the width."""
+    """Returns the largest fov that is of use, in degrees across the width."""
     if view.projection != "perspective":
         return 360.0
     half_width = np.tan(np.radians(WIDEST_PERSPECTIVE_DEG / 2)) * view.width / max(view.size)
@@ -58,7 +58,7 @@ def _widest(view: View) -> float:
 
 
 def _sample(size: Size) -> Pixels:
-    """(N, 2) pixels of a view: many on its outer edge, and a few inside."""
+    """Returns the (N, 2) pixels of a view: many on its outer edge, and a few inside."""
     along = np.linspace(0, 1, BORDER_SAMPLES)
     across = [np.column_stack([along, np.full_like(along, end)]) for end in (0, 1)]
     inner = pixel_grid((INNER_SAMPLES, INNER_SAMPLES)).reshape(-1, 2) / (INNER_SAMPLES - 1)

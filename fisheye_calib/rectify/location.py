@@ -1,4 +1,4 @@
-"""Points that were found in one place, in all the others: the image, each view and the ground."""
+"""Maps points between the image, each view and the ground."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .rectifier import Rectifier
 
 
 class Location(NamedTuple):
-    """Each array is (N, 2), with NaN for a point that does not lie in that picture or on the ground."""
+    """Holds (N, 2) arrays of the same points, with NaN for one that is not in that picture or on the ground."""
 
     image: Pixels
     views: dict[str, Pixels]
@@ -27,7 +27,7 @@ def locate(
     on_ground: bool = False,
     image_size: Size | None = None,
 ) -> Location:
-    """`points` are (N, 2) pixels of the image, or of `view`; or, with `on_ground`, metres."""
+    """Maps (N, 2) pixels of the image or of `view`, or with `on_ground` metres, into every picture and the ground."""
     size = image_size or rectifier.image_size
     if on_ground:
         points = rectifier.from_ground(points, image_size=size)
@@ -42,5 +42,5 @@ def locate(
 
 
 def _within(pixels: Pixels, size: Size) -> Pixels:
-    """With NaN for those outside a picture of this size."""
+    """Returns (N, 2) pixels with NaN for those outside a picture of this size."""
     return np.where(is_inside(pixels, size)[..., None], pixels, np.nan)

@@ -1,4 +1,4 @@
-"""One fisheye image in, any number of views out."""
+"""Makes any number of views from one fisheye image."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ class Rectifier:
         self._lock = threading.Lock()
 
     def with_views(self, views: Sequence[View], mount: Mount) -> Rectifier:
-        """A rectifier for other views, which reuses the tables of those that are unchanged."""
+        """Returns a rectifier for other views, which reuses the tables of those that are unchanged."""
         by_name = _fitted_views(views, self.lens, mount)
         with self._lock:
             other = copy.copy(self)
@@ -68,18 +68,18 @@ class Rectifier:
         return other
 
     def warnings(self) -> list[str]:
-        """A sentence for each view that comes out black, or that shows much beyond the lens's covered angle.
+        """Returns a sentence for each view that comes out black, or that shows much beyond the lens's covered angle.
 
         The `mode_warnings` follow them.
         """
         return field_warnings(self.lens, self.views.values(), self.mount) + self.mode_warnings()
 
     def mode_warnings(self) -> list[str]:
-        """Those of `warnings` that say what was assumed of the images so far: one for each size but the lens's."""
+        """Returns the warnings that say what was assumed of the images so far: one for each size but the lens's."""
         return [rescaling_warning(size, self.lens.image_size) for size in self._rescaled_to]
 
     def rectify(self, image: Image, names: Iterable[str] | None = None) -> dict[str, Image]:
-        """(H, W) or (H, W, channels) -> new arrays of the same kind, for the named views or all.
+        """Makes the named views, or all, of an (H, W) or (H, W, channels) image, as new arrays of the same kind.
 
         An image of another size than the lens's is accepted if its aspect ratio is the same, and it shows no sign
         of a cropped sensor. `warnings` then says what is assumed.
@@ -94,7 +94,7 @@ class Rectifier:
         return outputs
 
     def rectify_into(self, image: Image, outputs: Mapping[str, Image]) -> None:
-        """Like `rectify`, into contiguous arrays that the caller keeps."""
+        """Makes views as `rectify` does, but into contiguous arrays that the caller keeps."""
         check_image(image)
         for name, out in outputs.items():
             shape = self._output_shape(name, image)
@@ -113,11 +113,11 @@ class Rectifier:
         remap_tiles(image, jobs)
 
     def mask(self, name: str) -> Image:
-        """(height, width) uint8: 255 where the view's ray is inside the frame and the image circle, and 0 elsewhere."""
+        """Returns a (height, width) uint8 mask of a view: 255 inside both frame and image circle, and 0 elsewhere."""
         return valid_mask(self.lens, self._view(name), self.mount).astype(np.uint8) * np.uint8(255)
 
     def to_view(self, name: str, pixels: ArrayLike, *, image_size: Size | None = None) -> Pixels:
-        """(..., 2) pixels of the image -> those of a view, which may lie outside its picture. NaN where there is none.
+        """Maps (..., 2) pixels of the image to those of a view, which may lie outside its picture, or be NaN.
 
         Here and in the next three, the image has `image_size`: by default that of the last one rectified, and before
         that the lens's.
@@ -125,11 +125,11 @@ class Rectifier:
         return self._view(name).pixels(self._rays(pixels, image_size), self.mount)
 
     def from_view(self, name: str, pixels: ArrayLike, *, image_size: Size | None = None) -> Pixels:
-        """(..., 2) pixels of a view -> those of the image, which may lie outside it. NaN where there is none."""
+        """Maps (..., 2) pixels of a view to those of the image, which may lie outside it, or be NaN."""
         return self._lens_at(image_size).project(self._view(name).rays(_pairs(pixels), self.mount))
 
     def to_ground(self, pixels: ArrayLike, view: str | None = None, *, image_size: Size | None = None) -> PlanePoints:
-        """(..., 2) pixels of the image, or of a view -> metres ahead of the vehicle's origin and to its left.
+        """Maps (..., 2) pixels of the image, or of a view, to metres ahead of the vehicle's origin and to its left.
 
         The ground is taken to be flat. NaN at and above the horizon.
         """
@@ -137,7 +137,7 @@ class Rectifier:
         return ground_points(rays, self.mount)
 
     def from_ground(self, points: ArrayLike, view: str | None = None, *, image_size: Size | None = None) -> Pixels:
-        """The inverse of `to_ground`."""
+        """Maps (..., 2) points of the ground, in metres ahead and to the left, to pixels of the image or of a view."""
         rays = ground_rays(_pairs(points), self.mount)
         return self._lens_at(image_size).project(rays) if view is None else self._view(view).pixels(rays, self.mount)
 
@@ -145,7 +145,7 @@ class Rectifier:
         return self._lens_at(image_size).unproject(_pairs(pixels))
 
     def _lens_at(self, image_size: Size | None) -> Lens:
-        """For images of that size, or of the last one's."""
+        """Returns the lens for images of that size, or of the last one's."""
         if image_size is not None:
             check_image_size(*image_size, "image_size")
         return self.lens.resized(self.image_size if image_size is None else image_size)
@@ -157,12 +157,15 @@ class Rectifier:
         return self.views[name]
 
     def _output_shape(self, name: str, image: Image) -> tuple[int, ...]:
-        """The view's rows and columns, and the image's channels. Raises InputError for an unknown name."""
+        """Returns the view's rows and columns, and the image's channels. Raises InputError for an unknown name."""
         view = self._view(name)
         return (view.height, view.width, *image.shape[2:])
 
     def _take_mode(self, image: Image) -> None:
-        """A new size drops all tables. Raises InputError if the image is not the lens's. The caller holds the lock."""
+        """Drops all tables if the size is new.
+
+        Raises InputError for an image not of the lens. The caller holds the lock.
+        """
         size = size_of(image)
         if size != self.image_size:
             lens = self.lens.resized(size)
@@ -175,7 +178,7 @@ class Rectifier:
         self.has_seen_image = True
 
     def _table(self, name: str) -> list[Tile]:
-        """The view's tiles for images of the present size. The caller holds the lock."""
+        """Returns the view's tiles for images of the present size. The caller holds the lock."""
         view = self.views[name]
         if view not in self._tables:
             self._tables[view] = build_tiles(self.lens.resized(self.image_size), view, self.mount)
@@ -193,7 +196,10 @@ def check_image(image: Image) -> None:
 
 
 def _fitted_views(views: Sequence[View], lens: Lens, mount: Mount) -> dict[str, View]:
-    """The views by name, with what they leave to the lens filled in. Raises InputError unless they can run together."""
+    """Returns the views by name, with what they leave to the lens filled in.
+
+    Raises InputError unless they can run together.
+    """
     check_views(views, mount)
     views = [fitted(view, lens, mount) for view in views]
     check_views(views, mount)  # their sizes may have grown
@@ -201,7 +207,7 @@ def _fitted_views(views: Sequence[View], lens: Lens, mount: Mount) -> dict[str, 
 
 
 def _pairs(values: ArrayLike) -> Array:
-    """(..., 2) floats, with NaN for infinity. Raises InputError for anything else; an empty list is no points."""
+    """Returns (..., 2) floats, with NaN for infinity. An empty list is no points; anything else raises InputError."""
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError, OverflowError) as error:
@@ -214,7 +220,7 @@ def _pairs(values: ArrayLike) -> Array:
 
 
 def _allocate(shapes: Mapping[str, tuple[int, ...]], dtype: np.dtype[np.generic]) -> dict[str, Image]:
-    """Unfilled arrays in one block: the allocator reuses it, where separate arrays cost page faults on every frame."""
+    """Allocates unfilled arrays in one block, since separate arrays cost page faults on every frame."""
     ends = [0, *accumulate(map(math.prod, shapes.values()))]
     block = np.empty(ends[-1], dtype)
     return {name: block[ends[i] : ends[i + 1]].reshape(shape) for i, (name, shape) in enumerate(shapes.items())}

@@ -25,7 +25,7 @@ def remap_tiles(image: Image, jobs: Sequence[tuple[Tile, Image]]) -> None:
 
 
 def _copies(image: Image, deepest: int) -> dict[int, Image]:
-    """The image by level, smoothed and halved that many times. Level 1 is left to `_pixels`."""
+    """Returns the image by level, smoothed and halved that many times. Level 1 is left to `_pixels`."""
     copies = {0: np.ascontiguousarray(image)}
     if deepest >= 2:
         smaller = cv2.pyrDown(copies[0])
@@ -54,12 +54,12 @@ def _fill(tile: Tile, view: Image, copies: Mapping[int, Image]) -> None:
 
 
 def _is_compact(tile: Tile) -> bool:
-    """Whether the tile samples so much of its sheet that it pays to bring that into the cache by a copy."""
+    """Tells whether the tile samples so much of its sheet that it pays to bring that into the cache by a copy."""
     return math.prod(tile.sheet_shape) <= MAX_COPIED_AREA * math.prod(tile.maps[0].shape[:2])
 
 
 def _sheet(tile: Tile, copies: Mapping[int, Image]) -> Image:
-    """The tile's patches in their places. What lies between them is sampled with no weight."""
+    """Lays the tile's patches out on its sheet. What lies between them is sampled with no weight."""
     image, is_cubic = copies[0], tile.interpolation == "cubic"
     if len(tile.patches) == 1 and not is_cubic and not _is_compact(tile):
         return _pixels(tile.patches[0], copies)
@@ -75,7 +75,7 @@ def _sheet(tile: Tile, copies: Mapping[int, Image]) -> Image:
 
 
 def _padded_sheet(tile: Tile, copies: Mapping[int, Image]) -> Image:
-    """`_sheet` for linear sampling of an 8-bit colour image, with a fourth channel."""
+    """Lays out the sheet with a fourth channel, for linear sampling of an 8-bit colour image."""
     sheet = np.empty((*tile.sheet_shape, 4), np.uint8)
     for patch in tile.patches:
         cv2.cvtColor(_pixels(patch, copies), cv2.COLOR_BGR2BGRA, dst=sheet[patch.destination])
@@ -83,7 +83,7 @@ def _padded_sheet(tile: Tile, copies: Mapping[int, Image]) -> Image:
 
 
 def _pixels(patch: Patch, copies: Mapping[int, Image], out: Image | None = None) -> Image:
-    """Those of the patch, in `out` if it is given."""
+    """Returns the pixels of a patch, and writes them to `out` if that is given."""
     if patch.level == 1:  # common at full frame rate, so it takes the quickest filter, and only where it is needed
         rows, columns = patch.source
         whole = copies[0][2 * rows.start : 2 * rows.stop, 2 * columns.start : 2 * columns.stop]

@@ -38,7 +38,7 @@ MIN_CONTRAST = 0.08  # of white, between a ring's deciles; less is an even fill,
 
 
 def parse_window(window: SensorWindow) -> Box | None:
-    """x, y, width and height, or None for "full". Raises InputError for anything else."""
+    """Returns a window's x, y, width and height, or None for "full". Raises InputError for anything else."""
     text = ",".join(map(str, window)) if isinstance(window, list | tuple | np.ndarray) else str(window)
     if text.strip().lower() == "full":
         return None
@@ -53,7 +53,7 @@ def parse_window(window: SensorWindow) -> Box | None:
 
 
 def through_window(lens: Lens, window: SensorWindow) -> Lens:
-    """The lens whose image is that window of this one's. Raises InputError for a window that misses it."""
+    """Returns the lens whose image is that window of this one's. Raises InputError for a window that misses it."""
     if (parsed := parse_window(window)) is None:
         return lens
     x, y, width, height = parsed
@@ -64,7 +64,7 @@ def through_window(lens: Lens, window: SensorWindow) -> Lens:
 
 
 def rescaling_warning(size: Size, calibrated: Size) -> str:
-    """What is assumed of frames whose size is not the lens's."""
+    """Returns the warning that says what is assumed of frames whose size is not the lens's."""
     return (
         f"The images are {size[0]}x{size[1]}, so the lens is rescaled from {calibrated[0]}x{calibrated[1]}. "
         f"That assumes that they show the same field of view. {CURE}"
@@ -72,7 +72,7 @@ def rescaling_warning(size: Size, calibrated: Size) -> str:
 
 
 class _Rings(NamedTuple):
-    """(N, len(SPOT), 2) whole pixels to either side of the image circle, in the directions where the frame has both."""
+    """Holds (N, len(SPOT), 2) whole pixels to either side of the image circle, wherever the frame has both."""
 
     inner: Pixels
     outer: Pixels
@@ -108,7 +108,7 @@ class CircleWatch:
 
 
 def _rings(lens: Lens) -> _Rings | None:
-    """None if the lens records no image circle, or too little of it lies in the frame."""
+    """Returns the samples beside the rim, or None if the lens records no image circle, or the frame holds little."""
     if lens.field_angle_deg is None:
         return None
     azimuth = np.linspace(0, 2 * np.pi, RING_SAMPLES, endpoint=False)
@@ -121,6 +121,6 @@ def _rings(lens: Lens) -> _Rings | None:
 
 
 def _brightness(image: Image, ring: Pixels) -> Floats:
-    """(N,) the mean of each spot, over its pixels and colours."""
+    """Returns the (N,) mean of each spot, over its pixels and colours."""
     colours = np.atleast_3d(image)[ring[..., 1], ring[..., 0], :3]
     return np.asarray(colours.mean(axis=(1, 2)))

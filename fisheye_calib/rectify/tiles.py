@@ -37,7 +37,7 @@ Rectangle: TypeAlias = tuple[slice, slice]  # rows and columns
 
 
 class Patch(NamedTuple):
-    """A part of one copy of the image."""
+    """Describes a part of one copy of the image."""
 
     level: int  # how often the image is halved to give that copy
     source: Rectangle  # in the copy
@@ -46,7 +46,7 @@ class Patch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """A rectangle of a view that one call of cv2.remap fills. One without patches is black."""
+    """Describes a rectangle of a view that one call of cv2.remap fills. One without patches is black."""
 
     window: Rectangle  # in the view
     patches: tuple[Patch, ...] = ()
@@ -56,14 +56,14 @@ class Tile:
 
 
 class _Band(NamedTuple):
-    """Where the pixels of some rows of a view fall in the image."""
+    """Holds where the pixels of some rows of a view fall in the image."""
 
     pixels: Pixels  # (rows, view width, 2); NaN where the image holds no such ray
     step: Floats  # (rows, view width) source px to the farther of the next pixels right and down; from 1, or 0 if NaN
 
 
 def build_tiles(lens: Lens, view: View, mount: Mount) -> list[Tile]:
-    """The paper's Appendix: for each pixel of the view, where its ray falls in the image."""
+    """Works out where the ray of each pixel of the view falls in the image, as in the paper's Appendix."""
     # Labels must not be blended, so nearest-neighbour sampling reads the image itself. Otherwise the smallest copy
     # keeps two pixels a side.
     deepest = 0 if view.interpolation == "nearest" else min(LEVELS, int(math.log2(min(lens.image_size)))) - 1
@@ -96,7 +96,7 @@ def _band(lens: Lens, view: View, mount: Mount, top: int, bottom: int) -> _Band:
 
 
 def _levels(step: Floats, deepest: int) -> Indices:
-    """For each pixel of a band, the halvings that bring its cell's largest step within MAX_STEP; UNSEEN if black."""
+    """Returns, for each pixel of a band, the halvings that its cell's largest step needs; UNSEEN if it is black."""
     rows, columns = step.shape
     largest = np.maximum.reduceat(step, np.arange(0, rows, CELL_ROWS), axis=0)
     largest = np.maximum.reduceat(largest, np.arange(0, columns, CELL_COLUMNS), axis=1)
@@ -117,7 +117,7 @@ def _rectangles(drawn: Mask) -> Iterator[Rectangle]:
 
 
 def _span(flags: Mask) -> tuple[int, int]:
-    """The start and stop of a range that holds all that are true, and leaves no thin rest; (0, 0) if none is."""
+    """Returns the start and stop of a range that holds all true flags and leaves no thin rest; (0, 0) if none."""
     indices, thin = np.flatnonzero(flags), MIN_BLACK_SHARE * len(flags)
     if not len(indices):
         return 0, 0
@@ -126,7 +126,7 @@ def _span(flags: Mask) -> tuple[int, int]:
 
 
 def _tile(window: Rectangle, levels: Indices, pixels: Pixels, size: Size, interpolation: str) -> Tile:
-    """The tile that reads (rows, columns, 2) `pixels` of an image of `size`, each at its level."""
+    """Returns the tile that reads (rows, columns, 2) `pixels` of an image of `size`, each at its level."""
     border = CUBIC_REACH if interpolation == "cubic" else 0
     on_sheet = np.full(pixels.shape, OUTSIDE, np.float32)
     patches, sheet_rows, sheet_columns = [], 0, 0
@@ -143,7 +143,7 @@ def _tile(window: Rectangle, levels: Indices, pixels: Pixels, size: Size, interp
 
 
 def _reached(pixels: Pixels, size: Size) -> Rectangle:
-    """The part of an image of `size` that any sampling at (N, 2) pixels reads."""
+    """Returns the part of an image of `size` that any sampling at (N, 2) pixels reads."""
     columns, rows = (
         slice(max(int(values.min()) - CUBIC_REACH, 0), min(int(values.max()) + CUBIC_REACH + 1, side))
         for values, side in zip(pixels.T, size, strict=True)
@@ -152,7 +152,7 @@ def _reached(pixels: Pixels, size: Size) -> Rectangle:
 
 
 def _maps(pixels: Pixels, interpolation: str) -> tuple[Array, ...]:
-    """(rows, columns, 2) float32 pixels, in the form that cv2.remap takes quickest."""
+    """Returns the (rows, columns, 2) float32 pixels, in the form that cv2.remap takes quickest."""
     if interpolation == "nearest":
         return (np.rint(pixels).astype(np.int16),)
     x, y = cv2.split(pixels)
@@ -161,12 +161,12 @@ def _maps(pixels: Pixels, interpolation: str) -> tuple[Array, ...]:
 
 
 def _size_at(level: int, size: Size) -> Size:
-    """Of the image's copy of that level. A 2x2 mean drops an odd pixel; pyrDown rounds the size up."""
+    """Returns the size of the image's copy of that level. A 2x2 mean drops an odd pixel; pyrDown rounds up."""
     width, height = (side // 2 if level == 1 else math.ceil(side / 2**level) for side in size)
     return width, height
 
 
 def _at_level(pixels: Pixels, level: int, size: Size) -> Pixels:
-    """(..., 2) pixels of an image of `size` -> those of its copy of that level, kept inside it."""
+    """Maps (..., 2) pixels of an image of `size` to those of its copy of that level, and keeps them inside it."""
     offset = 0.5 if level == 1 else 0.0  # a 2x2 mean sits between its pixels; pyrDown keeps pixel 0 in place
     return np.asarray(np.clip((pixels - offset) / 2**level, 0, np.array(_size_at(level, size)) - 1))

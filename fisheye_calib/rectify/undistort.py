@@ -1,4 +1,4 @@
-"""One whole undistorted picture, in one call."""
+"""Makes one whole undistorted picture, in one call."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .views import View
 
 
 def whole_view(image_size: Size, fov: float | None = None, interpolation: str = "linear") -> View:
-    """A perspective view of the image's own size: `fov` degrees wide, or as wide as the lens suits."""
+    """Returns a perspective view of the image's own size: `fov` degrees wide, or as wide as the lens suits."""
     width, height = whole_size(image_size)
     view = View("whole", width=width, height=height, interpolation=interpolation)
     return replace(view, fit="fov") if fov is None else replace(view, fov=fov)
@@ -29,7 +29,7 @@ def undistort(
     interpolation: str = "linear",
     sensor_window: SensorWindow | None = None,
 ) -> Image:
-    """(H, W) or (H, W, channels) -> a pinhole picture of the same shape. For many frames, keep a Rectifier.
+    """Redraws an (H, W) or (H, W, channels) image as a pinhole's, of that shape. For many frames, keep a Rectifier.
 
     `fov` is in degrees across the width. By default it is the widest that leaves no black border, up to 130°.
     """

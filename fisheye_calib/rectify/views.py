@@ -32,7 +32,7 @@ MIN_FOV_DEG = 0.01  # does the same for the other views
 
 @dataclass(frozen=True)
 class View:
-    """One virtual camera: angles in degrees, size in px. Raises InputError for a setting that gives no picture."""
+    """Describes a virtual camera, in degrees and px. Raises InputError for a setting that gives no picture."""
 
     name: str  # also its topics' prefix, so it must be a valid ROS name
     projection: str = "perspective"  # docs/views.md lists them
@@ -106,17 +106,17 @@ class View:
 
     @property
     def size(self) -> Size:
-        """Width and height in px."""
+        """Returns the width and the height in px."""
         return self.width, self.height
 
     def camera_from_view(self, mount: Mount) -> Rotations:
-        """The (3, 3) rotation between the two optical frames."""
+        """Returns the (3, 3) rotation between the two optical frames."""
         pitch = 90.0 if self.projection == "birdseye" else self.pitch
         body = attitude(mount.roll, mount.pitch, mount.yaw).T @ attitude(self.roll, pitch, self.yaw)
         return np.asarray(BODY_FROM_OPTICAL.T @ body @ BODY_FROM_OPTICAL)
 
     def camera_matrix(self, mount: Mount) -> Matrices | None:
-        """The exact pinhole K, or None for a projection that has none. In a mirrored view, fx is negative."""
+        """Returns the exact pinhole K, or None for a projection that has none. In a mirrored view, fx is negative."""
         centre = (np.array(self.size) - 1) / 2
         if self.projection == "perspective":
             focal = self.width / 2 / math.tan(math.radians(self.fov) / 2)
@@ -131,7 +131,10 @@ class View:
         return np.array([first_row, [0, focal, centre[1]], [0, 0, 1]])
 
     def rays(self, pixels: Pixels, mount: Mount) -> Rays:
-        """(..., 2) pixels of the view -> (..., 3) rays in the camera's frame, not of unit length. Eq. (52)."""
+        """Returns the (..., 3) rays of (..., 2) pixels of the view, in the camera's frame and of any length.
+
+        Eq. (52).
+        """
         if (k := self.camera_matrix(mount)) is not None:
             x, y = np.moveaxis((pixels - k[:2, 2]) * np.sign(k.diagonal()[:2]), -1, 0)
             z = np.full_like(x, k[1, 1])
@@ -144,7 +147,10 @@ class View:
         return np.asarray(np.stack([x, y, z], axis=-1) @ self.camera_from_view(mount).T)
 
     def pixels(self, rays: Rays, mount: Mount) -> Pixels:
-        """The inverse of `rays`. A pixel may lie outside the picture; it is NaN for a ray behind a pinhole."""
+        """Returns the (..., 2) pixels of (..., 3) rays.
+
+        They may lie outside the picture, and are NaN behind a pinhole.
+        """
         x, y, z = np.moveaxis(rays @ self.camera_from_view(mount), -1, 0)
         if (k := self.camera_matrix(mount)) is not None:
             on_plane = np.stack([x, y], axis=-1) / np.where(z > 0, z, np.nan)[..., None]
@@ -155,7 +161,7 @@ class View:
         return np.asarray(np.stack([np.arctan2(x, z), down], axis=-1) / step + origin)
 
     def _panorama_axes(self) -> tuple[Pixels, Floats]:
-        """The pixel that looks straight ahead, and the (2,) radians that one pixel adds along x and along y."""
+        """Returns the pixel that looks straight ahead, and the (2,) radians that one pixel adds along x and along y."""
         step, offset = math.radians(self.fov) / self.width, math.radians(self.vertical_offset)
         drop = offset if self.projection == "equirectangular" else math.tan(offset)
         origin = np.array([(self.width - 1) / 2, (self.height - 1) / 2 - drop / step])

@@ -26,7 +26,7 @@ RIM_SOFTNESS = np.radians(1.0)  # over which the image circle fades to black
 
 @dataclass(frozen=True, eq=False)
 class Camera:
-    """The true lens, with the flaws of the optics and of the sensor behind it."""
+    """Describes the true lens, with the imperfections of the optics and of the sensor behind it."""
 
     lens: Lens
     fov: float  # degrees across the image circle
@@ -39,30 +39,30 @@ class Camera:
 
     @cached_property
     def rays(self) -> Rays:
-        """(H, W, 3) float32; straight back where the lens has none."""
+        """Returns the (H, W, 3) float32 ray of each pixel, which points straight back where the lens has none."""
         rays = self.lens.unproject(pixel_grid(self.lens.image_size))
         return np.where(np.isnan(rays), (0, 0, -1), rays).astype(np.float32)
 
     @cached_property
     def viewpoint(self) -> Floats:
-        """(H, W): where along the axis each ray starts, in m."""
+        """Returns the (H, W) m along the axis at which each pixel's ray starts."""
         return self.viewpoint_at(incidence(self.rays)).astype(np.float32)
 
     def viewpoint_at(self, theta: Floats) -> Floats:
-        """Where along the axis the rays start that are `theta` radians from it, in m."""
+        """Returns where along the axis the rays start that are `theta` radians from it, in m."""
         half = np.radians(self.fov) / 2
         theta = np.clip(theta, 1e-3, half)
         return np.asarray(self.pupil_shift * (theta / np.sin(theta) - 1) / (half / np.sin(half) - 1))
 
     @cached_property
     def transmission(self) -> Floats:
-        """(H, W) float32 share of the light that reaches each pixel; 0 outside the image circle."""
+        """Returns the (H, W) float32 share of the light that reaches each pixel; 0 outside the image circle."""
         theta, half = incidence(self.rays), np.radians(self.fov) / 2
         inside = np.clip((half - theta) / RIM_SOFTNESS + 0.5, 0, 1)
         return np.asarray((inside * (1 - self.vignetting * np.minimum(theta / half, 1) ** 2)).astype(np.float32))
 
     def expose(self, light: Image, rng: np.random.Generator) -> Image:
-        """(H, W) or (H, W, 3) linear light, with 1 as white -> an 8-bit image."""
+        """Turns (H, W) or (H, W, 3) linear light, with 1 as white, into an 8-bit image."""
         passed = self.transmission if light.ndim == 2 else self.transmission[..., None]
         light = light.astype(np.float32) * np.float32(self.gain) * passed
         grey = 255 * cv2.pow(cv2.GaussianBlur(light, (0, 0), self.blur), 1 / GAMMA)
@@ -74,7 +74,7 @@ class Camera:
         return np.asarray(cv2.imdecode(packed, cv2.IMREAD_UNCHANGED))
 
     def error_of(self, lens: Lens, out_to_deg: float | None = None) -> float:
-        """The RMS error of a calibration in px, over the whole field or out to an angle from the axis."""
+        """Returns the RMS error of a calibration in px, over the whole field or out to an angle from the axis."""
         pixels = pixel_grid(self.lens.image_size, max(self.lens.image_size) // 48).reshape(-1, 2)
         limit = min(self.fov / 2, out_to_deg or np.inf)
         inside = np.degrees(incidence(self.lens.unproject(pixels))) <= limit
@@ -90,7 +90,7 @@ def make_camera(
     offset: tuple[float, float] = (3.2, -2.4),
     fill: float = 0.98,
 ) -> Camera:
-    """A lens whose image circle spans `fill` times the longer side, centred `offset` px from the frame's centre."""
+    """Makes a camera whose image circle spans `fill` times the longer side, `offset` px from the frame's centre."""
     check_image_size(*size, "The simulated image")
     if min(size) < MIN_SIDE:
         raise InputError(f"{size[0]}x{size[1]} is too small to show stripes. Use {MIN_SIDE} px a side or more.")
@@ -101,7 +101,7 @@ def make_camera(
     centre = (size[0] - 1) / 2 + offset[0], (size[1] - 1) / 2 + offset[1]
 
     def lens(f: float) -> Lens:
-        """The chosen kind of lens, with a focal length of `f` px."""
+        """Returns the chosen kind of lens, with a focal length of `f` px."""
         if kind in BASES:
             return replace(PolynomialLens.ideal(size, f, kind), centre=centre, aspect=aspect)
         focal = f, f * aspect

@@ -22,19 +22,22 @@ from .screen import Display, Placement, Scene
 DRIFT = 0.06  # of the exposure, over a stream
 MOVING_FRAMES = 3  # that are smeared after each move of the screen
 SWAY_WAVES = 8  # sines that make up the sway of each axis
-SWAY_RATES = (0.03, 1.5)  # cycles per pattern: from a drift over several rounds to a tremor within one pattern
+SWAY_RATES = (0.03, 1.5)  # cycles per pattern: from a drift over several rounds to a shake within one pattern
 READOUT = 0.4  # of the time between two frames, from the first row to the last
 
 
 @dataclass(frozen=True)
 class Unsteadiness:
-    """How far an unsteady screen strays from its place, RMS for each axis. A steady hand gives four times this."""
+    """Describes how far an unsteady screen strays from its pose, RMS for each axis.
+
+    A steady hand gives four times this.
+    """
 
     shift: float = 1e-4  # m
     turn: float = 0.04  # degrees
 
     def at(self, placement: Placement, time: float) -> Placement:
-        """Where the screen is at a time that is counted in patterns. The placement's room seeds the path."""
+        """Returns where the screen is at a time that is counted in patterns. The placement's room seeds the path."""
         rng = np.random.default_rng([placement.room, 4])
         rates = np.exp(rng.uniform(np.log(SWAY_RATES[0]), np.log(SWAY_RATES[1]), (6, SWAY_WAVES)))
         waves = np.sin(2 * np.pi * (rates * time + rng.random(rates.shape))).sum(axis=1) * np.sqrt(2 / SWAY_WAVES)
@@ -45,7 +48,7 @@ class Unsteadiness:
 
 @dataclass(frozen=True, kw_only=True)
 class _Strayed(Placement):
-    """A placement that is given by its pose."""
+    """Describes a placement that is given by its pose."""
 
     pose: tuple[Rotations, Vectors]
 
@@ -54,7 +57,7 @@ class _Strayed(Placement):
 
 
 def render_stills(scene: Scene, cycle: Sequence[int] = CYCLES["full"], seed: int = 0) -> list[GreyImage]:
-    """One 8-bit frame for each step of the cycle. `seed` sets the noise."""
+    """Renders one 8-bit frame for each step of the cycle. `seed` sets the noise."""
     rng = np.random.default_rng([seed, 1])
     return [scene.camera.expose(scene.stripes(step), rng) for step in cycle]
 
@@ -66,7 +69,7 @@ def write_stills(
     display: Display | None = None,
     cycle: Sequence[int] = CYCLES["full"],
 ) -> None:
-    """One sub-folder of JPEG files for each placement, and truth.json with pixels and their true rays."""
+    """Writes one sub-folder of JPEG files for each placement, and truth.json with pixels and their true rays."""
     for number, placement in enumerate(placements, 1):
         for index, frame in enumerate(render_stills(Scene(camera, placement, display), cycle, placement.room), 1):
             write_image(folder / f"position{number}" / f"{index}.jpg", frame)
@@ -95,7 +98,7 @@ def render_stream(
     sway: Unsteadiness | None = None,
     seed: int = 0,
 ) -> Iterator[GreyImage]:
-    """8-bit frames, `rounds` cycles for each placement.
+    """Yields 8-bit frames, `rounds` cycles for each placement.
 
     The screen loops on its own clock: changes tear frames, the exposure drifts, and moves smear. A screen that
     sways is rendered afresh for each frame, which is slow, and the rolling shutter skews it.

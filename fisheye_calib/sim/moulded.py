@@ -17,7 +17,7 @@ INVERSE_STEPS = 8
 
 @dataclass(frozen=True, kw_only=True)
 class MouldedLens(Lens):
-    """`ideal`, seen through a smooth warp of the picture."""
+    """Shows `ideal` through a smooth warp of the picture."""
 
     ideal: Lens
     tilt: tuple[float, float]  # of the perspective, per half-width
@@ -34,7 +34,7 @@ class MouldedLens(Lens):
         return pixels
 
     def _warp(self, pixels: Pixels) -> Pixels:
-        """(N, 2) px."""
+        """Returns the (N, 2) px by which the warp shifts (N, 2) pixels."""
         half_width = self.image_size[0] / 2
         q = (pixels - self.ideal.project([0, 0, 1])) / half_width
         rings = self.zones[0] * 2 * np.pi * self.zones[1] * np.sinc(2 * self.zones[1] * length(q))
@@ -44,7 +44,7 @@ class MouldedLens(Lens):
 
 
 def moulded(camera: Camera, seed: int, strength: float = 1.0) -> Camera:
-    """The camera with seeded flaws. At a strength of 1 they move a pixel of a 1000 px image by about half a pixel."""
+    """Gives the camera seeded imperfections. A strength of 1 moves a pixel of a 1000 px image by about half a pixel."""
     rng = np.random.default_rng([seed, 4])
     tilt_x, tilt_y = strength * rng.normal(0, TILT, 2)
     lens = MouldedLens(

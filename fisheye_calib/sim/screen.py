@@ -21,7 +21,7 @@ FAR_AWAY = 1e3  # m from the screen's centre, where a ray that misses is said to
 
 @dataclass(frozen=True)
 class Display:
-    """A monitor, and the stripe page on it."""
+    """Describes a monitor, and the stripe page on it."""
 
     width: float = 1.0  # m
     height: float = 0.56
@@ -33,7 +33,7 @@ class Display:
 
 @dataclass(frozen=True)
 class Placement:
-    """Where the screen's centre is. Angles in degrees."""
+    """Says where the screen's centre is, and how the screen is tilted. Angles are in degrees."""
 
     off_axis: float = 0.0
     azimuth: float = 0.0  # 0 is to the right in the image, 90 below
@@ -42,14 +42,14 @@ class Placement:
     room: int = 0  # seeds the clutter
 
     def camera_from_screen(self) -> tuple[Rotations, Vectors]:
-        """The screen's (3, 3) rotation, and its (3,) centre in m, in the optical frame."""
+        """Returns the screen's (3, 3) rotation, and its (3,) centre in m, in the optical frame."""
         angle, azimuth = np.radians([self.off_axis, self.azimuth])
         turn = rotation(angle * np.array([-np.sin(azimuth), np.cos(azimuth), 0]))
         return turn @ rotation(np.radians(self.tilt)), self.distance * turn[:, 2]
 
 
 def placements_round_lens(fov: float, count: int = 8, seed: int = 0) -> list[Placement]:
-    """One at the centre, and the rest around the rim."""
+    """Returns one placement at the centre, and the rest around the rim."""
     rng = np.random.default_rng(seed)
     ring, distance = max(fov / 2 - 32, fov / 4), 0.36 * max(1.0, 150 / fov)
     placements = []
@@ -68,7 +68,7 @@ def placements_round_lens(fov: float, count: int = 8, seed: int = 0) -> list[Pla
 
 
 class Scene:
-    """One placement. Each method returns (H, W) linear light, for `Camera.expose`."""
+    """Renders a screen in one placement. Each method returns (H, W) linear light, for `Camera.expose`."""
 
     def __init__(self, camera: Camera, placement: Placement, display: Display | None = None) -> None:
         self.camera, self.display = camera, display or Display()
@@ -82,14 +82,14 @@ class Scene:
         x, y = np.where(mirrored, x + np.float32(0.2) * (y - desk), x), np.where(mirrored, 2 * desk - y, y)
         glow = _inside(x, half_x) * _inside(y, half_y) * np.where(mirrored, self.display.reflection, 1)
 
-        # For the N pixels that see the screen: their (2, N) place on it in m, and its (2, 2, N) change per px.
+        # For the N pixels that see the screen: their (2, N) point on it in m, and its (2, 2, N) change per px.
         self._lit = np.flatnonzero(glow)
         self._glow = (WHITE_LIGHT * glow).ravel()[self._lit].astype(np.float32)
         self._xy = np.stack([x, y]).reshape(2, -1)[:, self._lit]
         self._jacobians = np.array([np.gradient(x), np.gradient(y)]).reshape(2, 2, -1)[..., self._lit]
 
     def stripes(self, step: int) -> GreyImage:
-        """One step of the cycle: 0 is black, an odd step is a pattern, and the next is its inverse."""
+        """Returns one step of the cycle: 0 is black, an odd step is a pattern, and the next is its inverse."""
         if step == BLACK:
             return np.asarray(self._room)
         width = min(self.display.width, self.display.height) / self.display.stripes
@@ -98,7 +98,7 @@ class Scene:
         return self._showing(wave if step % 2 else 1 - wave)
 
     def chessboard(self, columns: int, rows: int) -> GreyImage:
-        """With so many inner corners, on a white margin."""
+        """Renders a chessboard with so many inner corners, on a white margin."""
         side = min(self.display.width / (columns + 3), self.display.height / (rows + 3))
         half_board = np.array([[columns + 1], [rows + 1]]) / 2  # in squares
         footprint = np.hypot(*self._jacobians.swapaxes(0, 1))  # m per px
@@ -107,7 +107,7 @@ class Scene:
         return self._showing(1 - (a * b + (1 - a) * (1 - b)) * within.prod(axis=0))
 
     def picture(self, image: GreyImage) -> GreyImage:
-        """Any 8-bit grey picture that fills the display, such as a screenshot."""
+        """Renders any 8-bit grey picture that fills the display, such as a screenshot."""
         size = np.array(image.shape[::-1])
         per_metre = size / (self.display.width, self.display.height)
         footprint = float(np.median(np.hypot(*self._jacobians[0]))) * per_metre[0]
@@ -119,14 +119,14 @@ class Scene:
         return self._showing(shown.ravel()[self._lit])
 
     def _showing(self, whiteness: Floats) -> GreyImage:
-        """The room, with the screen's (N,) pixels lit from 0 for black to 1 for white."""
+        """Returns the room, with the screen's (N,) pixels lit from 0 for black to 1 for white."""
         light = self._room.copy()
         light.ravel()[self._lit] += self._glow * whiteness
         return np.asarray(light)
 
 
 def _hits(camera: Camera, placement: Placement, radius: float) -> tuple[Floats, Floats]:
-    """(H, W) x and y at which each pixel's ray meets the screen, in m from its centre; far away if it does not."""
+    """Returns the (H, W) x and y, in m from the screen's centre, at which each ray meets it; far away for a miss."""
     turn, centre = (part.astype(np.float32) for part in placement.camera_from_screen())
     dx, dy, dz = np.moveaxis(camera.rays @ turn, -1, 0)
     ox, oy, oz = (camera.viewpoint * turn[2, i] - centre @ turn[:, i] for i in range(3))
@@ -138,20 +138,20 @@ def _hits(camera: Camera, placement: Placement, radius: float) -> tuple[Floats, 
 
 
 def _inside(coordinate: Floats, half: float) -> Floats:
-    """How much of each pixel lies within +-half."""
+    """Returns how much of each pixel lies within +-half."""
     step = np.clip(np.hypot(*np.gradient(coordinate)), 1e-9, half / 10)
     return np.asarray(np.clip((half - np.abs(coordinate)) / step + 0.5, 0, 1))
 
 
 def _square_wave(phase: Floats, width: Floats) -> Floats:
-    """The exact mean, over `width`, of a wave that is 1 on even units and 0 on odd ones."""
+    """Returns the exact mean, over `width`, of a wave that is 1 on even units and 0 on odd ones."""
     width = np.maximum(width, 1e-4)
     after, before = (np.abs((phase + half) % 2 - 1) for half in (width / 2, -width / 2))
     return np.asarray(0.5 - (after - before) / (2 * width))
 
 
 def clutter(camera: Camera, seed: int) -> GreyImage:
-    """Linear light of a dim room: random ellipses, which serve as landmarks."""
+    """Returns the (H, W) linear light of a dim room: random ellipses, which serve as landmarks."""
     rng, size = np.random.default_rng(seed), np.array(camera.lens.image_size)
     room = np.full(size[::-1], 0.1, np.float32)
     for _ in range(50):

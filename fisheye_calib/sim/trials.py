@@ -1,4 +1,4 @@
-"""Seeded random rigs, to test the stated uncertainty against the truth."""
+"""Makes seeded random cameras and captures, to test the stated uncertainty against the truth."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ OTHER_KINDS, OWN_KINDS = LENS_KINDS[:3], LENS_KINDS[3:]  # of lens: outside our 
 
 @dataclass(frozen=True)
 class StripeTrial:
-    """All that decides a simulated capture, its noise included."""
+    """Holds all that decides a simulated capture, its noise included."""
 
     camera: Camera
     placements: Sequence[Placement]
@@ -51,7 +51,7 @@ class StripeTrial:
 
 
 def random_stripe_trial(seed: int) -> StripeTrial:
-    """Every second lens is from outside our own model."""
+    """Returns a seeded trial of stripes. Every second lens is from outside our own model."""
     rng = np.random.default_rng([seed, 3])
     kinds = OTHER_KINDS if seed % 2 == 0 else OWN_KINDS
     camera = make_camera(
@@ -78,7 +78,7 @@ def random_stripe_trial(seed: int) -> StripeTrial:
 
 
 def random_trial(kind: str, seed: int) -> tuple[Camera, Capture]:
-    """A true camera and what it captured, for one of TRIAL_KINDS."""
+    """Returns a true camera and what it captured, for one of TRIAL_KINDS."""
     trial = random_stripe_trial(seed)
     if kind == "stripes":
         return trial.camera, trial.capture()
@@ -93,7 +93,7 @@ def random_trial(kind: str, seed: int) -> tuple[Camera, Capture]:
 
 
 def _photographed(camera: Camera, seed: int) -> Capture:
-    """Rendered photographs of a bowed board."""
+    """Renders photographs of a bowed board, and finds its corners."""
     rng, board, found = np.random.default_rng([seed, 7]), BOARDS[seed % len(BOARDS)], []
     xx, xy, yy = rng.normal(0, BOW, 3)
     for number, placement in enumerate(board_placements(camera.fov, board, int(rng.integers(10, 21)), seed)):
@@ -103,7 +103,7 @@ def _photographed(camera: Camera, seed: int) -> Capture:
 
 
 def _walked(camera: Camera, seed: int) -> Capture:
-    """A chequered tablet, carried round the lens."""
+    """Renders a chequered tablet that is carried round the lens, and finds its corners."""
     watch = Watch()
     found: list[Observation] = []
     for number, image in enumerate(render_walk(camera, rate=WALK_RATE, seed=seed)):

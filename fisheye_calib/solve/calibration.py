@@ -27,7 +27,7 @@ OPEN_MODEL = Model("stereographic", 4, aspect=True, decentring=True)  # free eno
 
 @dataclass(frozen=True, eq=False)
 class LensFit:
-    """A fitted lens that nothing has judged yet."""
+    """Holds a fitted lens that nothing has judged yet."""
 
     fit: Fit
     model: Model
@@ -65,7 +65,7 @@ def fit_lens(observations: Sequence[Observation], area: VisibleArea, options: Op
 
 
 def initial_lens(observations: Sequence[Observation]) -> PolynomialLens:
-    """A quick, rough lens, from the eigenvalue minimization alone."""
+    """Returns a quick, rough lens, from the eigenvalue minimization alone."""
     lines = LineSet.of(observations)
     with numerical_guard():
         return initial_minimum(straightest_ideal_lens(lines, observations[0].image_size), lines).lens

@@ -15,21 +15,21 @@ STEP_RIDGE, INVERSE_RIDGE = 1e-15, 1e-14  # on a unit diagonal: an unknown with 
 
 
 def damped_step(hessian: Matrices, gradient: Floats, damping: float) -> Floats:
-    """The Levenberg-Marquardt step of Eq. (47), for a (P, P) Hessian and a (P,) gradient."""
+    """Returns the Levenberg-Marquardt step of Eq. (47), for a (P, P) Hessian and a (P,) gradient."""
     scale = _jacobi_scale(np.abs(hessian))
     scaled = hessian * scale[:, None] * scale + (damping + STEP_RIDGE) * np.eye(len(scale))
     return np.asarray(-scale * np.linalg.solve(scaled, scale * gradient))
 
 
 def inverse(normal: Matrices) -> Matrices:
-    """Of (..., P, P) normal matrices."""
+    """Inverts (..., P, P) normal matrices."""
     scale = _jacobi_scale(normal)
     outer = scale[..., :, None] * scale[..., None, :]
     return np.asarray(np.linalg.inv(normal * outer + INVERSE_RIDGE * np.eye(normal.shape[-1])) * outer)
 
 
 def best_steps(matrices: Matrices, free: Indices, fixed_step: Floats | None = None) -> Floats:
-    """For (..., P + 1, P + 1) quadratic forms, the (..., P + 1) s = (step, 1) that minimizes s' form s.
+    """Returns the (..., P + 1) s = (step, 1) that minimizes s' M s, for (..., P + 1, P + 1) normal matrices M.
 
     The unknowns that are not `free` take their part of the (P,) `fixed_step`, or stay where they are.
     """
@@ -46,13 +46,13 @@ def best_steps(matrices: Matrices, free: Indices, fixed_step: Floats | None = No
 
 
 def costs_at(matrices: Matrices, s: Floats) -> Floats:
-    """s' form s, for (..., K, K) forms and (..., K) vectors."""
+    """Returns the costs s' M s, for (..., K, K) normal matrices M and (..., K) vectors s."""
     return dot((matrices @ s[..., None])[..., 0], s)
 
 
 @contextmanager
 def numerical_guard() -> Iterator[None]:
-    """Trial steps may leave the model's range, and give NaN. Hopeless data may leave nothing to solve."""
+    """Silences the NaN of trial steps that leave the model's range. A singular system raises CalibrationError."""
     try:
         with np.errstate(all="ignore"):
             yield

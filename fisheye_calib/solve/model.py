@@ -1,4 +1,4 @@
-"""Which terms of the lens are in use."""
+"""Says which terms of the lens are in use."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..lens.models.radial import incidence
 
 @dataclass(frozen=True)
 class Model:
-    """A family of PolynomialLens. The centre and the focal length are free in all."""
+    """Names a family of PolynomialLens. The centre and the focal length are free in all."""
 
     base: str
     degree: int  # how many radial correction terms
@@ -24,7 +24,7 @@ class Model:
 
     @cached_property
     def free(self) -> Indices:
-        """Which of PolynomialLens.parameters are fitted."""
+        """Returns the indices of the elements of PolynomialLens.parameters that are fitted."""
         names = ["u0", "v0", "focal"]
         if self.aspect:
             names.append("aspect")
@@ -34,11 +34,11 @@ class Model:
         return np.array([*map(FIXED_NAMES.index, names), *radial])
 
     def free_of(self, lens: PolynomialLens) -> Indices:
-        """The same, and all of the lens's correction, which only its prior holds."""
+        """Returns the indices of `free`, and those of all the lens's correction, which only its prior holds."""
         return np.concatenate([self.free, np.arange(len(FIXED_NAMES) + lens.degree, len(lens.parameters))])
 
     def nearest(self, lens: PolynomialLens, pixels: Pixels) -> PolynomialLens:
-        """A lens of this model that is like `lens` at the (N, 2) pixels."""
+        """Returns a lens of this model that is like `lens` at the (N, 2) pixels."""
         lens = lens.refitted(self.base, self.degree, pixels)
         return replace(
             lens,
@@ -47,7 +47,7 @@ class Model:
         )
 
     def approximation(self, lens: Lens, pixels: Pixels) -> PolynomialLens:
-        """A lens of this model that is roughly like a lens of any model, at (N, 2) pixels where that has rays."""
+        """Returns a lens of this model that is roughly like any lens, at (N, 2) pixels where that has rays."""
         if isinstance(lens, PolynomialLens):
             return self.nearest(replace(lens, correction=None), pixels)
         centre = lens.project([0, 0, 1])
@@ -70,7 +70,7 @@ class Model:
 
 
 def moved(lens: PolynomialLens, free: Indices, step: Floats) -> PolynomialLens:
-    """The lens with `step` added to the parameters whose indices are `free`."""
+    """Returns the lens with `step` added to the parameters whose indices are `free`."""
     parameters = lens.parameters
     parameters[free] += step
     return lens.with_parameters(parameters)

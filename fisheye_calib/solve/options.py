@@ -14,7 +14,10 @@ METHODS = ("refined", "paper")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Checked when they are made: raises InputError. Leaving out a constraint selects the paper's method."""
+    """Holds a calibration's settings.
+
+    Raises InputError for bad ones. Without a constraint, the method is the paper's.
+    """
 
     method: str = "refined"  # one of METHODS; "paper" stops before the refinement
     degree: int | None = None  # the number of polynomial coefficients; None leaves it to the method
@@ -33,10 +36,10 @@ class Options:
 
     @property
     def restricted(self) -> bool:
-        """Whether the user, and not the data, chose the model."""
+        """Tells whether the user, and not the data, chose the model."""
         return self.method == "paper" or self.degree is not None
 
     @property
     def left_out(self) -> list[str]:
-        """The names of the constraints that are not used, in the paper's order."""
+        """Returns the names of the constraints that are not used, in the paper's order."""
         return [name for name in CONSTRAINTS if name not in self.constraints]

@@ -21,7 +21,7 @@ MAX_MAGNIFICATION = 10_000.0  # of arrows; more would show only rounding
 
 
 def canvas_from(image: Image, longest_side: int) -> Image:
-    """An 8-bit BGR copy to draw on."""
+    """Returns an 8-bit BGR copy to draw on."""
     scale = longest_side / max(image.shape[:2])
     size = max(1, round(image.shape[1] * scale)), max(1, round(image.shape[0] * scale))
     small = cv2.resize(image, size, interpolation=cv2.INTER_AREA if scale < ALIASING_SCALE else cv2.INTER_LINEAR)
@@ -30,12 +30,12 @@ def canvas_from(image: Image, longest_side: int) -> Image:
 
 
 def on_canvas(points: Pixels, canvas: Image, image_size: Size) -> Pixels:
-    """Where (..., 2) pixels of an image of `image_size` lie on a resized copy of it."""
+    """Returns where (..., 2) pixels of an image of `image_size` lie on a resized copy of it."""
     return (points + 0.5) * size_of(canvas) / image_size - 0.5
 
 
 def draw_curves(canvas: Image, curves: Iterable[Pixels], image_size: Size, colour: Colour, thickness: int = 1) -> None:
-    """Open, smoothed polylines. Each curve is (N, 2), in the pixels of an image of `image_size`."""
+    """Draws open, smoothed polylines. Each curve is (N, 2), in the pixels of an image of `image_size`."""
     if not (curves := list(curves)):
         return
     fixed = np.rint(on_canvas(np.concatenate(curves), canvas, image_size) * 2**SUBPIXEL_BITS).astype(np.int32)
@@ -45,12 +45,12 @@ def draw_curves(canvas: Image, curves: Iterable[Pixels], image_size: Size, colou
 
 
 def draw_dots(canvas: Image, points: Pixels, image_size: Size, colour: Colour, diameter: int) -> None:
-    """At (N, 2) pixels of an image of `image_size`. The diameter is in px of the canvas."""
+    """Draws a dot at each of (N, 2) pixels of an image of `image_size`. The diameter is in px of the canvas."""
     draw_curves(canvas, np.stack([points, points], axis=1), image_size, colour, diameter)
 
 
 def draw_arrows(canvas: Image, starts: Pixels, arrows: Pixels, image_size: Size, colour: Colour) -> None:
-    """From (N, 2) pixels of an image of `image_size`, along (N, 2) px."""
+    """Draws arrows from (N, 2) pixels of an image of `image_size`, along (N, 2) px."""
     longest_head = MAX_HEAD * image_size[0] / canvas.shape[1]
     back = -arrows * (longest_head / np.maximum(length(arrows), longest_head / HEAD_SHARE))[:, None]
     tips, aside = starts + arrows, back[:, ::-1] * (0.45, -0.45)
@@ -60,14 +60,14 @@ def draw_arrows(canvas: Image, starts: Pixels, arrows: Pixels, image_size: Size,
 
 
 def round_magnification(wanted: float, actual: float) -> float:
-    """The largest of ... 1, 2, 5, 10, 20 ... that makes a length of `actual` no longer than `wanted`."""
+    """Returns the largest of ... 1, 2, 5, 10, 20 ... that makes a length of `actual` no longer than `wanted`."""
     most = wanted / max(actual, wanted / MAX_MAGNIFICATION)
     decade = 10.0 ** np.floor(np.log10(most))
     return float(decade * max((step for step in (2, 5) if step * decade <= most), default=1))
 
 
 def draw_edges(canvas: Image, position: Observation, colour: Colour) -> None:
-    """The first two directions, which make a grid. A board's lines break at each corner that was not seen."""
+    """Draws the first two directions, which make a grid. A board's lines break at each corner that was not seen."""
     if (grid := position.corners) is None:
         draw_curves(
             canvas, [line for group in position.groups[:2] for line in group.lines()], position.image_size, colour
@@ -80,13 +80,13 @@ def draw_edges(canvas: Image, position: Observation, colour: Colour) -> None:
 
 
 def whole_squares(grid: Pixels) -> Pixels:
-    """(M, 4, 2) the squares of a (rows, columns, 2) grid whose four corners were all seen."""
+    """Returns the (M, 4, 2) squares of a (rows, columns, 2) grid whose four corners were all seen."""
     squares = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]], axis=2)
     return np.asarray(squares[np.isfinite(squares).all(axis=(2, 3))])
 
 
 def _runs(grid: Pixels) -> list[Pixels]:
-    """Each stretch of two or more corners along the rows of a (rows, columns, 2) grid, which NaN ends."""
+    """Returns each stretch of two or more corners along the rows of a (rows, columns, 2) grid, which NaN ends."""
     corners = np.pad(grid, [(0, 0), (1, 1), (0, 0)], constant_values=np.nan).reshape(-1, 2)
     changes = np.flatnonzero(np.diff(np.isfinite(corners[:, 0]))) + 1
     return [corners[start:end] for start, end in changes.reshape(-1, 2).tolist() if end - start > 1]

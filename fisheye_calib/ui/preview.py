@@ -22,7 +22,7 @@ BANNER_COLOURS = {"ready": (64, 112, 29), "problem": (18, 74, 154), "working": (
 
 
 def render_preview(frame: Image | None, status: Status) -> Image:
-    """8-bit BGR, SIDE px wide. With no frame, the last position's picture stands in, dimmed."""
+    """Draws the preview as 8-bit BGR, SIDE px wide. With no frame, the last position's picture stands in, dimmed."""
     if frame is None:
         frame = status.positions[-1].picture // 4 if status.positions else np.zeros((3, 4), np.uint8)
     picture = canvas_from(frame, SIDE)
@@ -51,7 +51,7 @@ def _tint_covered(picture: Image, status: Status) -> None:
 
 
 def _draw_rim(picture: Image, coverage: Coverage) -> None:
-    """An arc just inside the rim for each sector: green once it is covered, and orange until then."""
+    """Draws an arc just inside the rim for each sector: green once it is covered, and orange until then."""
     area = coverage.area
     rim = area.centre + 0.97 * (area.rim() - area.centre)
     sectors = area.sector(rim)
@@ -63,7 +63,7 @@ def _draw_rim(picture: Image, coverage: Coverage) -> None:
 
 
 def _banner(status: Status) -> Image:
-    """The instruction, the count of positions, and a bar for the progress of the round."""
+    """Draws the instruction, the count of positions, and a bar for the progress of the round."""
     if status.is_problem:
         tone = "problem"
     elif status.ready:

@@ -21,7 +21,10 @@ class ResultView:
         self._rectifier: Rectifier | None = None
 
     def render(self, solution: Solution, frame: Image | None) -> Image:
-        """A perspective view along the axis, as 8-bit BGR. With no frame, the last position's picture stands in."""
+        """Returns a perspective view along the axis, as 8-bit BGR.
+
+        With no frame, the last position's picture stands in.
+        """
         if self._rectifier is None or self._rectifier.lens is not solution.lens:
             fov = min(MAX_FOV, 2 * SHARE_OF_FIELD * solution.quality.covered_angle_deg)
             self._rectifier = Rectifier(solution.lens, [View("ahead", fov=fov)])

@@ -7,7 +7,7 @@ TARGET_PAGES = {"stripes": "pattern", "chequer": "chequer"}  # the page that sho
 
 
 def page(name: str) -> str:
-    """The text of pages/NAME.html: "pattern", "chequer", "start", "status" or "report".
+    """Returns the text of pages/NAME.html: "pattern", "chequer", "start", "status" or "report".
 
     The scripts and style sheets that it names are put inside it, so that it works as one file.
     """
@@ -17,5 +17,5 @@ def page(name: str) -> str:
 
 
 def _read(file_name: str) -> str:
-    """A file in pages/, wherever the package is installed."""
+    """Returns the text of a file in pages/, wherever the package is installed."""
     return (files(__package__) / "pages" / file_name).read_text(encoding="utf-8")

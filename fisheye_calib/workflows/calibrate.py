@@ -1,4 +1,4 @@
-"""A capture -> a lens, and how far to trust it."""
+"""Finds a lens from a capture, and how far to trust it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A lens and a fresh capture -> whether the lens still fits."""
+"""Tests whether a lens still fits a fresh capture."""
 
 from __future__ import annotations
 

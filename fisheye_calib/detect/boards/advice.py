@@ -1,4 +1,4 @@
-"""The boards of a whole capture, set against each other and against what the user said of them."""
+"""Sets the boards of a whole capture against each other, and against what the user said of them."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ SURE_SHARE, MIN_SURE = 0.5, 2  # of the chessboards that must be whole and of on
 
 
 def is_whole(observation: Observation, among: Sequence[Observation]) -> bool:
-    """Whether it has every corner of a rectangle, and no other observation has more."""
+    """Tells whether an observation has every corner of a rectangle, and none of the others has more corners."""
     return _whole_size(observation) is not None and len(observation.points) >= max(len(other.points) for other in among)
 
 
 def with_hints(capture: Capture, hints: BoardHints) -> Capture:
-    """A size picks its board from among several. One that the pictures contradict only gets a note."""
+    """Keeps only the board of the size that the user gave. A size that the pictures contradict only gets a note."""
     if hints.size is None:
         return capture
     given = max(hints.size), min(hints.size)
@@ -42,13 +42,13 @@ def with_hints(capture: Capture, hints: BoardHints) -> Capture:
 
 
 def _extent(observation: Observation) -> BoardSize:
-    """The corners along the longer and the shorter side of what was seen."""
+    """Returns the corners along the longer and the shorter side of what was seen."""
     assert observation.corners is not None
     return max(observation.corners.shape[:2]), min(observation.corners.shape[:2])
 
 
 def _whole_size(observation: Observation) -> BoardSize | None:
-    """Its extent, if no corner within that is missing."""
+    """Returns the extent of an observation's corners, or None if any within that is missing."""
     longer, shorter = _extent(observation)
     return (longer, shorter) if longer * shorter == len(observation.points) else None
 

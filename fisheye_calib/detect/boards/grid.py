@@ -19,40 +19,41 @@ CELL_CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
 class LocalMaps(NamedTuple):
-    """About each of N places: pixel = c0 + c1 x + c2 y + c3 x^2 + c4 x y + c5 y^2, for an offset x, y in squares."""
+    """Maps an offset x, y in squares from each of N corners to c0 + c1 x + c2 y + c3 x^2 + c4 x y + c5 y^2 px."""
 
     coefficients: Matrices  # (N, 6, 2)
 
     @property
     def pixels(self) -> Pixels:
-        """(N, 2) where each place itself is."""
+        """Returns the (N, 2) pixels of the corners themselves."""
         return self.coefficients[:, 0]
 
     @property
     def axes(self) -> Matrices:
-        """(N, 2, 2): the px of a step along x, and of one along y."""
+        """Returns the (N, 2, 2) px of one square's step along x, and of one along y."""
         return self.coefficients[:, 1:3]
 
     def at(self, offsets: PlanePoints) -> Pixels:
-        """(N, M, 2) pixels of (M, 2) or (N, M, 2) offsets."""
+        """Returns the (N, M, 2) pixels of (M, 2) or (N, M, 2) offsets in squares."""
         return np.asarray(quadratic_terms(offsets) @ self.coefficients)
 
     def in_squares(self, shifts: Pixels) -> PlanePoints:
-        """(N, 2) small shifts in the image, as offsets on the pattern."""
+        """Turns (N, 2) small shifts in px into offsets on the pattern, in squares."""
         (a, b), (c, d) = self.axes.transpose(1, 2, 0)
         x, y = shifts.T
         return np.asarray(np.column_stack([d * x - c * y, a * y - b * x]) / (a * d - b * c + 1e-12)[:, None])
 
     def only(self, wanted: Mask) -> LocalMaps:
-        """Those that a (N,) mask picks."""
+        """Returns the maps that an (N,) mask picks."""
         return LocalMaps(self.coefficients[wanted])
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Cell (i, j) lies between corners (i, j) and (i + 1, j + 1), and is dark where i + j is even.
+    """Holds the corners of a chequered pattern, by column and row.
 
-    Columns and rows turn the same way as the image's x and y.
+    Cell (i, j) lies between corners (i, j) and (i + 1, j + 1), and is dark where i + j is even. Columns and rows turn
+    the same way as the image's x and y.
     """
 
     indices: Indices  # (N, 2) column and row
@@ -61,11 +62,11 @@ class Grid:
     clearance: float = 0.45  # in squares: so far round a corner there is nothing but its four sectors
 
     def places(self, indices: Indices) -> PlanePoints:
-        """(..., 2) where corners are on the pattern, in squares."""
+        """Returns the (..., 2) object points of (..., 2) indices, in squares."""
         return np.asarray(indices // 2 * (1 + self.gap) + indices % 2)
 
     def find(self, indices: Indices) -> Indices:
-        """(...) which of the grid's corners has each of (..., 2) indices, or MISSING."""
+        """Returns the number of the grid's corner that has each of (..., 2) indices, or MISSING."""
         low = self.indices.min(axis=0) - 1
         shape = self.indices.max(axis=0) - low + 2
         table = np.full(shape, MISSING)
@@ -74,12 +75,12 @@ class Grid:
         return np.asarray(table[inside[..., 0], inside[..., 1]])
 
     def cells(self) -> Indices:
-        """(C, 2) the cells whose four corners are all in the grid."""
+        """Returns the (C, 2) cells whose four corners are all in the grid."""
         is_closed: Mask = np.asarray((self.find(self.indices[:, None] + CELL_CORNERS) != MISSING).all(axis=1))
         return self.indices[is_closed]
 
     def local_maps(self, indices: Indices) -> LocalMaps:
-        """Fitted to the corners near each of (F, 2) indices."""
+        """Fits a quadratic map about each of (F, 2) indices, to the corners near it."""
         near = indices[:, None] + WINDOW
         found = self.find(near)
         weights: Floats = np.exp(-np.sum(WINDOW**2, axis=1) / (2 * FIT_SIGMA**2)) * (found != MISSING)
@@ -90,7 +91,7 @@ class Grid:
         return LocalMaps(np.linalg.solve(weighted @ terms + ridge, weighted @ self.pixels[found]))
 
     def own_maps(self) -> LocalMaps:
-        """About each of the grid's corners, with the curvature of its row and its column from circles.
+        """Returns a map about each of the grid's corners, whose row and column take their curvature from circles.
 
         Through a fisheye a straight line is nearly a circle, so this holds at the edge of the grid too, where a fitted
         parabola is some 30% off. That would move the corner more than having no curvature at all.
@@ -103,15 +104,15 @@ class Grid:
         return LocalMaps(coefficients)
 
     def only(self, wanted: Mask) -> Grid:
-        """The corners that a (N,) mask picks."""
+        """Returns the grid of the corners that an (N,) mask picks."""
         return replace(self, indices=self.indices[wanted], pixels=self.pixels[wanted])
 
     def joined(self, indices: Indices, pixels: Pixels) -> Grid:
-        """With more corners."""
+        """Returns the grid with more corners, given as (M, 2) indices and pixels."""
         return replace(self, indices=np.vstack([self.indices, indices]), pixels=np.vstack([self.pixels, pixels]))
 
     def _curvatures(self, step: Indices) -> Floats:
-        """(N,) 1 / px: of the circle through each corner and its neighbours along `step`; at an end, the next one's."""
+        """Returns the (N,) curvatures in 1 / px of the lines along `step`. A line's end takes its neighbour's."""
         before, after = self.find(self.indices - step), self.find(self.indices + step)
         a, b = self.pixels - self.pixels[before], self.pixels[after] - self.pixels
         inner = (before != MISSING) & (after != MISSING)

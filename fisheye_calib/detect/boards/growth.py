@@ -35,7 +35,7 @@ STENCIL = np.mgrid[-1:2, -1:2].reshape(2, -1).T / 2  # in squares, round each co
 
 
 def next_ring(grid: Grid) -> tuple[Indices, LocalMaps]:
-    """The Predictor that needs no lens: the corners beside the grid, by extrapolation."""
+    """Predicts the corners beside the grid by extrapolation. This is the Predictor that needs no lens."""
     beside = (grid.indices[:, None] + AROUND).reshape(-1, 2)
     beside = beside[grid.find(beside) == MISSING]
     low = beside.min(axis=0)
@@ -100,18 +100,21 @@ def _is_corner(image: SmoothImage, fits: CornerFits) -> Mask:
 
 
 def _misses(grid: Grid, maps: LocalMaps, pixels: Pixels) -> Floats:
-    """(N,) cells from each pixel to its prediction."""
+    """Returns the (N,) distances from each pixel to its prediction, in cells."""
     return np.asarray(np.abs(maps.in_squares(pixels - maps.pixels)).max(axis=1) / np.sqrt(min(grid.gap, 1)))
 
 
 def _cell_width(grid: Grid, maps: LocalMaps) -> Floats:
-    """(N,) px across the narrowest cell at each place; negative where the map has folded over."""
+    """Returns the (N,) width in px of the narrowest cell at each corner; negative where the map has folded over."""
     (a, b), (c, d) = maps.axes.transpose(1, 2, 0)
     return np.asarray(min(grid.gap, 1) * (a * d - b * c) / (length(maps.axes).max(axis=1) + 1e-9))
 
 
 def predict_by_lens(lens: Lens, grid: Grid) -> tuple[Indices, LocalMaps]:
-    """A Predictor. The lens is rough, so each prediction is moved by the error at the nearest known corner."""
+    """Predicts the corners that growth did not reach: beyond a hand or a glare, or squeezed at the rim.
+
+    The lens is rough, so each prediction is moved by the error at the nearest known corner.
+    """
     homography = plane_homography(np.nan_to_num(lens.unproject(grid.pixels)), grid.places(grid.indices))
     low, high = grid.indices.min(axis=0) - LENS_REACH, grid.indices.max(axis=0) + LENS_REACH + 1
     indices = np.mgrid[low[0] : high[0], low[1] : high[1]].reshape(2, -1).T

@@ -1,4 +1,4 @@
-"""Saddles -> the seeds of grids: saddles that edges join, and whose links close round cells."""
+"""Links saddles that an edge joins. Links that close round cells make the seeds of grids."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ UNLINKED = -1
 
 
 def find_seeds(image: SmoothImage, saddles: Saddles) -> list[Grid]:
-    """Each connected set of closed cells, the largest first."""
+    """Returns each connected set of closed cells, the largest first."""
     if len(saddles.pixels) < 4:
         return []
     links = _in_closed_cells(_mutual_links(image, saddles))
@@ -36,7 +36,7 @@ def find_seeds(image: SmoothImage, saddles: Saddles) -> list[Grid]:
 
 
 def _mutual_links(image: SmoothImage, saddles: Saddles) -> Indices:
-    """(4 N,): for edge k of saddle i, at 4 i + k, the same number for its other end; or UNLINKED."""
+    """Returns (4 N,) links. Edge k of saddle i is number 4 i + k, and holds that of its other end, or UNLINKED."""
     strong_enough = saddles.contrast > MIN_CONTRAST_SHARE * saddles.contrast[:, None]
     np.fill_diagonal(strong_enough, False)
     others, distances = nearest_neighbours(saddles.pixels, saddles.pixels, NEIGHBOURS, strong_enough)
@@ -58,7 +58,7 @@ def _mutual_links(image: SmoothImage, saddles: Saddles) -> Indices:
 
 
 def _is_an_edge(image: SmoothImage, saddles: Saddles, start: Indices, end: Indices, edge: Indices) -> Mask:
-    """(L,) whether the image is bright on the expected side, all along each link."""
+    """Marks the (L,) links along all of which the image is bright on the expected side."""
     chords = saddles.pixels[end] - saddles.pixels[start]
     aside = np.maximum(ASIDE, MIN_ASIDE / length(chords)) * np.where(edge % 2 == 0, 1, -1)
     to_bright = (aside[:, None] * chords[:, ::-1] * (-1, 1))[:, None]
@@ -68,7 +68,7 @@ def _is_an_edge(image: SmoothImage, saddles: Saddles, start: Indices, end: Indic
 
 
 def _in_closed_cells(links: Indices) -> Indices:
-    """The links that come back to their start after turning the same way at four saddles."""
+    """Returns the links that come back to their start after turning the same way at four saddles."""
     turned = np.where(links == UNLINKED, UNLINKED, links - links % 4 + (links - 1) % 4)
     turned = np.append(turned, UNLINKED)  # so that UNLINKED, as an index, leads to itself
     closed = np.append(turned[turned[turned[turned[:-1]]]] == np.arange(len(links)), False)
@@ -77,7 +77,7 @@ def _in_closed_cells(links: Indices) -> Indices:
 
 def _number_corners(first: int, links: list[int], unvisited: set[int]) -> dict[tuple[int, int], int]:
     """Walks the links outwards, and gives the saddle at each column and row. It takes them out of `unvisited`."""
-    saddle_at = {(1, 0): first}  # the cell between edges 0 and 1 is bright, which a Grid has at an odd place
+    saddle_at = {(1, 0): first}  # the cell between edges 0 and 1 is bright, which a Grid has where column + row is odd
     queue = deque([(first, 1, 0, 0)])  # saddle, column, row, and which of STEPS its edge 0 takes
     unvisited.remove(first)
     while queue:

@@ -1,4 +1,4 @@
-"""Points at which two dark and two bright sectors meet, at every scale."""
+"""Finds the points at which two dark and two bright sectors meet, at every scale."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class Saddles:
     scale: Floats  # (N,) px of the image in a px of the level that found it
 
     def only(self, wanted: Mask) -> Saddles:
-        """Those that a (N,) mask, or a list of indices, picks."""
+        """Returns the saddles that an (N,) mask, or a list of indices, picks."""
         return Saddles(*(values[wanted] for values in vars(self).values()))
 
 
@@ -57,7 +57,7 @@ def find_saddles(grey: GreyImage, most_pixels: int) -> Saddles:
 
 
 def _saddles_of_level(level: GreyImage, scale: int) -> Saddles:
-    """The stationary points of a smoothed image that look the same when turned by half."""
+    """Returns the stationary points of a smoothed image that look the same when turned by half."""
     pixels = _stationary_points(level)
     angles = np.arange(RING_SAMPLES) * 2 * np.pi / RING_SAMPLES
     ring = bilinear(level, pixels[:, None] + RING_RADIUS * np.column_stack([np.cos(angles), np.sin(angles)]))
@@ -73,7 +73,7 @@ def _saddles_of_level(level: GreyImage, scale: int) -> Saddles:
 
 
 def _stationary_points(level: GreyImage) -> Pixels:
-    """(N, 2): one Newton step from each peak of -det H."""
+    """Returns (N, 2) pixels with no gradient, by one Newton step from each peak of -det H."""
     xx, yy = cv2.Sobel(level, cv2.CV_32F, 2, 0, ksize=1), cv2.Sobel(level, cv2.CV_32F, 0, 2, ksize=1)
     xy = cv2.Sobel(level, cv2.CV_32F, 1, 1, ksize=3, scale=0.25)
     response = cv2.subtract(cv2.multiply(xy, xy), cv2.multiply(xx, yy))
@@ -93,7 +93,7 @@ def _stationary_points(level: GreyImage) -> Pixels:
 
 
 def _edge_directions(half_ring: Floats) -> tuple[PlanePoints, Mask]:
-    """From (N, samples) values over half a turn: the (N, 4, 2) edges, and whether there are just those four."""
+    """Returns (N, 4, 2) edge directions from (N, samples) values over half a turn, and which have just four."""
     values = half_ring - (half_ring.max(axis=1, keepdims=True) + half_ring.min(axis=1, keepdims=True)) / 2
     following, rows = np.roll(values, -1, axis=1), np.arange(len(values))
     rises, falls = (values <= 0) & (following > 0), (values > 0) & (following <= 0)
@@ -111,7 +111,7 @@ def _edge_directions(half_ring: Floats) -> tuple[PlanePoints, Mask]:
 
 
 def _distinct(saddles: Saddles) -> Saddles:
-    """Of those that several levels found, the first."""
+    """Keeps only the first of each saddle that several levels found."""
     others, distances = nearest_neighbours(saddles.pixels, saddles.pixels, LEVELS + 1)
     same = distances < SAME_SADDLE * np.maximum(saddles.scale[:, None], saddles.scale[others])
     return saddles.only(~(same & (others < np.arange(len(others))[:, None])).any(axis=1))

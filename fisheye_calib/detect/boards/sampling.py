@@ -16,7 +16,7 @@ REMAP_COLUMNS = 4096  # cv2.remap takes tables of fewer than 32768 rows and colu
 
 
 class SmoothImage:
-    """A grey frame of any depth. Its values keep their units, so no threshold on them may be absolute."""
+    """Holds a grey frame of any depth. Its values keep their units, so no threshold on them may be absolute."""
 
     def __init__(self, grey: GreyImage) -> None:
         self.grey, self.size = grey, size_of(grey)
@@ -24,26 +24,26 @@ class SmoothImage:
 
     @cached_property
     def values(self) -> GreyImage:
-        """(H, W) float32."""
+        """Returns the smoothed frame, as (H, W) float32."""
         return smoothed(self.grey, SMOOTHING * self.scale)
 
     def at(self, pixels: Pixels) -> Floats:
-        """(...) values at (..., 2) pixels."""
+        """Samples the smoothed frame at (..., 2) pixels."""
         return bilinear(self.values, pixels)
 
     def holds(self, pixels: Pixels, margin: float = 0.0) -> Mask:
-        """(...) whether each pixel is at least `margin` px inside the frame."""
+        """Marks the (..., 2) pixels that are at least `margin` px inside the frame."""
         return np.asarray(((pixels >= margin) & (pixels <= np.array(self.size) - 1 - margin)).all(axis=-1))
 
 
 def smoothed(grey: GreyImage, sigma: float) -> GreyImage:
-    """A float32 copy under a Gaussian of `sigma` px."""
+    """Returns a float32 copy under a Gaussian of `sigma` px."""
     kernel = cv2.getGaussianKernel(2 * round(2.6 * sigma) + 1, sigma, cv2.CV_32F)
     return np.asarray(cv2.sepFilter2D(grey, cv2.CV_32F, kernel, kernel))
 
 
 def bilinear(image: GreyImage, pixels: Pixels) -> Floats:
-    """(...) values of a float32 image at (..., 2) pixels, which are clamped to it."""
+    """Samples a float32 image bilinearly at (..., 2) pixels, which are clamped to it."""
     count = pixels.size // 2
     table = np.zeros((count // REMAP_COLUMNS + 1, min(count + 1, REMAP_COLUMNS), 2), np.float32)
     table.reshape(-1, 2)[:count] = pixels.reshape(-1, 2)

@@ -1,4 +1,4 @@
-"""One frame -> every board in it, whole or in part, of any kind and size."""
+"""Finds every board in one frame, whole or in part, of any kind and size."""
 
 from __future__ import annotations
 
@@ -34,7 +34,10 @@ CLAIMED = 3.0  # px from a corner of a board that is already found
 def find_boards(
     grey: GreyImage, hints: BoardHints = NO_HINTS, lens: Lens | None = None, most_pixels: int = SEARCH_PIXELS
 ) -> list[Corners]:
-    """The largest first. With a rough `lens`, it also looks where that expects corners."""
+    """Finds every board in a frame, the largest first.
+
+    With a rough `lens`, it also looks where that expects corners.
+    """
     image = SmoothImage(grey)
     saddles = find_saddles(grey, most_pixels)
     boards: list[Corners] = []
@@ -54,7 +57,7 @@ def find_boards(
 
 
 def observations_of(name: str, frame: Frame, boards: list[Corners]) -> list[Observation]:
-    """One for each board of a frame. The first bears `name`, and the others their number too."""
+    """Makes an observation of each board of a frame. The first bears `name`, and the others their number too."""
     names = [name, *(f"{name} (board {number})" for number in range(2, len(boards) + 1))]
     picture = picture_of_frame(frame.image) if boards else frame.image
     size = size_of(frame.image)
@@ -66,7 +69,7 @@ def observations_of(name: str, frame: Frame, boards: list[Corners]) -> list[Obse
 def _board_from(
     seed: Grid, image: SmoothImage, saddles: Pixels, hints: BoardHints, lens: Lens | None
 ) -> Corners | None:
-    """None if the seed does not grow into a board."""
+    """Grows a seed into a board, or returns None if it does not become one."""
     kind, grid = next((kind, grid) for kind in KINDS if (grid := kind.recognised(image, seed, hints)) is not None)
     grid = grow(image, grid, saddles)
     if len(grid.pixels) < MIN_CORNERS:
@@ -83,24 +86,24 @@ def _board_from(
 
 
 def _is_board(grid: Grid) -> bool:
-    """Whether it has enough corners, and they close cells. Clutter gives strings of them."""
+    """Tells whether a grid has enough corners, and whether they close cells. Clutter gives strings of them."""
     return len(grid.pixels) >= MIN_CORNERS and len(grid.cells()) >= MIN_CELL_SHARE * len(grid.pixels)
 
 
 def _span(board: Corners) -> float:
-    """Its size in px."""
+    """Returns the RMS distance of a board's corners from their centre, in px."""
     return float(np.hypot(*board.pixels.std(axis=0)))
 
 
 def _can_stand_beside(board: Corners, largest: Corners) -> bool:
-    """A far smaller or fainter board adds nothing, and may be the camera's own picture on a monitor."""
+    """Tells whether a further board is worth having. A far smaller or fainter one may be a monitor's picture."""
     assert board.sigmas is not None and largest.sigmas is not None
     is_clear = np.median(board.sigmas) <= max(MAX_SIGMA_RATIO * np.median(largest.sigmas), CLEAR_SIGMA)
     return bool(is_clear and _span(board) >= MIN_SPAN_SHARE * _span(largest))
 
 
 def _corners(naming: Naming, sigmas: Floats) -> Corners:
-    """Row after row."""
+    """Turns an identified grid and its (N,) sigmas in px into Corners, sorted row after row."""
     grid = naming.grid
     order = np.lexsort(grid.indices.T)
     places = grid.places(grid.indices[order])

@@ -1,4 +1,4 @@
-"""A board that is carried past a camera -> the boards in its slowest frames, with each corner's velocity."""
+"""Picks the slowest frames of a board that is carried past a camera, and measures each corner's velocity."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ MAX_SPEED = 0.2  # image diagonals a second; a faster board is smeared, and skew
 
 @dataclass(frozen=True, eq=False)
 class PickedFrame:
-    """The frame that is worth a search, between its neighbours."""
+    """Holds a frame that is worth a search, and its two neighbours."""
 
     number: int  # from 1
     before: Frame
@@ -40,11 +40,11 @@ class PickedFrame:
 
     @property
     def period(self) -> float:
-        """Seconds from one frame to the next."""
+        """Returns the seconds from one frame to the next."""
         return _period(self.frame, self.after) if self.frame is self.before else _period(self.before, self.frame)
 
     def with_velocities(self, board: Corners) -> Corners:
-        """The board with px per frame for each corner; as it is, if the neighbouring frames do not show it."""
+        """Adds each corner's velocity in px a frame. The board stays as it is if the neighbouring frames lose it."""
         sample = np.linspace(0, len(board.pixels) - 1, min(TRACKED_CORNERS, len(board.pixels))).astype(int)
         ahead, behind = (
             _shifts(self.frame.image, other.image, board.pixels[sample]) for other in (self.after, self.before)
@@ -64,7 +64,7 @@ class PickedFrame:
         return replace(board, velocities=velocities)
 
     def is_too_fast(self, board: Corners) -> bool:
-        """Of a board from `with_velocities`."""
+        """Tells whether a board that `with_velocities` returned moves too fast to be used."""
         limit = MAX_SPEED * float(np.hypot(*size_of(self.frame.image))) * self.period
         if board.velocities is None:
             return self.is_filmed and self.period < FILM_PERIOD
@@ -72,10 +72,10 @@ class PickedFrame:
 
 
 class FramePicker:
-    """Feed it grey frames; at the end of each window it returns the one that differs least from its neighbours."""
+    """Takes grey frames, and picks from each span of time the one that differs least from its neighbours."""
 
     def __init__(self, *, every_frame: bool = False) -> None:
-        """`every_frame` is for a recording so short that it may be a slide show."""
+        """Picks all frames if `every_frame`, which is for a recording so short that it may be a slide show."""
         self._every_frame, self._count = every_frame, 0
         self.window = WINDOW  # s
         self._best: PickedFrame | None = None
@@ -90,7 +90,7 @@ class FramePicker:
         self._close_window()
 
     def feed(self, frame: Frame) -> PickedFrame | None:
-        """A frame is judged once the next one has come."""
+        """Takes a frame, and returns the pick of the window that it ends. A frame is judged once the next has come."""
         self._count += 1
         last = self._recent[-1].image if self._recent else frame.image
         if last.shape != frame.image.shape or last.dtype != frame.image.dtype:
@@ -113,7 +113,7 @@ class FramePicker:
         return self._close_window() if self._frames >= enough or self._every_frame else None
 
     def flush(self) -> PickedFrame | None:
-        """For a stream that has ended or paused: the best of the last window, or else the last frame."""
+        """Returns the best frame of the last window, or else the last frame, when a stream has ended or paused."""
         best, recent = self._best, list(self._recent)
         self.reset()
         if best is None and recent:
@@ -127,13 +127,13 @@ class FramePicker:
 
 
 def _period(earlier: Frame, later: Frame) -> float:
-    """Seconds between two frames."""
+    """Returns the seconds between two frames, or a usual period if their stamps do not advance."""
     seconds = (later.stamp or 0.0) - (earlier.stamp or 0.0)
     return max(seconds, SHORTEST_PERIOD) if seconds > 0 else USUAL_PERIOD
 
 
 def _shifts(image: GreyImage, other: GreyImage, corners: Pixels) -> Pixels:
-    """(N, 2) px by which each corner has moved in the other image; NaN where it is lost."""
+    """Returns the (N, 2) px by which each corner has moved in the other image; NaN where it is lost."""
     left, top = np.maximum(corners.min(axis=0).astype(int) - TRACKING_MARGIN, 0)
     right, bottom = corners.max(axis=0).astype(int) + TRACKING_MARGIN
     first, second = np.split(eight_bit(np.vstack([picture[top:bottom, left:right] for picture in (image, other)])), 2)

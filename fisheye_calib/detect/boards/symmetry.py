@@ -1,4 +1,4 @@
-"""Corners to a fraction of a pixel, as the points about which the pattern looks the same when turned by half.
+"""Refines corners, as the points about which the pattern looks the same when turned by half.
 
 Gamma, bloom and blur keep that symmetry. The lens does not, so opposite samples are paired on the pattern and not in
 the image, which takes out the bias that curved edges give a plain saddle point.
@@ -24,7 +24,7 @@ AREA_PER_SAMPLE = 8.0  # px^2 that share their noise, after smoothing
 
 
 class Sampling(NamedTuple):
-    """How much of the image is read round each corner."""
+    """Says how much of the image is read round each corner."""
 
     reach: float  # px, at most
     pairs: int  # of opposite samples
@@ -35,7 +35,7 @@ QUICK, FINE = Sampling(7.0, 28, 4), Sampling(8.0, 90, 3)
 
 
 class CornerFits(NamedTuple):
-    """For N corners."""
+    """Holds N measured corners, and how much each looks like a corner."""
 
     pixels: Pixels  # (N, 2)
     sigmas: Floats  # (N,) px on each axis, from the noise and the asymmetry that are left
@@ -47,7 +47,7 @@ class CornerFits(NamedTuple):
 def fit_corners(
     image: SmoothImage, start: Pixels, indices: Indices, maps: LocalMaps, clearance: float, sampling: Sampling
 ) -> CornerFits:
-    """Gauss-Newton from (N, 2) pixels. `indices` tell which sectors are dark, and `clearance` is in squares."""
+    """Refines (N, 2) corners by Gauss-Newton. `indices` tell which sectors are dark, and `clearance` is in squares."""
     disc = _half_disc(sampling.pairs)
     square_px = np.maximum(length(maps.axes), 1e-6)
     reach_px = np.clip(clearance * square_px, MIN_REACH * image.scale, sampling.reach * image.scale)
@@ -56,7 +56,7 @@ def fit_corners(
     ideal -= ideal.mean(axis=1, keepdims=True)
 
     def read(pixels: Pixels) -> tuple[Floats, Floats]:
-        """The (N, pairs) mean and difference of opposite samples."""
+        """Returns the (N, pairs) mean and difference of opposite samples."""
         ahead, behind = image.at(
             offsets + np.tile(pixels.astype(np.float32), sampling.pairs).reshape(offsets.shape[1:])
         )
@@ -87,13 +87,13 @@ def fit_corners(
 
 
 def _half_disc(count: int) -> PlanePoints:
-    """(count, 2) points that, with their opposites, fill the unit disc evenly and line up with no edge."""
+    """Returns the (count, 2) points that, with their opposites, fill the unit disc evenly and line up with no edge."""
     radii, angles = np.sqrt((np.arange(count) + 0.5) / count), np.arange(count) * GOLDEN_ANGLE / 2
     return np.column_stack([radii * np.cos(angles), radii * np.sin(angles)]).astype(np.float32)
 
 
 def _sample_offsets(maps: LocalMaps, disc: PlanePoints, reach: Floats) -> Pixels:
-    """(2, N, pairs, 2) px from each corner to its samples and their opposites. `reach` is (N, 2), in squares."""
+    """Returns the (2, N, pairs, 2) px from each corner to its pairs of samples. `reach` is (N, 2), in squares."""
     scaled = (maps.coefficients * quadratic_terms(reach)[:, :, None]).astype(np.float32)
     terms = quadratic_terms(disc)
     straight, curved = terms[:, 1:3] @ scaled[:, 1:3], terms[:, 3:] @ scaled[:, 3:]
@@ -101,7 +101,7 @@ def _sample_offsets(maps: LocalMaps, disc: PlanePoints, reach: Floats) -> Pixels
 
 
 def _shift_by_blur(maps: LocalMaps, sigma: float) -> Pixels:
-    """(N, 2) px. A blur of `sigma` px moves each curved edge inwards, by half its curvature times sigma squared."""
+    """Returns the (N, 2) px by which a blur of `sigma` px moves corners: each edge, by curvature * sigma^2 / 2."""
     sag_of_row = maps.in_squares(maps.coefficients[:, 3])[:, 1]
     sag_of_column = maps.in_squares(maps.coefficients[:, 5])[:, 0]
     along_x, along_y = (sigma / np.maximum(length(maps.axes), 1.0)).T ** 2

@@ -1,1 +1,1 @@
-"""Cycling stripes on a screen: frames -> steady shots -> directions -> a round -> its edges."""
+"""Reads cycling stripes. Frames make steady shots, shots directions, and directions a round with its edges."""

@@ -1,4 +1,4 @@
-"""The zero crossings of an image, traced into smooth curves."""
+"""Traces the zero crossings of an image into smooth curves."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ MIN_STEP_COSINE = 0.5  # between an edge's normal and the step that crosses it; 
 
 @dataclass(frozen=True, eq=False)
 class Crossings:
-    """Points on closed contours, in order, contour after contour."""
+    """Holds points on closed contours, in order, contour after contour."""
 
     points: Pixels  # (N, 2)
     normals: PlanePoints  # (N, 2) unit, towards the positive side
@@ -28,12 +28,12 @@ class Crossings:
     contour: Indices  # (N,) which contour each point is on
 
     def beside(self, distance: float) -> tuple[Pixels, Pixels]:
-        """The (N, 2) points so many px away on the positive side, and those on the negative side."""
+        """Returns the (N, 2) points so many px away on the positive side, and those on the negative side."""
         return self.points + distance * self.normals, self.points - distance * self.normals
 
 
 def sample(image: GreyImage, points: Pixels) -> Floats:
-    """Bilinear values at (N, 2) points, which are clamped to the image."""
+    """Samples an image bilinearly at (N, 2) points, which are clamped to it. Unlike cv2.remap, it rounds none."""
     height, width = image.shape
     x, y = np.clip(points[:, 0], 0, width - 1.001), np.clip(points[:, 1], 0, height - 1.001)
     column, row = x.astype(int), y.astype(int)
@@ -44,7 +44,7 @@ def sample(image: GreyImage, points: Pixels) -> Floats:
 
 
 def zero_crossings(signal: GreyImage, mask: Mask, min_points: int) -> Crossings:
-    """Where `signal` changes sign within `mask`, to a fraction of a pixel, on contours of over `min_points`."""
+    """Finds where `signal` changes sign within `mask`, to a fraction of a pixel, on contours of over `min_points`."""
     pixels, contour = _outlines((signal > 0) & mask, min_points)
     width, flat = signal.shape[1], signal.ravel()
     at = pixels[:, 1] * width + pixels[:, 0]
@@ -63,7 +63,7 @@ def zero_crossings(signal: GreyImage, mask: Mask, min_points: int) -> Crossings:
 
 
 def _outlines(region: Mask, min_points: int) -> tuple[Pixels, Indices]:
-    """The (N, 2) whole pixels just inside a region's borders, in order, and the contour of each."""
+    """Returns the (N, 2) whole pixels just inside a region's borders, in order, and the contour of each."""
     image = region.astype(np.uint8)
     image[[0, -1]] = image[:, [0, -1]] = 0  # so that every pixel found has four neighbours
     contours = cv2.findContours(image, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0]
@@ -73,15 +73,15 @@ def _outlines(region: Mask, min_points: int) -> tuple[Pixels, Indices]:
 
 
 class _Loops:
-    """Indexing around closed contours whose N points are stored one contour after another."""
+    """Indexes around closed contours whose N points are stored one contour after another."""
 
     def __init__(self, contour: Indices) -> None:
         self.contour, self.starts = contour, run_starts(contour)
         self._first, self._count = self.starts[contour], np.bincount(contour)[contour]
-        self.rank = np.arange(len(contour)) - self._first  # each point's place in its contour
+        self.rank = np.arange(len(contour)) - self._first  # each point's index in its contour
 
     def along(self, offset: Indices | int) -> Indices:
-        """For each point, the index of the one `offset` places further round its contour."""
+        """Returns, for each point, the index of the one that lies `offset` points further round its contour."""
         return np.asarray(self._first + (self.rank + offset) % self._count)
 
 
@@ -101,7 +101,10 @@ def split_into_curves(crossings: Crossings, valid: Mask, trim: int) -> tuple[Ind
 
 
 def _unbroken_runs(loops: _Loops, usable: Mask) -> tuple[Indices, Indices]:
-    """The indices of the usable points, in order, and the run of each. A gap of over MAX_GAP points ends a run."""
+    """Returns the indices of the usable points, in order, and the run of each.
+
+    A gap of over MAX_GAP points ends a run.
+    """
     broken = ~np.logical_or.reduce([usable[loops.along(k)] for k in range(MAX_GAP + 1)])
     # Start each contour at a break, so that no edge is cut merely because the contour began on it.
     last_break = np.maximum.reduceat(np.where(broken, loops.rank, 0), loops.starts)
@@ -135,7 +138,7 @@ def _chunk_means(points: Pixels, curve: Indices, chunk: int) -> tuple[Pixels, In
 
 
 def _inward_bias(means: Pixels, curve: Indices, blur: float) -> Pixels:
-    """(N, 2) px by which each mean lies off its curve, towards the centre of curvature.
+    """Returns the (N, 2) px by which each mean lies off its curve, towards the centre of curvature.
 
     The mean of an arc of length h lies inside it by curvature * h^2 / 24; blur adds curvature * blur^2 / 2.
     """
@@ -149,11 +152,11 @@ def _inward_bias(means: Pixels, curve: Indices, blur: float) -> Pixels:
 
 
 def _run_lengths(curve: Indices) -> Indices:
-    """How many points each curve has."""
+    """Returns how many points each curve has."""
     return np.diff(np.r_[run_starts(curve), len(curve)])
 
 
 def _ranks(curve: Indices) -> tuple[Indices, Indices]:
-    """For each point, its place in its curve and that curve's length."""
+    """Returns, for each point, its rank in its curve and that curve's number of points."""
     counts = _run_lengths(curve)
     return np.arange(len(curve)) - np.repeat(run_starts(curve), counts), np.repeat(counts, counts)

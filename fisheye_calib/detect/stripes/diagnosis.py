@@ -1,4 +1,4 @@
-"""What is wrong with frames in which no round was found."""
+"""Works out what is wrong with frames in which no round was found."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ WINDOWS_ACROSS = 12  # windows of this size hold several stripes
 
 
 def diagnose(shots: Sequence[Shot]) -> Problem:
-    """The likeliest reason why `shots` gave no round. They are of one size, and span a round or more."""
+    """Returns the likeliest reason why `shots` gave no round. They are of one size, and span a round or more."""
     frames = np.array([shot.small for shot in shots])
     brightest = frames.max(axis=0)
     levelled = _level_exposure(frames)
@@ -44,19 +44,19 @@ def diagnose(shots: Sequence[Shot]) -> Problem:
 
 
 def _level_exposure(frames: Floats) -> Floats:
-    """(frames, H, W) grey levels, with each frame scaled towards the same median."""
+    """Returns the (frames, H, W) grey levels, with each frame scaled towards the same median."""
     medians = np.median(frames[:, ::4, ::4], axis=(1, 2)) + 1
     return np.asarray(frames * np.clip(medians.mean() / medians, *GAIN_LIMITS)[:, None, None])
 
 
 def _blinks(values: Floats) -> bool:
-    """Whether (frames, pixels) values rise and fall together, as on a screen and unlike a moving scene."""
+    """Tells whether (frames, pixels) values rise and fall together, as on a screen and unlike a moving scene."""
     centred = values - values.mean(axis=0)
     return bool(np.mean(centred.mean(axis=1) ** 2) > BLINK_SHARE * np.mean(centred**2))
 
 
 def _striped_share(shot: Shot) -> float:
-    """The share of the image that is covered by many parallel edges."""
+    """Returns the share of the image that is covered by many parallel edges."""
     side = max(shot.small.shape) // WINDOWS_ACROSS + 1
     edges = changed_edges(shot.gradient)
     x, y = shot.gradient * edges

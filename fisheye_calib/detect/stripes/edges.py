@@ -1,4 +1,4 @@
-"""The edges of one stripe direction, to a fraction of a pixel."""
+"""Finds the edges of one stripe direction, to a fraction of a pixel."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ MAX_HALF_STRIPE = 0.25  # of the image's shorter side; a wider patch is no strip
 
 
 class Traced(NamedTuple):
-    """The edges of one direction."""
+    """Holds the edges of one direction."""
 
     lines: LineGroup
     motion: float = 0.0  # px RMS across the stripes, between the pattern and its inverse
@@ -45,14 +45,14 @@ class Traced(NamedTuple):
 
 
 class _Sides(NamedTuple):
-    """One frame's (N,) grey levels on the two sides of each edge point."""
+    """Holds one frame's (N,) grey levels on the two sides of each edge point."""
 
     white: Floats
     dark: Floats
 
 
 def edges_with_inverse(direction: Direction) -> Traced:
-    """Zero crossings of pattern minus inverse, in which the room, gamma and the bloom of white cancel.
+    """Finds the zero crossings of pattern minus inverse, in which the room, gamma and the bloom of white cancel.
 
     If the screen moved between the two frames, they lie midway. Raises DetectionError if there is no screen, or if
     it is overexposed.
@@ -89,9 +89,9 @@ def edges_with_inverse(direction: Direction) -> Traced:
 
 
 def edges_alone(direction: Direction, lit: Mask) -> LineGroup:
-    """Edges at half the local contrast. `lit` is the small mask of where any frame of the round changed.
+    """Finds the edges of a pattern with no inverse, at half the local contrast.
 
-    Raises DetectionError if there is no screen.
+    `lit` is the small mask of where any frame of the round changed. Raises DetectionError if there is no screen.
     """
     half_stripe = _half_stripe_width(direction.pattern.small, lit)
     screen = _closed(lit, 2 * half_stripe)
@@ -113,7 +113,7 @@ def edges_alone(direction: Direction, lit: Mask) -> LineGroup:
 
 
 class _ScreenRegion:
-    """The part of the full image that holds a small mask, and the settings that follow from the image's size."""
+    """Holds the part of the full image that holds a small mask, and the settings that follow from the image's size."""
 
     def __init__(self, image: GreyImage, mask: GreyImage) -> None:
         diagonal = float(np.hypot(*size_of(image)))
@@ -130,22 +130,22 @@ class _ScreenRegion:
         self.mask = self.enlarge(mask, cv2.INTER_NEAREST) > 0
 
     def enlarge(self, small: GreyImage, interpolation: int = cv2.INTER_LINEAR) -> GreyImage:
-        """This part of a small image, at full resolution."""
+        """Returns this part of a small image, at full resolution."""
         return cv2.resize(small[self.in_small], None, fx=self.factor, fy=self.factor, interpolation=interpolation)
 
     def smooth_crop(self, shot: Shot) -> GreyImage:
-        """This part of a shot's full image, blurred by `sigma`: float32, 0 to 255."""
+        """Returns this part of a shot's full image, blurred by `sigma`: float32, 0 to 255."""
         return cv2.GaussianBlur(shot.crop(self.in_full), (0, 0), self.sigma)
 
     def holds(self, points: Pixels) -> Mask:
-        """Which of (N, 2) points, in the window's coordinates, lie on the mask and off the window's border."""
+        """Marks the (N, 2) points, in the region's coordinates, that lie on the mask and off the region's border."""
         x, y = np.rint(points).astype(int).T
         height, width = self.mask.shape
         inside = (x > 0) & (y > 0) & (x < width - 1) & (y < height - 1)
         return np.asarray(inside & self.mask[np.where(inside, y, 0), np.where(inside, x, 0)])
 
     def lines(self, found: Crossings, shift: Floats, valid: Mask, contrast: Floats, reach: float) -> LineGroup:
-        """The valid crossings, moved by `shift` px along their normals, as curves in the full image.
+        """Returns the valid crossings, moved by `shift` px along their normals, as curves in the full image.
 
         Curves of low `contrast` are left out.
         """
@@ -160,29 +160,29 @@ class _ScreenRegion:
 
 
 def _edge_reach(found: Crossings, contrast: float) -> float:
-    """How far from an edge, in px, the stripes reach their full level."""
+    """Returns how far from an edge, in px, the stripes reach their full level."""
     steepness = np.percentile(found.steepness[found.valid], SHARP_PERCENTILE)
     return float(np.clip(contrast / steepness, MIN_REACH, MAX_REACH))
 
 
 def _is_strong(contrast: Floats, top: float) -> Mask:
-    """Which edge points stand out from noise and reflections, on a screen whose best contrast is `top`."""
+    """Marks which edge points stand out from noise and reflections, on a screen whose best contrast is `top`."""
     return contrast > max(SIDE_SHARE * top, MIN_CONTRAST / 2)
 
 
 def _is_balanced(lopsided: Floats, points: Pixels, valid: Mask) -> Mask:
-    """Which edge points have the same contrast on both sides, apart from what exposure explains."""
+    """Marks which edge points have the same contrast on both sides, apart from what exposure explains."""
     excess = np.abs(lopsided - _exposure_part(lopsided, points, valid))
     return np.asarray(excess <= max(MAX_LOPSIDED, LOPSIDED_MEDIANS * float(np.median(excess[valid]))))
 
 
 def _difference_at_edge(level: Floats, first: _Sides, second: _Sides) -> Floats:
-    """Pattern minus inverse on the true edge, in grey levels: not zero if exposure or flicker made one brighter."""
+    """Returns pattern minus inverse on the true edge, in grey levels. Exposure or flicker makes it not zero."""
     return np.asarray(level * (first.white - first.dark - second.white + second.dark) + first.dark - second.dark)
 
 
 def _exposure_part(values: Floats, points: Pixels, valid: Mask) -> Floats:
-    """The part of noisy values that exposure explains: the same everywhere, or under flicker the same along a row."""
+    """Returns the part of (N,) noisy values that exposure explains: one figure, or under flicker one for each row."""
     row = np.rint(points[:, 1]).astype(int)
     sums = np.column_stack([np.bincount(row, np.where(valid, values, 0)), np.bincount(row, valid)])
     total, count = cv2.GaussianBlur(sums, (1, 0), 0, sigmaY=BAND_ROWS).T
@@ -192,20 +192,20 @@ def _exposure_part(values: Floats, points: Pixels, valid: Mask) -> Floats:
 
 
 def _is_overexposed(level: Floats, first: _Sides, second: _Sides, valid: Mask) -> bool:
-    """Whether the two frames cross at the clipped white of either."""
+    """Tells whether the two frames cross at the clipped white of either."""
     saturated = max(np.median(first.white[valid]), np.median(second.white[valid])) > SATURATED
     return bool(saturated and np.median(level[valid]) > CLIPPED_LEVEL)
 
 
 def _half_stripe_width(small: GreyImage, lit: Mask) -> float:
-    """Of the widest white stripe, in small px."""
+    """Returns half the width of the widest white stripe, in small px."""
     white = (lit & (small > small[lit].mean())).astype(np.uint8)
     half_width = float(cv2.distanceTransform(white, cv2.DIST_L2, 3).max())
     return min(max(half_width, MIN_HALF_STRIPE), MAX_HALF_STRIPE * min(lit.shape))
 
 
 def _mean_over_stripes(small: GreyImage, screen: GreyImage, half_stripe: float) -> GreyImage:
-    """The mean grey level of the few stripes around each pixel. Only pixels where `screen` is 1 count."""
+    """Returns the mean grey level of the few stripes around each pixel. Only pixels where `screen` is 1 count."""
     side = 2 * round(3 * half_stripe) + 1
     box, weight = (side, side), screen.astype(np.float32)
     sums, weights = (cv2.blur(cv2.blur(image, box), box) for image in (small * weight, weight))
@@ -213,7 +213,7 @@ def _mean_over_stripes(small: GreyImage, screen: GreyImage, half_stripe: float) 
 
 
 def _closed(mask: Mask, radius: float) -> GreyImage:
-    """Morphological closing by a disc, as 0 and 1, in time that does not depend on its radius."""
+    """Closes a mask by a disc, into 0 and 1, in a time that does not depend on the radius."""
     pad = int(radius) + 2
     padded = np.pad(mask, pad, mode="reflect")
     grown = cv2.distanceTransform((~padded).astype(np.uint8), cv2.DIST_L2, 5) <= radius

@@ -1,4 +1,4 @@
-"""How far the edges in two small images are apart, whatever their exposure."""
+"""Measures how far the edges in two small images are apart, whatever their exposure."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ BAND_SAMPLING = 8  # small px between the columns from which a row's flicker is 
 
 @dataclass(frozen=True, eq=False)
 class Landmarks:
-    """The edges of a small image, in a form that exposure does not change."""
+    """Holds the edges of a small image, in a form that exposure does not change."""
 
     detail: GreyImage  # local contrast: the logarithm of brightness, less its local mean
     steepness: GreyImage  # the length of its gradient
@@ -29,7 +29,7 @@ class Landmarks:
 
     @classmethod
     def of(cls, image: GreyImage) -> Landmarks:
-        """`image` is float32, 0 to 255."""
+        """Finds the landmarks of a float32 image whose values run from 0 to 255."""
         offset = np.float32(DARK_SHARE * image.mean() + DARK_LEVEL)
         logarithm = np.log(cv2.GaussianBlur(image, (0, 0), 1.0) + offset)
         detail = logarithm - cv2.blur(logarithm, (DETAIL_SIDE, DETAIL_SIDE))
@@ -39,7 +39,7 @@ class Landmarks:
         return cls(detail, steepness, float(threshold))
 
     def shift_to(self, other: Landmarks, where: Mask | bool = True) -> float:
-        """How far the landmarks within `where` moved, in small px.
+        """Returns how far the landmarks within `where` moved, in small px.
 
         Any larger move gives 0.5 or more; images with no landmarks give 0.
         """

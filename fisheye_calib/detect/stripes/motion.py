@@ -1,4 +1,4 @@
-"""How far the stripes moved between a pattern and its inverse, from where each frame alone has its edges.
+"""Measures how far the stripes moved between a pattern and its inverse, from each frame's own edges.
 
 Gamma, bloom and clipping widen the white stripes, which parts the two frames' edges by the same gap on both sides of a
 stripe. A motion opens the gap on one side and closes it on the other. Only that second part is measured.
@@ -21,7 +21,7 @@ MIN_EVIDENCE = 0.1  # RMS of a motion's effect that no bloom can mimic, per px; 
 
 
 def motion_between(pattern: GreyImage, inverse: GreyImage, points: Pixels, normals: PlanePoints, reach: float) -> float:
-    """Px RMS across the stripes.
+    """Returns the RMS motion across the stripes between a pattern and its inverse, in px.
 
     The (N, 2) `points` lie within `reach` px of both frames' edges. The `normals` point to the pattern's white.
     """
@@ -41,7 +41,7 @@ def motion_between(pattern: GreyImage, inverse: GreyImage, points: Pixels, norma
 
 
 def white_extent(image: GreyImage, points: Pixels, to_white: PlanePoints, reach: float) -> Floats:
-    """(N,) px by which the white stripe extends past each point, whatever the levels of its white and its black."""
+    """Returns the (N,) px by which the white stripe extends past each point, whatever its grey levels."""
     offsets = np.linspace(-reach, reach, PROFILE_SAMPLES)
     profiles = sample(image, (points + offsets[:, None, None] * to_white).reshape(-1, 2)).reshape(len(offsets), -1)
     rise = (profiles - profiles[0]) / np.maximum(profiles[-1] - profiles[0], MIN_STEP)
@@ -50,6 +50,6 @@ def white_extent(image: GreyImage, points: Pixels, to_white: PlanePoints, reach:
 
 
 def _basis(columns: Matrices) -> Matrices:
-    """(N, K) orthonormal columns that span what the given ones clearly tell apart."""
+    """Returns the (N, K) orthonormal columns that span what the given ones clearly tell apart."""
     vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return np.asarray(vectors[:, sizes > MIN_EVIDENCE * np.sqrt(len(columns))])

@@ -1,4 +1,4 @@
-"""Where the screen's border lies in each frame of a round, which tells how the screen moved between directions.
+"""Locates the screen's border in each frame of a round, which tells how the screen moved between directions.
 
 The border shows wherever a white stripe ends on it, so each of its points is seen in one frame of each direction.
 """
@@ -27,7 +27,7 @@ PROBES = np.array([[1, -1], [1, 0], [1, 1], [1.5, 0]])  # in reaches: inwards, a
 
 
 def trace_outline(pairs: Sequence[tuple[Shot, Shot]], reach: float) -> Outline:
-    """From each direction's pattern and inverse. An edge attains its full level within `reach` px."""
+    """Locates the screen's border in each pattern and inverse. An edge attains its full level within `reach` px."""
     points, inwards = _border([shot for pair in pairs for shot in pair], margin=2 * reach)
     shifts = np.full((len(points), len(pairs), 2), np.nan)
     for index, pair in enumerate(pairs):
@@ -41,7 +41,7 @@ def trace_outline(pairs: Sequence[tuple[Shot, Shot]], reach: float) -> Outline:
 
 
 def _border(shots: Sequence[Shot], margin: float) -> tuple[Pixels, PlanePoints]:
-    """(M, 2) points around all that changed, `margin` px or more inside the image, and their unit normals inwards."""
+    """Returns (M, 2) points around all that changed, `margin` px or more inside the image, and inward normals."""
     swing = cv2.GaussianBlur(np.ptp([shot.small for shot in shots], axis=0), (0, 0), 1.0)
     found = zero_crossings(swing - BORDER_LEVEL * top_level(swing), np.ones(swing.shape, bool), MIN_BORDER_POINTS)
     points = (found.points + 0.5) * shrink_factor(shots[0].image) - 0.5
@@ -52,11 +52,11 @@ def _border(shots: Sequence[Shot], margin: float) -> tuple[Pixels, PlanePoints]:
 
 
 def _probe(image: GreyImage, points: Pixels, inwards: PlanePoints) -> Floats:
-    """(probes, M) values just inside the border, with `inwards` as the (M, 2) unit of PROBES."""
+    """Returns the (probes, M) values just inside the border, with `inwards` as the (M, 2) unit of PROBES."""
     along = inwards[:, ::-1] * (1, -1)
     return np.array([sample(image, points + depth * inwards + side * along) for depth, side in PROBES])
 
 
 def _is_evenly_white(contrast: Floats) -> Mask:
-    """(M,) from (probes, M) grey levels by which a frame is brighter than its partner."""
+    """Marks the (M,) points that are evenly white, from the (probes, M) grey levels of a frame less its partner."""
     return np.asarray(contrast.min(axis=0) > np.maximum(EVEN_WHITE * contrast.max(axis=0), MIN_CONTRAST))

@@ -1,4 +1,4 @@
-"""The directions of one round -> an observation."""
+"""Turns the directions of one round into an observation."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def observe_round(
 
 
 def _sway(directions: Sequence[Direction], traced: dict[Direction, Traced], at_rest_px: float) -> Sway | None:
-    """None for a screen at rest, and for a round that lacks an inverse."""
+    """Measures how the screen moved. It gives None for a screen at rest, and for a round that lacks an inverse."""
     pairs = [(d.pattern, d.inverse) for d in directions if d.inverse is not None]
     motion = rms(np.array([each.motion for each in traced.values()]))
     if len(pairs) < len(directions) or motion <= at_rest_px:
@@ -54,7 +54,7 @@ def _sway(directions: Sequence[Direction], traced: dict[Direction, Traced], at_r
 
 
 def _moved(directions: Sequence[Direction]) -> bool:
-    """A passer-by may spoil one comparison; a move parts all directions before it from all those after it."""
+    """Tells whether all directions before some time differ from all after it. A passer-by spoils fewer pairs."""
     return any(
         all(not same_room(a, b) for a in reversed(directions[:cut]) for b in directions[cut:])
         for cut in range(1, len(directions))
@@ -62,7 +62,7 @@ def _moved(directions: Sequence[Direction]) -> bool:
 
 
 def _trace(directions: Sequence[Direction]) -> dict[Direction, Traced]:
-    """The edges of each direction, by the best method that its frames allow; empty if nothing changed."""
+    """Returns the edges of each direction, by the best method that its frames allow; empty if nothing changed."""
     if all(d.inverse is not None for d in directions):
         return {d: edges_with_inverse(d) for d in directions}
     patterns = [d.pattern.small for d in directions]

@@ -29,12 +29,12 @@ PIXELS_PER_SPECK = 500  # one pixel in so many may be a glint or a hot pixel
 
 
 def shrink_factor(image: GreyImage) -> int:
-    """Full px per small px, along each side."""
+    """Returns how many full px one px of the small copy spans along each side."""
     return min(MAX_SHRINK, math.ceil(max(image.shape[:2]) / SMALL_SIDE))
 
 
 def gradient(image: GreyImage) -> Floats:
-    """(2, H, W) float32: along x and along y, in grey levels per px."""
+    """Returns the (2, H, W) float32 derivatives along x and along y, in grey levels per px."""
     result = np.empty((2, *image.shape), np.float32)
     cv2.Sobel(image, cv2.CV_32F, 1, 0, dst=result[0], scale=1 / 8)
     cv2.Sobel(image, cv2.CV_32F, 0, 1, dst=result[1], scale=1 / 8)
@@ -42,19 +42,19 @@ def gradient(image: GreyImage) -> Floats:
 
 
 def inner(a: Floats, b: Floats) -> Floats:
-    """The inner product of two (2, ...) gradients at each pixel."""
+    """Returns the inner product of two (2, ...) gradients at each pixel."""
     return np.asarray(a[0] * b[0] + a[1] * b[1])
 
 
 def top_level(values: GreyImage) -> float:
-    """Nearly the maximum, ignoring specks."""
+    """Returns nearly the maximum of an image, ignoring specks."""
     sample = values[::3, ::3].ravel()
     return float(np.sort(sample)[-1 - len(sample) // PIXELS_PER_SPECK])  # np.partition is slow on many equal values
 
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """One frame, or the mean of several steady ones."""
+    """Holds one frame, or the mean of several steady ones."""
 
     image: GreyImage  # (H, W) grey, of 8 or 16 bits
     white: float = 255.0  # full scale of `image`
@@ -62,28 +62,28 @@ class Shot:
 
     @cached_property
     def small(self) -> GreyImage:
-        """The image shrunk by `shrink_factor`: float32, 0 to 255."""
+        """Returns the image shrunk by `shrink_factor`: float32, 0 to 255."""
         if self.image.dtype == np.float32:  # a shot that was kept only as its small copy
             return self.image
         return shrink(self.image, shrink_factor(self.image)).astype(np.float32) * np.float32(255 / self.white)
 
     @cached_property
     def gradient(self) -> Floats:
-        """(2, h, w), of the small copy."""
+        """Returns the (2, h, w) gradient of the small copy."""
         return gradient(self.small)
 
     @cached_property
     def energy(self) -> float:
-        """The sum of the squared gradient, which stripes raise."""
+        """Returns the sum of the squared gradient, which stripes raise."""
         return float(inner(self.gradient, self.gradient).sum())
 
     def crop(self, window: tuple[slice, slice]) -> GreyImage:
-        """Part of the full image as float32, 0 to 255."""
+        """Returns part of the full image as float32, 0 to 255."""
         return np.multiply(self.image[window], np.float32(255 / self.white), dtype=np.float32)
 
 
 def is_steady(a: Shot, b: Shot) -> bool:
-    """Whether two frames show the same thing, with neither torn."""
+    """Tells whether two frames show the same thing, with neither torn."""
     gain = np.float32(np.clip(a.small.mean() / max(float(b.small.mean()), 1e-3), *STEADY_GAINS))
     change = a.gradient - gain * b.gradient
     squared = inner(change, change)
@@ -91,25 +91,25 @@ def is_steady(a: Shot, b: Shot) -> bool:
 
 
 def changed_edges(change: Floats) -> Mask:
-    """Where a (2, H, W) difference of gradients is strong."""
+    """Marks where a (2, H, W) difference of gradients is strong."""
     squared = inner(change, change)
     return squared > max(_noise_floor(squared), STRONG_SHARE**2 * top_level(squared))
 
 
 def quiet_level(values: GreyImage) -> float:
-    """The lower quartile in the middle of the image, where no lens is black: noise, for a field of gradients."""
+    """Returns the lower quartile of the image's middle, where no lens is black. Of gradients, that is the noise."""
     height, width = values.shape
     sample = values[height // 4 : -height // 4 : 3, width // 4 : -width // 4 : 3].ravel()
     return float(np.sort(sample)[len(sample) // 4])
 
 
 def _noise_floor(squared: GreyImage) -> float:
-    """The squared gradient that noise alone stays below, from an image of squared gradients."""
+    """Returns the squared gradient that noise alone stays below, from an image of squared gradients."""
     return float(np.clip(NOISE_QUARTILES**2 * quiet_level(squared), MIN_GRADIENT**2, MAX_NOISE_GRADIENT**2))
 
 
 def is_inverse(a: Shot, b: Shot) -> bool:
-    """Whether the edges that changed between two shots stayed in place and swapped sides."""
+    """Tells whether the edges that changed between two shots stayed in place and swapped sides."""
     change = a.gradient - b.gradient
     edges = np.flatnonzero(changed_edges(change))
     if len(edges) < MIN_EDGE_PIXELS:

@@ -1,4 +1,4 @@
-"""The stills of one position -> its directions. The pictures alone tell which cycle was used."""
+"""Sorts the stills of one position into directions. The pictures alone tell which cycle was used."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ BLACK_ENERGY = 0.25  # of a pattern's gradient energy on the screen
 
 
 def observe_stills(name: str, frames: Sequence[GreyImage]) -> Observation:
-    """`frames` are grey, in the order taken. Raises DetectionError if they are not one good round."""
+    """Observes one position from grey frames in the order taken. Raises DetectionError unless they are a good round."""
     if len(frames) < 2:
         raise DetectionError(Problem.INCOMPLETE)
     white = max(map(white_level, frames))
@@ -28,7 +28,7 @@ def observe_stills(name: str, frames: Sequence[GreyImage]) -> Observation:
 
 
 def _directions(shots: Sequence[Shot]) -> list[Direction]:
-    """Each pattern, with its inverse if that comes next, and with the latest black frame or else the first."""
+    """Returns each pattern, with its inverse if that comes next, and with the latest black frame or else the first."""
     dark = _black_frames(shots)
     black = next((shot for shot, is_black in zip(shots, dark, strict=True) if is_black), None)
     directions, i = [], 0
@@ -45,7 +45,7 @@ def _directions(shots: Sequence[Shot]) -> list[Direction]:
 
 
 def _black_frames(shots: Sequence[Shot]) -> Mask:
-    """For each shot, whether it has next to no edges where the screen is."""
+    """Marks the shots that have next to no edges where the screen is."""
     screen = np.flatnonzero(lit_area(np.ptp([shot.small for shot in shots], axis=0)))
     gradients = (shot.gradient.reshape(2, -1)[:, screen] for shot in shots)
     energy = np.array([inner(gradient, gradient).sum() for gradient in gradients])

@@ -1,7 +1,7 @@
-"""A free-running camera -> positions, with no clock shared with the screen.
+"""Finds rounds in the frames of a free-running camera, which shares no clock with the screen.
 
 Frames are grouped into steady shots. Neighbouring shots are paired by what they show, never by counting, so a lost
-or torn frame cannot pair a pattern with the wrong partner. Four directions seen in one place make a round.
+or torn frame cannot pair a pattern with the wrong partner. Four directions seen in one pose make a round.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ Round = list[Direction]
 
 
 class StreamReader:
-    """Feed it grey frames; now and then it returns a round, for `observe_round`."""
+    """Takes grey frames, and now and then returns a round for `observe_round`."""
 
     def __init__(self) -> None:
         self._white = 0
@@ -65,7 +65,7 @@ class StreamReader:
         return None if finished is None else self._take(finished.mean())
 
     def flush(self) -> Round | None:
-        """The round that the last frames complete, for a stream that has ended or paused."""
+        """Returns the round that the last frames complete, for a stream that has ended or paused."""
         finished, self._run = self._run, None
         found = None if finished is None else self._take(finished.mean())
         last = self._pair
@@ -83,7 +83,7 @@ class StreamReader:
         self._start_round()
 
     def problem(self, frames: int) -> Problem:
-        """Why no stripes were found in the last so many frames."""
+        """Returns why no stripes were found in the last so many frames."""
         shots = [shot for end, shot in self._witnesses if end > self._frames - frames]
         if self._run is not None:
             shots.append(Shot(self._run.first.small))
@@ -130,7 +130,7 @@ class StreamReader:
         return None
 
     def _follow_black_cycle(self, shot: Shot) -> Direction | None:
-        """The paper's cycle: a pattern counts when black comes both before and after it."""
+        """Follows the paper's cycle, in which a pattern counts when black comes both before and after it."""
         lone = self._lone
         if lone is not None and lone.black is not None and _adds_stripes(shot, lone.pattern):
             if _adds_stripes(lone.black, shot):  # torn on the way to black
@@ -149,7 +149,7 @@ class StreamReader:
         self.frames_since_stripes = 0
         self.directions_since_round += 1
         here, elsewhere = _split_by_pose(self._pool, new)
-        # Directions from other places stay in the pool a while, since `new` may be the one that is spoilt.
+        # Directions from other poses stay in the pool a while, since `new` may be the one that is spoilt.
         self._pool = [*elsewhere, *here][-POOL:]
         if not self._history or not same_direction(self._history[-1], new):
             self._history.append(new)
@@ -163,7 +163,7 @@ class StreamReader:
 
 
 class _Run:
-    """Consecutive frames that show the same thing."""
+    """Holds consecutive frames that show the same thing."""
 
     def __init__(self, first: Shot) -> None:
         self.first = first
@@ -184,7 +184,10 @@ class _Run:
         self._latest = frame
 
     def mean(self) -> Shot:
-        """The run as one shot, of 16 bits if it has several frames. Call it once: it scales the sum in place."""
+        """Returns the run as one shot, of 16 bits if it has several frames.
+
+        Call it once: it scales the sum in place.
+        """
         if self._latest is None:
             return self.first
         if self._sum is None:
@@ -196,7 +199,7 @@ class _Run:
 
 
 def _split_by_pose(pool: list[Direction], new: Direction) -> tuple[Round, list[Direction]]:
-    """One of each direction seen in the same place as `new`, with its own last; and those seen elsewhere."""
+    """Returns one of each direction that was seen in the pose of `new`, with its own last; and those of other poses."""
     here: Round = [new]
     elsewhere: list[Direction] = []
     for old in reversed(pool):
@@ -212,7 +215,7 @@ def _split_by_pose(pool: list[Direction], new: Direction) -> tuple[Round, list[D
 
 
 def _came_round(history: list[Direction]) -> bool:
-    """Whether the stripes are back exactly where they were a round ago, which proves that nothing moved.
+    """Tells whether the stripes are back exactly where they were a round ago, which proves that nothing moved.
 
     It takes longer than comparing landmarks, but works where they mislead: under glare, or with no room in view.
     """
@@ -224,7 +227,7 @@ def _came_round(history: list[Direction]) -> bool:
 
 
 def _adds_stripes(dark: Shot, bright: Shot) -> bool:
-    """Whether `bright` is `dark` with white stripes added and none taken away."""
+    """Tells whether `bright` is `dark` with white stripes added and none taken away."""
     if bright.energy < STRIPE_ENERGY_GAIN * dark.energy:
         return False
     if changed_edges(bright.gradient - dark.gradient).sum() < MIN_EDGE_PIXELS:

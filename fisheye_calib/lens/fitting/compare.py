@@ -1,4 +1,4 @@
-"""How far two lenses differ, in pixels."""
+"""Measures how far two lenses differ, in pixels."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ..base import Lens
 
 
 def pixels_per_ray(ray_by_pixel: Jacobians) -> Jacobians:
-    """(N, 3, 2) derivatives of rays by pixels -> (N, 2, 3): how a small change of each ray moves its pixel."""
+    """Inverts (N, 3, 2) derivatives of rays by pixels, into the (N, 2, 3) derivatives of pixels by rays."""
     transposed = ray_by_pixel.transpose(0, 2, 1)
     a, b, _, d = (transposed @ ray_by_pixel).reshape(-1, 4).T
     inverse = np.stack([d, -b, -b, a], axis=1).reshape(-1, 2, 2) / (a * d - b * b)[:, None, None]
@@ -18,9 +18,10 @@ def pixels_per_ray(ray_by_pixel: Jacobians) -> Jacobians:
 
 
 def lens_error(lens: Lens, reference: Lens, pixels: Pixels) -> Floats:
-    """The distance between two lenses at (N, 2) pixels, after the best rigid rotation. NaN where either has no ray.
+    """Returns the distance between two lenses at (N, 2) pixels, after the best rigid rotation.
 
-    The rotation is taken out because no calibration from images alone can tell how the camera is turned.
+    NaN where either has no ray. The rotation is taken out because no calibration from images alone can tell how the
+    camera is turned.
     """
     rays, ray_by_pixel = lens.rays_and_jacobians(pixels)
     other = reference.unproject(pixels)

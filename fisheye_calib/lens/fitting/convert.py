@@ -1,4 +1,9 @@
-"""Fits of other tools' models to any lens, in the same optical frame."""
+"""Fits other tools' models to any lens, in the same optical frame, for the least worst error in pixels.
+
+Lawson's algorithm approaches that minimax fit: it repeats a weighted least-squares fit, and multiplies each sample's
+weight by its error. Models that are linear in their terms are solved directly. The others take one Levenberg-Marquardt
+step for each reweighting, which is quicker than a run of SciPy's `least_squares`, and spares `export` its import.
+"""
 
 from __future__ import annotations
 
@@ -54,14 +59,17 @@ Build = Callable[[Floats], Lens]
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Rays and their pixels, over the part of the image where a fit should hold."""
+    """Holds rays and their pixels, over the part of the image where a fit should hold."""
 
     rays: Rays  # (N, 3)
     pixels: Pixels  # (N, 2)
 
     @classmethod
     def of(cls, lens: Lens) -> Samples:
-        """A polar grid of rays, less those outside the image or near a fold. Raises InputError if few are left."""
+        """Returns a polar grid of rays, less those outside the image or near a fold.
+
+        Raises InputError if few are left.
+        """
         top = DEFAULT_ANGLE_DEG if lens.covered_angle_deg is None else lens.covered_angle_deg + MARGIN_DEG
         angles = np.radians(np.linspace(FIRST_ANGLE_DEG, top, SAMPLE_ANGLES))
         theta, azimuth = np.meshgrid(angles, np.arange(SAMPLE_AZIMUTHS) * 2 * np.pi / SAMPLE_AZIMUTHS)
@@ -75,16 +83,19 @@ class Samples:
 
     @property
     def angle_deg(self) -> float:
-        """How far off the axis the samples reach."""
+        """Returns how far off the axis the samples reach."""
         return float(np.degrees(incidence(self.rays).max()))
 
     def worst_error(self, lens: Lens) -> float:
-        """In px, of this lens's projections of the rays; infinite if it has no pixel for one."""
+        """Returns the largest distance in px from a sample to this lens's projection of it; infinite if it has none."""
         return float(np.nan_to_num(length(lens.project(self.rays) - self.pixels), nan=np.inf).max())
 
 
 def fit_kannala_brandt(lens: Lens, samples: Samples) -> KannalaBrandtLens:
-    """The model with four coefficients whose worst error at the samples is least. `lens` gives the image size."""
+    """Returns the model with four coefficients whose worst error at the samples is least.
+
+    `lens` gives the image size.
+    """
     theta, direction = incidence(samples.rays), polar(samples.rays[:, :2])[1]
     powers = theta[:, None] ** np.arange(1, 10, 2)  # theta, theta^3, ... theta^9
     aspect = 1.0
@@ -101,7 +112,7 @@ def fit_kannala_brandt(lens: Lens, samples: Samples) -> KannalaBrandtLens:
 
 
 def fit_ocam(lens: Lens, samples: Samples) -> tuple[OcamLens, float]:
-    """The lens, whose only affine term is the aspect, and the radius in px that the samples reach in it."""
+    """Returns the lens, whose only affine term is the aspect, and the radius in px that the samples reach in it."""
     rough = fit_kannala_brandt(lens, samples)
     aspect = rough.focal[1] / rough.focal[0]
     radius = length((samples.pixels - rough.centre) / (1, aspect))
@@ -110,7 +121,7 @@ def fit_ocam(lens: Lens, samples: Samples) -> tuple[OcamLens, float]:
 
 
 def _kannala_brandt_design(direction: PlanePoints, powers: Floats, aspect: float, pixels: Pixels) -> Jacobians:
-    """(N, 2, 8) derivatives of the pixels by cx, cy, fx, fx k1 ... fx k4 and the aspect.
+    """Returns the (N, 2, 8) derivatives of the pixels by cx, cy, fx, fx k1 ... fx k4 and the aspect.
 
     The model is linear in all but the aspect, whose column is taken at the least-squares fit of the others.
     """
@@ -123,7 +134,10 @@ def _kannala_brandt_design(direction: PlanePoints, powers: Floats, aspect: float
 
 
 def _fit_ocam_direct(start: OcamLens, samples: Samples, radius: Floats) -> OcamLens:
-    """`start` with the polynomial of lowest degree that fits about as well as any. `radius` is each sample's, in px."""
+    """Returns `start` with the polynomial of lowest degree that fits about as well as any.
+
+    `radius` is each sample's, in px.
+    """
     theta, top = incidence(samples.rays), radius.max()
     weight = np.sin(theta) ** 2 / radius  # turns an error of the polynomial into one of the angle
     fits = []
@@ -141,7 +155,7 @@ def _fit_ocam_direct(start: OcamLens, samples: Samples, radius: Floats) -> OcamL
 
 
 def fit_ocam_inverse(lens: OcamLens, top_radius: float) -> tuple[float, ...]:
-    """What the toolbox projects with: the radius in px, out to `top_radius`, in ascending powers of theta - pi/2."""
+    """Fits the toolbox's inverse: the radius in px, out to `top_radius`, in ascending powers of theta - pi/2."""
     radii = np.linspace(0, top_radius, OCAM_INVERSE_SAMPLES)
     elevation = lens.angle(radii) - np.pi / 2
     for degree in OCAM_INVERSE_DEGREES:
@@ -152,7 +166,7 @@ def fit_ocam_inverse(lens: OcamLens, top_radius: float) -> tuple[float, ...]:
 
 
 def _linear_minimax(design: Jacobians, goal: Pixels) -> Floats:
-    """The x with the smallest worst |design x - goal|, for (N, 2, P) and (N, 2). Lawson's reweighting.
+    """Returns the x with the smallest worst |design x - goal|, for (N, 2, P) and (N, 2). Lawson's reweighting.
 
     It works in an orthonormal basis of the columns, where the normal equations are well conditioned. They are many
     times quicker than a factorization in each round.
@@ -171,7 +185,7 @@ def _linear_minimax(design: Jacobians, goal: Pixels) -> Floats:
 
 
 def fit_model(lens: Lens, samples: Samples, model: str, free: Sequence[str]) -> Lens:
-    """The lens of one of MODELS, with only the `free` terms, whose worst error at the samples is about the least."""
+    """Fits the `free` terms of one of MODELS, so that the worst error at the samples is about the least."""
     _, rough = terms_of(fit_kannala_brandt(lens, samples))
     if model != "thin_prism":  # the only one in which k1 to k4 mean the same
         rough = {name: rough[name] for name in ("fx", "fy", "cx", "cy")}
@@ -188,7 +202,7 @@ def fit_model(lens: Lens, samples: Samples, model: str, free: Sequence[str]) -> 
 
 
 def fit_ocam_affine(start: OcamLens, samples: Samples) -> OcamLens:
-    """`start`, with its centre, its polynomial and all three affine terms fitted together."""
+    """Returns `start`, with its centre, its polynomial and all three affine terms fitted together."""
     if samples.worst_error(start) < CLOSE_ENOUGH_PX:
         return start
     powers = np.r_[0, 2 : len(start.coefficients)]  # the toolbox keeps the linear term at zero
@@ -205,11 +219,11 @@ def fit_ocam_affine(start: OcamLens, samples: Samples) -> OcamLens:
 
 
 def _minimax(build: Build, values: Floats, samples: Samples) -> Lens:
-    """Least squares from `values`, and then Lawson's reweighting towards the least worst error."""
+    """Fits by least squares from `values`, and then reweights by Lawson's rule towards the least worst error."""
     few = Samples(samples.rays[::SAMPLE_STEP], samples.pixels[::SAMPLE_STEP])
 
     def errors_at(trial: Floats) -> Pixels:
-        """(N, 2), with NaN for terms that make no lens."""
+        """Returns the (N, 2) errors in px, which are NaN for terms that make no lens."""
         try:
             return build(trial).project(few.rays) - few.pixels
         except InputError:
@@ -235,7 +249,7 @@ def _minimax(build: Build, values: Floats, samples: Samples) -> Lens:
 
 
 def _step(errors_at: Callable[[Floats], Pixels], values: Floats, weights: Floats) -> Floats:
-    """Values with a lower weighted sum of squares, or `values` itself if no damping finds any."""
+    """Returns values with a lower weighted sum of squares, or `values` itself if no damping finds any."""
     root = np.sqrt(weights)[:, None]
     residuals = (errors_at(values) * root).ravel()
     nudges = np.diag(DIFFERENCE_STEP * (1 + np.abs(values)))

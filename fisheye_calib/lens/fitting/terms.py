@@ -1,4 +1,4 @@
-"""Other tools' models, as named terms: fx, cx, k1, xi and so on. Terms -> a lens, and back."""
+"""Builds a lens from the named terms of another tool's model (fx, cx, k1, xi and so on), and reads them back."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ RADIUS_POWERS = tuple(f"a{power}" for power in range(11))
 
 @dataclass(frozen=True)
 class ForeignModel:
-    """Which terms make a lens, and how."""
+    """Says which terms another tool's model takes, and how they make a lens."""
 
     build: Callable[[Size, Terms], Lens]
     needs: tuple[str, ...]
@@ -36,7 +36,7 @@ class ForeignModel:
 
 
 def make_lens(model: str, size: Size, terms: Terms) -> Lens:
-    """`model` is a key of MODELS. Raises InputError for a term that is missing, or is not 0 and would go unused."""
+    """Builds a lens of one of MODELS. Raises InputError for a term that is missing, or is not 0 and would go unused."""
     needs, may_have = MODELS[model].needs, MODELS[model].may_have
     if unused := [name for name, value in terms.items() if value and name not in needs + may_have]:
         raise InputError(
@@ -53,7 +53,7 @@ def make_lens(model: str, size: Size, terms: Terms) -> Lens:
 
 
 def terms_of(lens: Lens) -> tuple[str, dict[str, float]]:
-    """The model and the terms from which `make_lens` makes this lens, for those that have fx, fy, cx and cy."""
+    """Returns the model and the terms from which `make_lens` makes this lens, for those that have fx, fy, cx and cy."""
     if isinstance(lens, KannalaBrandtLens):
         model, terms = "fisheye", dict(zip(FISHEYE_D, lens.coefficients, strict=True), skew=lens.skew)
     elif isinstance(lens, UnifiedLens):
@@ -78,12 +78,12 @@ def _quoted(names: list[str]) -> str:
 
 
 def _pair(terms: Terms, first: str, second: str) -> tuple[float, float]:
-    """A term that is absent is 0."""
+    """Returns two terms, with 0 for one that is absent."""
     return terms.get(first, 0.0), terms.get(second, 0.0)
 
 
 def _series(terms: Terms, names: tuple[str, ...]) -> tuple[float, ...]:
-    """A polynomial's coefficients, up to the last that is not 0."""
+    """Returns a polynomial's coefficients, up to the last that is not 0."""
     values = [terms.get(name, 0.0) for name in names]
     while values and not values[-1]:
         values.pop()
@@ -116,7 +116,7 @@ def _unified(size: Size, terms: Terms) -> Lens:
 
 
 def _stereographic(size: Size, terms: Terms) -> Lens:
-    """2 f tan(theta / 2) is the unified model with xi = 1, at twice the focal length."""
+    """Builds 2 f tan(theta / 2), which is the unified model with xi = 1 at twice the focal length."""
     return _unified(size, {**terms, "fx": 2 * terms["fx"], "fy": 2 * terms["fy"], "xi": 1.0})
 
 
@@ -134,12 +134,12 @@ def _double_sphere(size: Size, terms: Terms) -> Lens:
 
 
 def _eucm(size: Size, terms: Terms) -> Lens:
-    """With no beta, it is Basalt's ucm."""
+    """Builds the extended unified model. With no beta, that is Basalt's ucm."""
     return ExtendedUnifiedLens(**_camera_matrix(size, terms), alpha=terms["alpha"], beta=terms.get("beta") or 1.0)
 
 
 def _radial_poly(size: Size, terms: Terms) -> Lens:
-    """The centre is measured from the middle of the image."""
+    """Builds WoodScape's model, whose centre is measured from the middle of the image."""
     if min(terms["k1"], terms["aspect_ratio"]) <= 0:
         raise InputError("'k1' and 'aspect_ratio' must be positive. Restore the file.")
     return AnglePolynomialLens(
@@ -151,7 +151,7 @@ def _radial_poly(size: Size, terms: Terms) -> Lens:
 
 
 def _polyfisheye(size: Size, terms: Terms) -> Lens:
-    """VINS-Fisheye's: theta + k2 theta^2 + ... + k7 theta^7, and then K."""
+    """Builds VINS-Fisheye's model: theta + k2 theta^2 + ... + k7 theta^7, and then K."""
     fx = terms["fx"]
     return AnglePolynomialLens(
         image_size=size,
@@ -163,9 +163,10 @@ def _polyfisheye(size: Size, terms: Terms) -> Lens:
 
 
 def _scaramuzza(size: Size, terms: Terms) -> Lens:
-    """The toolbox's ports put x first: (u - cx, v - cy) = [[c, d], [e, 1]] (x, y). Their z points either way.
+    """Builds Scaramuzza's model from the terms of one of the toolbox's ports.
 
-    OcamLens has its 1 in the other corner, so the radius is rescaled by c.
+    The toolbox's ports put x first: (u - cx, v - cy) = [[c, d], [e, 1]] (x, y). Their z points either way. OcamLens has
+    its 1 in the other corner, so the radius is rescaled by c.
     """
     c, d, e = terms["c"], terms["d"], terms["e"]
     if c <= 0 or not terms["a0"]:

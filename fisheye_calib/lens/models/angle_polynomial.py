@@ -18,7 +18,7 @@ from .radial import first_root, incidence, invert, polar, rays_from
 
 @dataclass(frozen=True, kw_only=True)
 class AnglePolynomialLens(Lens):
-    """It holds until the polynomial stops rising, or to 180 degrees."""
+    """The radius is a polynomial in the incidence angle. It holds until that stops rising, or to 180 degrees."""
 
     centre: tuple[float, float]  # cx, cy in px
     coefficients: tuple[float, ...]  # k1 > 0, k2, ..., in px
@@ -36,15 +36,15 @@ class AnglePolynomialLens(Lens):
 
     @cached_property
     def _radius(self) -> Polynomial:
-        """In px, of theta in radians."""
+        """Returns the polynomial that gives the radius in px from theta in radians."""
         return Polynomial([0.0, *self.coefficients])
 
     @cached_property
     def _angle_limit(self) -> float:
-        """In radians: where the radius first stops rising."""
+        """Returns the angle in radians at which the radius first stops rising."""
         return first_root(self._radius.deriv().coef, np.pi)
 
     @property
     def _matrix(self) -> Matrices:
-        """The (2, 2) in the formula above."""
+        """Returns the (2, 2) matrix of the formula above."""
         return np.array([[1, self.shear], [0, self.aspect]])

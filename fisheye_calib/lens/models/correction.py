@@ -29,7 +29,7 @@ INVERSE_TOLERANCE, MAX_INVERSE_STEPS = 1e-9, 20  # px; each step gains as many d
 
 @dataclass(frozen=True, kw_only=True)
 class Correction:
-    """A part that is empty is not in use."""
+    """Shifts each pixel by the sum of the three parts above. A part that is empty is not in use."""
 
     origin: tuple[float, float]  # px
     radii: tuple[float, float]  # px, along x and y
@@ -39,28 +39,28 @@ class Correction:
 
     @property
     def parts(self) -> tuple[str, ...]:
-        """The names of those in use."""
+        """Returns the names of the parts that are in use."""
         return tuple(name for name in PARTS if getattr(self, name))
 
     @cached_property
     def parameters(self) -> Floats:
-        """(K,) part after part."""
+        """Returns the (K,) values of all parts in px, in the order of PARTS."""
         return np.array([*self.tilt, *self.zones, *self.field])
 
     @property
     def part_of_parameter(self) -> list[str]:
-        """(K,)"""
+        """Returns the name of the part that each of the K parameters belongs to."""
         return [name for name in PARTS for _ in getattr(self, name)]
 
     def with_parameters(self, parameters: Floats) -> Correction:
-        """A copy with (K,) new values."""
+        """Returns a copy with (K,) new values, in the order of `parameters`."""
         tilt, zones, field = (
             tuple(part.tolist()) for part in np.split(parameters, np.cumsum([len(self.tilt), len(self.zones)]))
         )
         return replace(self, tilt=tilt, zones=zones, field=field)
 
     def shift(self, pixels: Pixels) -> Pixels:
-        """(N, 2) px to add to (N, 2) pixels."""
+        """Returns the (N, 2) px to add to (N, 2) pixels."""
         q, total = self._normalised(pixels), np.zeros(pixels.shape)
         if self.tilt:
             total += q * (q @ self.tilt)[:, None]
@@ -74,7 +74,7 @@ class Correction:
         return total
 
     def undo(self, corrected: Pixels) -> Pixels:
-        """The (N, 2) pixels that `shift` takes to these."""
+        """Returns the (N, 2) pixels that `shift` takes to these."""
         pixels, active = corrected.copy(), np.flatnonzero(np.isfinite(corrected).all(axis=1))
         for _ in range(MAX_INVERSE_STEPS):
             better = corrected[active] - self.shift(pixels[active])
@@ -86,12 +86,12 @@ class Correction:
         return pixels
 
     def by_pixel(self, pixels: Pixels) -> Jacobians:
-        """(N, 2, 2): the derivative of `shift`."""
+        """Returns the (N, 2, 2) derivative of `shift`."""
         differences = [self.shift(pixels + step) - self.shift(pixels - step) for step in STEP * np.eye(2)]
         return np.asarray(np.stack(differences, axis=2) / (2 * STEP))
 
     def by_parameters(self, pixels: Pixels, by_shift: Jacobians) -> Jacobians:
-        """(N, d, K): the derivatives by the parameters, of anything with the (N, d, 2) derivatives `by_shift`."""
+        """Turns any (N, d, 2) derivatives by the shift into the (N, d, K) derivatives by the parameters."""
         q, columns = self._normalised(pixels), []
         if self.tilt:
             columns.append(by_shift @ q[:, :, None] * q[:, None])
@@ -106,7 +106,7 @@ class Correction:
 
     @property
     def is_shallow(self) -> bool:
-        """Whether the shift is too gentle to fold the picture, out to twice the radii."""
+        """Tells whether the shift is too gentle to fold the picture, out to twice the radii."""
         steps = np.linspace(-2, 2, 81)
         q = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
         with np.errstate(all="ignore"):
@@ -114,26 +114,26 @@ class Correction:
 
     @property
     def side(self) -> int:
-        """Knots along each side of the field's grid."""
+        """Returns the number of knots along each side of the field's grid."""
         return math.isqrt(len(self.field) // 2)
 
     def _normalised(self, pixels: Pixels) -> PlanePoints:
-        """(N, 2) q. A pixel that is NaN counts as the origin."""
+        """Returns the (N, 2) q of the formula above. A pixel that is NaN counts as the origin."""
         return np.asarray(np.nan_to_num((pixels - self.origin) / self.radii))
 
     def _zone_terms(self, q: PlanePoints) -> tuple[PlanePoints, Matrices]:
-        """The (N, 2) outward directions, and the (N, zones) splines."""
+        """Returns the (N, 2) outward directions, and the (N, zones) splines."""
         radius, outward = polar(q)
         return outward, b_splines(radius * (len(self.zones) - 1) - FIRST_ZONE, len(self.zones))
 
     def _field_terms(self, q: PlanePoints) -> tuple[Matrices, Matrices]:
-        """The (N, side) splines along x and along y. The outermost knots but one lie on the rim."""
+        """Returns the (N, side) splines along x and along y. The outermost knots but one lie on the rim."""
         x, y = (q * (self.side - 3) / 2 + (self.side - 1) / 2).T
         return b_splines(x, self.side), b_splines(y, self.side)
 
 
 def b_splines(at: Floats, count: int) -> Matrices:
-    """(N, count): the uniform cubic B-splines about the knots 0, 1, ..., at (N,) places."""
+    """Returns the (N, count) uniform cubic B-splines about the knots 0, 1, ..., at (N,) coordinates."""
     at = np.clip(at, -2, count + 1)
     cell = np.floor(at)
     t = at - cell

@@ -30,11 +30,11 @@ class Distortion:
     prism: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)  # s1, s2, s3, s4
 
     def apply(self, plane: PlanePoints) -> PlanePoints:
-        """(N, 2) p -> (N, 2) p'."""
+        """Distorts (N, 2) points p into p'."""
         return np.where(length(plane)[:, None] <= self.radius_limit, self._formula(plane), np.nan)
 
     def undo(self, distorted: PlanePoints) -> PlanePoints:
-        """(N, 2) p' -> (N, 2) p."""
+        """Returns the (N, 2) points p that distort into the given p'."""
         radius, direction = polar(distorted)
         start = invert(self._radius, self._radius_derivative, radius, self.radius_limit)
         start = np.nan_to_num(start, nan=RIM_START * self.radius_limit)
@@ -44,14 +44,14 @@ class Distortion:
 
     @cached_property
     def pole(self) -> float:
-        """The r at which the denominator first vanishes, or `farthest`."""
+        """Returns the r at which the denominator first vanishes, or `farthest`."""
         if not self.denominator:
             return self.farthest
         return float(np.sqrt(first_root(np.array([1.0, *self.denominator]), self.farthest**2)))
 
     @cached_property
     def radius_limit(self) -> float:
-        """The r at which the radial derivative no longer outweighs the most that the other terms can take from it."""
+        """Returns the r at which the other terms can first cancel the radial derivative, and so fold the plane."""
         s1, s2, s3, s4 = self.prism
         linear = MAX_GAIN * np.hypot(*self.tangential) + 2 * np.hypot(s1, s3)
         lopsided = np.array([0, linear, 0, 4 * np.hypot(s2, s4)])
@@ -65,11 +65,11 @@ class Distortion:
         return limit
 
     def _radius(self, radius: Floats) -> Floats:
-        """r -> r', by the radial terms alone."""
+        """Returns the distorted radius r' for each r, by the radial terms alone."""
         return np.asarray(odd_value(radius, self.radial) / polyval(radius**2, [1.0, *self.denominator]))
 
     def _radius_derivative(self, radius: Floats) -> Floats:
-        """d r' / d r."""
+        """Returns d r' / d r for each r, by the radial terms alone."""
         slope = odd_derivative(radius, self.radial)
         if not self.denominator:
             return slope
@@ -78,7 +78,7 @@ class Distortion:
         return np.asarray(slope / polyval(radius, below))
 
     def _formula(self, plane: PlanePoints) -> PlanePoints:
-        """(N, 2) p -> p', at any radius."""
+        """Distorts (N, 2) points p into p', even beyond the radius limit."""
         radius, direction = polar(plane)
         distorted = direction * self._radius(radius)[:, None] + tangential_shift(plane, self.tangential)
         if any(self.prism):
@@ -87,7 +87,7 @@ class Distortion:
         return np.asarray(distorted)
 
     def _jacobian(self, plane: PlanePoints) -> Jacobians:
-        """(N, 2, 2): the derivative of p' by p."""
+        """Returns the (N, 2, 2) derivatives of p' by p."""
         radius, direction = polar(plane)
         across = (self._radius(radius) / radius)[:, None, None]
         along = self._radius_derivative(radius)[:, None, None]
@@ -100,7 +100,7 @@ class Distortion:
 
 
 def _even(coefficients: tuple[float, ...]) -> Floats:
-    """1 + c1 r^2 + c2 r^4 + ..., in ascending powers of r."""
+    """Returns the coefficients of 1 + c1 r^2 + c2 r^4 + ..., in ascending powers of r."""
     terms = np.zeros(2 * len(coefficients) + 1)
     terms[::2] = 1.0, *coefficients
     return terms

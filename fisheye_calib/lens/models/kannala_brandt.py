@@ -16,7 +16,7 @@ from .radial import incidence, odd_inverse, odd_limit, odd_value, polar, rays_fr
 
 @dataclass(frozen=True, kw_only=True)
 class KannalaBrandtLens(Lens):
-    """An odd polynomial in the incidence angle. It holds until that stops rising, or to 180 degrees."""
+    """The radius is an odd polynomial in the incidence angle. It holds until that stops rising, or to 180 degrees."""
 
     focal: tuple[float, float]  # fx, fy in px
     centre: tuple[float, float]  # cx, cy in px
@@ -35,5 +35,5 @@ class KannalaBrandtLens(Lens):
 
     @property
     def _matrix(self) -> Matrices:
-        """The upper left (2, 2) of K."""
+        """Returns the upper left (2, 2) of K."""
         return np.array([[self.focal[0], self.skew], [0, self.focal[1]]])

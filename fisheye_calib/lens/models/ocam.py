@@ -29,7 +29,7 @@ class OcamLens(Lens):
     affine: tuple[float, float, float] = (1.0, 0.0, 0.0)  # c, d, e
 
     def angle(self, radius: Floats) -> Floats:
-        """The incidence angle in radians, at r pixels."""
+        """Returns the incidence angle in radians, at r pixels."""
         return np.arctan2(radius, -polynomial.polyval(radius, self.coefficients))
 
     def _unproject(self, pixels: Pixels) -> Rays:
@@ -42,22 +42,22 @@ class OcamLens(Lens):
         return np.asarray((direction * radius[:, None]) @ self._matrix.T + self.centre)
 
     def _angle_derivative(self, radius: Floats) -> Floats:
-        """d theta / d r, in radians per px."""
+        """Returns d theta / d r, in radians per px."""
         depth = polynomial.polyval(radius, self.coefficients)
         return np.asarray(polynomial.polyval(radius, self._derivative_numerator) / (radius**2 + depth**2))
 
     @property
     def _derivative_numerator(self) -> Floats:
-        """The coefficients of r s'(r) - s(r), which has the sign of d theta / d r."""
+        """Returns the coefficients of r s'(r) - s(r), which has the sign of d theta / d r."""
         return np.asarray(np.array(self.coefficients) * (np.arange(len(self.coefficients)) - 1))
 
     @cached_property
     def _radius_limit(self) -> float:
-        """In px: where the angle first stops rising."""
+        """Returns the radius in px at which the angle first stops rising."""
         return first_root(self._derivative_numerator, FARTHEST_DIAGONALS * float(np.hypot(*self.image_size)))
 
     @property
     def _matrix(self) -> Matrices:
-        """The toolbox's (2, 2) affine map, reordered to act on (x, y)."""
+        """Returns the toolbox's (2, 2) affine map, reordered to act on (x, y)."""
         c, d, e = self.affine
         return np.array([[1, e], [d, c]])

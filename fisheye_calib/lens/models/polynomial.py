@@ -24,7 +24,7 @@ from .tangential import MAX_GAIN, solve_planar, tangential_basis, tangential_jac
 
 @dataclass(frozen=True)
 class Base:
-    """An ideal projection, at unit focal length."""
+    """Describes an ideal projection, at unit focal length."""
 
     radius: Callable[[Floats], Floats]  # of theta, in radians
     angle: Callable[[Floats], Floats]  # its inverse
@@ -54,7 +54,7 @@ SCALE_PER_DIAGONAL = 150 / 800  # gives the paper's f0 = 150 px at 640x480
 
 
 class _RayDerivatives(NamedTuple):
-    """The rays of N pixels, and their derivatives by each stage on the way from the pixel.
+    """Holds the rays of N pixels, and their derivatives by each stage on the way from the pixel.
 
     Points run along the last axis of those, which NumPy does several times faster than along the first.
     """
@@ -69,7 +69,7 @@ class _RayDerivatives(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class PolynomialLens(Lens):
-    """The lens that a calibration gives: an ideal projection, corrected by an odd polynomial in the image radius."""
+    """A calibration gives this lens: an ideal projection, corrected by an odd polynomial in the image radius."""
 
     centre: tuple[float, float]  # u0, v0 in px
     focal: float  # f, in px per radian along x at the centre
@@ -82,7 +82,7 @@ class PolynomialLens(Lens):
 
     @classmethod
     def ideal(cls, image_size: Size, focal: float, base: str = "stereographic") -> PolynomialLens:
-        """A lens with no correction, centred in the frame."""
+        """Returns a lens with no correction, centred in the frame."""
         width, height = image_size
         scale = SCALE_PER_DIAGONAL * float(np.hypot(width, height))
         centre = (width - 1) / 2, (height - 1) / 2
@@ -90,24 +90,24 @@ class PolynomialLens(Lens):
 
     @property
     def degree(self) -> int:
-        """How many coefficients there are; the highest power of r is 2 degree + 1."""
+        """Returns how many coefficients there are; the highest power of r is 2 degree + 1."""
         return len(self.coefficients)
 
     @property
     def parameters(self) -> Floats:
-        """(P,) u0, v0, focal, aspect, p1, p2, a1, a2, ..., and then the correction's."""
+        """Returns the (P,) vector of u0, v0, focal, aspect, p1, p2, a1, a2, ..., and then the correction's values."""
         own = np.array([*self.centre, self.focal, self.aspect, *self.decentring, *self.coefficients])
         return own if self.correction is None else np.r_[own, self.correction.parameters]
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        """One for each element of `parameters`."""
+        """Returns a name for each element of `parameters`."""
         parts = [] if self.correction is None else self.correction.part_of_parameter
         of_correction = (f"{part}{i - parts.index(part) + 1}" for i, part in enumerate(parts))
         return (*FIXED_NAMES, *(f"a{k + 1}" for k in range(self.degree)), *of_correction)
 
     def with_parameters(self, parameters: Floats) -> PolynomialLens:
-        """A copy with these values, in the order of `parameters`. Their number sets the degree."""
+        """Returns a copy with these values, in the order of `parameters`. Their number sets the degree."""
         lens = self
         if self.correction is not None:
             parameters, of_correction = np.split(parameters, [-len(self.correction.parameters)])
@@ -121,7 +121,7 @@ class PolynomialLens(Lens):
         return replace(self, coefficients=padded[:degree])
 
     def refitted(self, base: str, degree: int, pixels: Pixels) -> PolynomialLens:
-        """The lens on another base and degree that best agrees with this one at (N, 2) pixels."""
+        """Returns the lens on another base and degree that best agrees with this one at (N, 2) pixels."""
         radius = length(self._decentred(self._normalised(pixels)))
         goal = BASES[base].radius(incidence(self.unproject(pixels)))
         known, top = np.isfinite(goal), radius.max()
@@ -131,17 +131,17 @@ class PolynomialLens(Lens):
         return replace(self, base=base, focal=float(self.scale / fit[0]), coefficients=coefficients)
 
     def rays_and_jacobians(self, pixels: Pixels) -> tuple[Rays, Jacobians]:
-        """(N, 3) rays, and their (N, 3, 2) derivatives with respect to the pixel, in closed form."""
+        """Returns the (N, 3) rays, and their (N, 3, 2) derivatives with respect to the pixel, in closed form."""
         chain = self._differentiate(pixels)
         return chain.rays.T, self._before_correction(chain.ray_by_pixel.T, pixels)
 
     def derivatives(self, pixels: Pixels) -> tuple[Rays, Jacobians, Jacobians]:
-        """Rays m (N, 3), dm/dpixel (N, 3, 2) and dm/dparameters (N, 3, P)."""
+        """Returns the (N, 3) rays m of (N, 2) pixels, the (N, 3, 2) dm/dpixel and the (N, 3, P) dm/dparameters."""
         rays, by_pixel, by_lens = self.leading_derivatives(pixels)
         return rays, by_pixel, self.with_correction_columns(pixels, by_lens)
 
     def with_correction_columns(self, pixels: Pixels, by_lens: Jacobians) -> Jacobians:
-        """(N, d, P) derivatives of anything that the rays of (N, 2) pixels decide, from those without the correction's.
+        """Appends the correction's columns to the derivatives of any function of (N, 2) pixels' rays: (N, d, P).
 
         Shifting a pixel is moving the centre the other way, so the first two columns give all the rest.
         """
@@ -150,7 +150,7 @@ class PolynomialLens(Lens):
         return np.concatenate([by_lens, self.correction.by_parameters(pixels, -by_lens[:, :, :2])], axis=2)
 
     def leading_derivatives(self, pixels: Pixels) -> tuple[Rays, Jacobians, Jacobians]:
-        """As `derivatives`, with no columns for the correction's parameters.
+        """Returns the same as `derivatives`, but with no columns for the correction's parameters.
 
         Eq. (7) as printed leaves out that moving the centre changes theta and the azimuth. In full, moving the
         centre is moving the pixel the other way.
@@ -170,13 +170,13 @@ class PolynomialLens(Lens):
         return chain.rays.T, self._before_correction(chain.ray_by_pixel.T, pixels), by_parameter.T
 
     def _before_correction(self, by_corrected: Jacobians, pixels: Pixels) -> Jacobians:
-        """(N, 3, 2) derivatives by the corrected pixel -> the same by the (N, 2) pixels themselves."""
+        """Turns (N, 3, 2) derivatives by the corrected pixel into those by the (N, 2) pixels themselves."""
         if self.correction is None or not self.correction.parameters.any():
             return by_corrected
         return np.asarray(by_corrected + by_corrected @ self.correction.by_pixel(pixels))
 
     def _differentiate(self, pixels: Pixels) -> _RayDerivatives:
-        """The chain rule, from the ray back to the (N, 2) pixels."""
+        """Applies the chain rule, from the rays back to the (N, 2) pixels."""
         xy = self._normalised(pixels)
         with np.errstate(all="ignore"):
             radius, outward = polar(self._decentred(xy))
@@ -200,7 +200,7 @@ class PolynomialLens(Lens):
         )
 
     def _before_decentring(self, by_decentred: Floats, xy: PlanePoints) -> Floats:
-        """(2, 3, N) derivatives by the decentred point -> the same by the (N, 2) point `xy` itself."""
+        """Turns (2, 3, N) derivatives by the decentred point into those by the (N, 2) point `xy` itself."""
         if not any(self.decentring):
             return by_decentred
         by_x, by_y = by_decentred
@@ -222,36 +222,36 @@ class PolynomialLens(Lens):
         return corrected if self.correction is None else self.correction.undo(corrected)
 
     def _angle(self, xy: PlanePoints, radius: Floats) -> Floats:
-        """Theta by Eq. (3), or NaN past a fold. `xy` is before decentring, and `radius` after it."""
+        """Returns the (N,) theta of Eq. (3), or NaN past a fold. `xy` is before decentring, and `radius` after it."""
         one_to_one = (radius <= self._radius_limit) & (length(xy) <= self._decentring_limit)
         value = self.scale / self.focal * odd_value(radius, self.coefficients)
         return BASES[self.base].angle(np.where(one_to_one, value, np.nan))
 
     def _normalised(self, pixels: Pixels) -> PlanePoints:
-        """(N, 2) offsets from the centre in units of f0, with each column contiguous for speed."""
+        """Returns the (N, 2) offsets from the centre in units of f0, with each column contiguous for speed."""
         if self.correction is not None:
             pixels = pixels + self.correction.shift(pixels)
         return np.asarray((np.asfortranarray(pixels) - self.centre) / self._pixel_scale)
 
     def _decentred(self, xy: PlanePoints) -> PlanePoints:
-        """(N, 2) normalised points, moved to where the lens is circularly symmetric."""
+        """Returns the (N, 2) normalised points, moved to where the lens is circularly symmetric."""
         return xy + tangential_shift(xy, self.decentring) if any(self.decentring) else xy
 
     def _decentring_jacobian(self, xy: PlanePoints) -> Jacobians:
-        """(N, 2, 2): the derivative of `_decentred` by xy."""
+        """Returns the (N, 2, 2) derivative of `_decentred` by xy."""
         return np.eye(2) + tangential_jacobian(xy, self.decentring)
 
     @property
     def _pixel_scale(self) -> Floats:
-        """The px in one normalised unit, along x and y."""
+        """Returns the px in one normalised unit, along x and y."""
         return np.array([self.scale, self.scale * self.aspect])
 
     @cached_property
     def _radius_limit(self) -> float:
-        """The r at which the polynomial first stops rising."""
+        """Returns the r at which the polynomial first stops rising."""
         return odd_limit(self.coefficients, FARTHEST_RADIUS)
 
     @property
     def _decentring_limit(self) -> float:
-        """Within this radius the decentring terms' derivative is under 1, so they cannot fold the image."""
+        """Returns the radius within which the decentring terms' derivative is under 1, so that they cannot fold."""
         return float(1 / (MAX_GAIN * np.hypot(*self.decentring))) if any(self.decentring) else np.inf

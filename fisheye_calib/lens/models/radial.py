@@ -18,7 +18,7 @@ REAL_ROOT_TOLERANCE = 1e-9  # relative to a root's size; a smaller imaginary par
 
 
 def polar(xy: PlanePoints) -> tuple[Floats, PlanePoints]:
-    """(N, 2) -> the radius, never quite zero, and the (N, 2) unit direction."""
+    """Splits (N, 2) points into (N,) radii, which are never quite zero, and (N, 2) unit directions."""
     radius = length(xy)
     on_axis = radius < TINY_RADIUS
     radius[on_axis] = TINY_RADIUS
@@ -28,37 +28,37 @@ def polar(xy: PlanePoints) -> tuple[Floats, PlanePoints]:
 
 
 def rays_from(theta: Floats, direction: PlanePoints) -> Rays:
-    """(N, 3) unit rays, from (N,) incidence angles in radians and (N, 2) unit directions. Eq. (6)."""
+    """Returns the (N, 3) unit rays, from (N,) incidence angles in radians and (N, 2) unit directions. Eq. (6)."""
     return np.column_stack([direction * np.sin(theta)[:, None], np.cos(theta)])
 
 
 def incidence(rays: Rays) -> Floats:
-    """The angle of (..., 3) rays from the optical axis, in radians."""
+    """Returns the angle of (..., 3) rays from the optical axis, in radians."""
     return np.arctan2(length(rays[..., :2]), rays[..., 2])
 
 
 def odd_value(x: Floats, coefficients: Sequence[float]) -> Floats:
-    """x + c1 x^3 + c2 x^5 + ..."""
+    """Evaluates x + c1 x^3 + c2 x^5 + ... at each x."""
     return np.asarray(x * polynomial.polyval(x * x, [1.0, *coefficients]))
 
 
 def odd_derivative(x: Floats, coefficients: Sequence[float]) -> Floats:
-    """1 + 3 c1 x^2 + 5 c2 x^4 + ..."""
+    """Evaluates the odd polynomial's derivative, 1 + 3 c1 x^2 + 5 c2 x^4 + ..., at each x."""
     return np.asarray(polynomial.polyval(x * x, _derivative_coefficients(coefficients)))
 
 
 def odd_limit(coefficients: Sequence[float], ceiling: float) -> float:
-    """Where the odd polynomial first stops rising, or `ceiling`."""
+    """Returns where the odd polynomial first stops rising, or `ceiling`."""
     return float(np.sqrt(first_root(_derivative_coefficients(coefficients), ceiling**2)))
 
 
 def odd_inverse(values: Floats, coefficients: Sequence[float], limit: float) -> Floats:
-    """The x in [0, limit] at which the odd polynomial has each value; NaN where there is none."""
+    """Returns the x in [0, limit] at which the odd polynomial has each value; NaN where there is none."""
     return invert(lambda x: odd_value(x, coefficients), lambda x: odd_derivative(x, coefficients), values, limit)
 
 
 def first_root(coefficients: Floats, ceiling: float) -> float:
-    """The smallest positive real root of a polynomial in ascending powers, or `ceiling`."""
+    """Returns the smallest positive real root of a polynomial in ascending powers, or `ceiling`."""
     scaled = coefficients * ceiling ** np.arange(len(coefficients), dtype=float)
     roots = polynomial.polyroots(polynomial.polytrim(scaled, NEGLIGIBLE_TERM * abs(scaled[0])))
     real = roots.real[(np.abs(roots.imag) <= REAL_ROOT_TOLERANCE * np.abs(roots)) & (roots.real > 0)]
@@ -68,7 +68,7 @@ def first_root(coefficients: Floats, ceiling: float) -> float:
 def invert(
     function: Callable[[Floats], Floats], derivative: Callable[[Floats], Floats], values: Floats, limit: float
 ) -> Floats:
-    """Solve function(x) = values on [0, limit], where the function rises from zero. NaN past its top.
+    """Solves function(x) = values on [0, limit], where the function rises from zero. It gives NaN past the top.
 
     A table brackets each answer. Newton's method finishes, and bisects where a step would leave the bracket.
     """
@@ -92,5 +92,5 @@ def invert(
 
 
 def _derivative_coefficients(coefficients: Sequence[float]) -> Floats:
-    """1, 3 c1, 5 c2, ...: the odd polynomial's derivative, in ascending powers of x^2."""
+    """Returns 1, 3 c1, 5 c2, ...: the odd polynomial's derivative, in ascending powers of x^2."""
     return np.asarray(np.array([1.0, *coefficients]) * np.arange(1, 2 * len(coefficients) + 2, 2))

@@ -15,7 +15,7 @@ from ..base import Lens
 
 @dataclass(frozen=True, kw_only=True)
 class ExtendedUnifiedLens(Lens):
-    """EUCM: the ray meets an ellipsoid whose shape is beta. With alpha = 0 it is a pinhole."""
+    """In the EUCM, the ray meets an ellipsoid whose shape is beta. With alpha = 0 it is a pinhole."""
 
     focal: tuple[float, float]  # fx, fy in px
     centre: tuple[float, float]  # cx, cy in px
@@ -46,19 +46,19 @@ class DoubleSphereLens(Lens):
 
 
 def shift(rays: Rays, xi: float) -> Vectors:
-    """Unit rays, seen from xi behind the sphere's centre; NaN where the sphere's far side hides them."""
+    """Returns unit rays, seen from xi behind the sphere's centre; NaN where the sphere's far side hides them."""
     return np.where(xi * rays[:, 2:] > -1, rays + np.array([0, 0, xi]), np.nan)
 
 
 def unshift(directions: Vectors, xi: float) -> Rays:
-    """The inverse of `shift`, for unit directions."""
+    """Returns the (N, 3) unit rays that `shift` takes to these unit directions."""
     z = directions[:, 2:]
     distance = xi * z + np.sqrt(1 - xi**2 * (1 - z**2))
     return np.where(distance > 0, distance * directions - (0, 0, xi), np.nan)
 
 
 def _flatten(points: Vectors, alpha: float, beta: float) -> PlanePoints:
-    """The projection above: (N, 3) -> (N, 2) at unit focal length, NaN where it is not one-to-one."""
+    """Projects (N, 3) points to (N, 2) by the formula above, at unit focal length; NaN where it is not one-to-one."""
     xy, z = points[:, :2], points[:, 2]
     d = np.sqrt(beta * dot(xy, xy) + z**2)
     one_to_one = z > -d * min(alpha, 1 - alpha) / max(alpha, 1 - alpha)
@@ -66,7 +66,7 @@ def _flatten(points: Vectors, alpha: float, beta: float) -> PlanePoints:
 
 
 def _lift(xy: PlanePoints, alpha: float, beta: float) -> Vectors:
-    """The inverse of `_flatten`: (N, 2) -> (N, 3) unit directions, NaN outside its range."""
+    """Returns the (N, 3) unit directions that `_flatten` takes to (N, 2) points; NaN outside its range."""
     squared = beta * dot(xy, xy)
     z = (1 - alpha**2 * squared) / (alpha * np.sqrt(1 - (2 * alpha - 1) * squared) + 1 - alpha)
     return unit(np.column_stack([xy, z]))

@@ -14,19 +14,19 @@ MAX_GAIN = 6  # no derivative of the displacement, in any direction, exceeds thi
 
 
 def tangential_basis(xy: PlanePoints) -> Jacobians:
-    """(N, 2, 2) B, such that the displacement is B @ (p1, p2), with p1 and p2 as in OpenCV."""
+    """Returns the (N, 2, 2) B, such that the displacement is B @ (p1, p2), with p1 and p2 as in OpenCV."""
     x, y = xy.T
     return np.array([[2 * x * y, x * x + 3 * y * y], [3 * x * x + y * y, 2 * x * y]]).T
 
 
 def tangential_shift(xy: PlanePoints, p: tuple[float, float]) -> PlanePoints:
-    """The (N, 2) displacement of (N, 2) normalised points, for p = (p1, p2)."""
+    """Returns the (N, 2) displacement of (N, 2) normalised points, for p = (p1, p2)."""
     basis = tangential_basis(xy)
     return basis[..., 0] * p[0] + basis[..., 1] * p[1]
 
 
 def tangential_jacobian(xy: PlanePoints, p: tuple[float, float]) -> Jacobians:
-    """(N, 2, 2): the derivative of the displacement with respect to xy."""
+    """Returns the (N, 2, 2) derivative of the displacement with respect to xy."""
     (x, y), (p1, p2) = 2 * xy.T, p
     return np.array([[3 * p2 * x + p1 * y, p1 * x + p2 * y], [p1 * x + p2 * y, p2 * x + 3 * p1 * y]]).T
 
@@ -37,7 +37,7 @@ def solve_planar(
     goal: PlanePoints,
     start: PlanePoints,
 ) -> PlanePoints:
-    """Newton's method for function(xy) = goal, row by row; NaN where it does not settle."""
+    """Solves function(xy) = goal for each of (N, 2) rows by Newton's method; NaN where it does not settle."""
     xy = start.copy()
     active = np.flatnonzero(np.isfinite(xy).all(axis=1))
     for _ in range(MAX_STEPS):
@@ -52,7 +52,7 @@ def solve_planar(
 
 
 def _solve_2x2(matrices: Matrices, right_sides: PlanePoints) -> PlanePoints:
-    """Cramer's rule for (N, 2, 2) and (N, 2). A singular matrix spoils only its own row, and raises nothing."""
+    """Solves (N, 2, 2) systems by Cramer's rule. A singular one spoils only its own row, and raises nothing."""
     a, b, c, d = matrices.reshape(-1, 4).T
     x, y = right_sides.T
     return np.asarray(np.column_stack([d * x - b * y, a * y - c * x]) / (a * d - b * c)[:, None])

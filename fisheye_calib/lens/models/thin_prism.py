@@ -18,7 +18,7 @@ from .radial import incidence, polar, rays_from
 
 @dataclass(frozen=True, kw_only=True)
 class ThinPrismLens(Lens):
-    """Kannala and Brandt's polynomial, with tangential and thin-prism terms."""
+    """This is Kannala and Brandt's polynomial, with tangential and thin-prism terms."""
 
     focal: tuple[float, float]  # fx, fy in px
     centre: tuple[float, float]  # cx, cy in px

@@ -20,7 +20,7 @@ FARTHEST_RADIUS = 1000.0  # of |p|; for a pinhole that is 89.94 degrees
 
 @dataclass(frozen=True, kw_only=True)
 class UnifiedLens(Lens):
-    """A pinhole with Brown's distortion, which looks at the unit sphere from xi behind its centre."""
+    """A pinhole with Brown's distortion looks at the unit sphere from xi behind its centre."""
 
     focal: tuple[float, float]  # fx, fy in px
     centre: tuple[float, float]  # cx, cy in px
@@ -33,7 +33,7 @@ class UnifiedLens(Lens):
 
     @cached_property
     def distortion(self) -> Distortion:
-        """What becomes of p."""
+        """Returns the map from p to the distorted plane."""
         return Distortion(
             farthest=FARTHEST_RADIUS,
             radial=self.radial,
@@ -54,5 +54,5 @@ class UnifiedLens(Lens):
 
     @property
     def _matrix(self) -> Matrices:
-        """The upper left (2, 2) of K."""
+        """Returns the upper left (2, 2) of K."""
         return np.array([[self.focal[0], self.skew], [0, self.focal[1]]])

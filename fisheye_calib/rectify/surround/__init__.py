@@ -1,4 +1,4 @@
-"""All of a rig's cameras -> one picture.
+"""Stitches all of a rig's cameras into one picture.
 
 surface.py says which point each pixel shows, and seams.py which cameras show it. mosaic.py copies the pixels, with the
 gains that balance.py finds.

@@ -56,7 +56,10 @@ class Balance:
 
 
 def _sample(image: Image, pixels: Pixels, lens_size: Size) -> Floats:
-    """(N, channels) logarithms of the values at (N, 2) pixels of the lens. NaN for those too dark or bright."""
+    """Returns the (N, channels) logarithms of the values at (N, 2) pixels of the lens.
+
+    NaN for those too dark or bright.
+    """
     size = np.array(size_of(image))
     x, y = np.minimum(((pixels + 0.5) * size / lens_size).astype(int), size - 1).T
     values = image[y, x].reshape(len(pixels), -1).astype(float)
@@ -64,7 +67,7 @@ def _sample(image: Image, pixels: Pixels, lens_size: Size) -> Floats:
 
 
 def _follow(old: Floats, before: Floats, samples: Floats) -> Floats:
-    """An overlap's next (channels,) ratio, given (N, channels) samples of it, and those of the frame before.
+    """Returns an overlap's next (channels,) ratio, given (N, channels) samples of it, and those of the frame before.
 
     Medians ignore someone who walks through, whom the two cameras see in different places.
     """
@@ -80,6 +83,6 @@ def _follow(old: Floats, before: Floats, samples: Floats) -> Floats:
 
 
 def _quartiles(samples: Floats) -> Floats | None:
-    """(3, channels), of the (N, channels) rows that are all finite. None if those are too few."""
+    """Returns the (3, channels) quartiles of the finite rows of (N, channels) samples, or None for too few."""
     usable = np.sort(samples[np.isfinite(samples.sum(axis=1))], axis=0)
     return usable[np.arange(1, 4) * len(usable) // 4] if len(usable) >= MIN_OVERLAP_SAMPLES else None

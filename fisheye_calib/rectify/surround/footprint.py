@@ -18,7 +18,7 @@ MIN_BREADTH = 0.1  # of the length; cameras in a narrower row, as a stereo pair 
 
 @dataclass(frozen=True)
 class Footprint:
-    """A rectangle in the vehicle's frame, in metres: x from `back` to `front`, and y from `right` to `left`."""
+    """Describes a rectangle of ground in metres: x from `back` to `front`, and y from `right` to `left`."""
 
     back: float = 0.0
     front: float = 0.0
@@ -33,7 +33,7 @@ class Footprint:
 
     @classmethod
     def of(cls, edges: Footprint | str | Sequence[float]) -> Footprint:
-        """From what a user gave: "BACK,FRONT,RIGHT,LEFT", four numbers, or "none"."""
+        """Parses what a user gave: "BACK,FRONT,RIGHT,LEFT", four numbers, or "none"."""
         if isinstance(edges, Footprint):
             return edges
         if isinstance(edges, str) and edges.strip().lower() == "none":
@@ -46,7 +46,10 @@ class Footprint:
 
     @classmethod
     def around(cls, rig: Rig, margin: float = BODY_MARGIN) -> Footprint:
-        """The box round the cameras, wider on each side by `margin` times its length. Empty if they are in a row."""
+        """Returns the box round the cameras, wider on each side by `margin` times its length.
+
+        Empty if they are in a row.
+        """
         origins = camera_origins(rig)[:, :2]
         sides = np.ptp(origins, axis=0)
         if sides.min() <= MIN_BREADTH * sides.max():
@@ -56,13 +59,13 @@ class Footprint:
         return cls(float(back), float(front), float(right), float(left))
 
     def covers(self, points: PlanePoints) -> Mask:
-        """Which (..., 2) points of the ground lie inside."""
+        """Marks which (..., 2) points of the ground lie inside."""
         x, y = points[..., 0], points[..., 1]
         return np.asarray((x > self.back) & (x < self.front) & (y > self.right) & (y < self.left))
 
 
 def camera_origins(rig: Rig) -> Vectors:
-    """(cameras, 3) in the vehicle's frame, in metres."""
+    """Returns the (cameras, 3) origins of the optical frames, in metres in the vehicle's frame."""
     return np.array([(camera.mount.x, camera.mount.y, camera.mount.height) for camera in rig.cameras.values()])
 
 

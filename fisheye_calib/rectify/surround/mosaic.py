@@ -33,7 +33,7 @@ MIN_SHARE = 1e-6  # less is the rounding error of a blur
 
 @dataclass(frozen=True, eq=False)
 class Sector:
-    """The runs of the view in which one camera has a share."""
+    """Holds the runs of the view in which one camera has a share."""
 
     runs: Indices  # (N,) counted along the view's rows
     pixels: Pixels  # (N, RUN, 2) float32, at the lens's own resolution; NaN where the camera has no share
@@ -43,7 +43,7 @@ class Sector:
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Runs that one call of cv2.remap fills. Those that the camera has to itself come first."""
+    """Holds the runs that one call of cv2.remap fills. Those that the camera has to itself come first."""
 
     halvings: int
     x: Floats  # (rows, RUNS_PER_ROW * RUN) float32 coordinates in the halved copy
@@ -55,14 +55,14 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A sector, made ready for images of one size and type."""
+    """Describes a sector, made ready for images of one size and type."""
 
     layers: list[Layer]
     windows: list[tuple[slice, slice]]  # the part of each copy, from the image itself on, that is halved for the next
 
 
 def cut_sectors(rig: Rig, surface: Surface, seams: Seams) -> dict[str, Sector]:
-    """For each pixel of the view, where it falls in the cameras that show it."""
+    """Works out, for each pixel of the view, where it falls in the cameras that show it."""
     bands = [_band(rig, surface, seams, top) for top in range(0, surface.view.height, BAND_ROWS)]
     return {
         name: Sector(*(np.concatenate([getattr(band[name], key) for band in bands]) for key in Sector.__annotations__))
@@ -71,7 +71,7 @@ def cut_sectors(rig: Rig, surface: Surface, seams: Seams) -> dict[str, Sector]:
 
 
 def build_table(sector: Sector, lens_size: Size, image: Image) -> Table:
-    """For images like this one, which have the lens's aspect."""
+    """Prepares a sector for images of this one's size and type, which have the lens's aspect."""
     size = np.array(size_of(image))
     scale = size / lens_size
     pixels = np.clip((sector.pixels + 0.5) * scale - 0.5, 0, size - 1)
@@ -91,7 +91,7 @@ def build_table(sector: Sector, lens_size: Size, image: Image) -> Table:
 
 
 def blank_canvas(size: Size, like: Image) -> Image:
-    """Black, of the image's type, and as wide as a whole number of runs."""
+    """Returns a black image of the type of `like`, as wide as a whole number of runs."""
     return np.zeros((size[1], math.ceil(size[0] / RUN) * RUN, *like.shape[2:]), like.dtype)
 
 
@@ -105,7 +105,7 @@ def paint(canvas: Image, jobs: Sequence[tuple[Table, Image, Floats]]) -> None:
 
 
 def white_of(image: Image) -> int:
-    """The greatest value of its type."""
+    """Returns the greatest value that the image's type can hold."""
     return int(256**image.itemsize - 1)
 
 
@@ -124,7 +124,7 @@ def _paint_sector(runs: Image, table: Table, image: Image, gains: Floats) -> lis
 
 
 def _band(rig: Rig, surface: Surface, seams: Seams, top: int) -> dict[str, Sector]:
-    """The sectors' parts in BAND_ROWS rows of the view."""
+    """Returns the sectors' parts in BAND_ROWS rows of the view."""
     runs_across = math.ceil(surface.view.width / RUN)
     grid = pixel_grid((runs_across * RUN, min(BAND_ROWS, surface.view.height - top))) + np.array([0, top])
     in_runs = grid.reshape(-1, RUN, 2)
@@ -151,7 +151,7 @@ def _band(rig: Rig, surface: Surface, seams: Seams, top: int) -> dict[str, Secto
 
 
 def _even_box(pixels: Pixels, size: Indices) -> tuple[Indices, Indices]:
-    """The first x and y, and those past the last, of a box with even sides that holds the pixels' neighbourhoods."""
+    """Returns the low and the exclusive high x, y of a box with even sides that holds the pixels and a margin."""
     margin = 2**MAX_HALVINGS
     low = np.maximum(np.nanmin(pixels, axis=(0, 1)).astype(int) - margin, 0)
     high = np.minimum(np.nanmax(pixels, axis=(0, 1)).astype(int) + margin, size)
@@ -169,7 +169,7 @@ def _layer(sector: Sector, chosen: Indices, pixels: Pixels, halvings: int, like:
 
 
 def _halved_copies(image: Image, table: Table) -> Iterator[Image]:
-    """The image, and then the 2x2 means of each window in turn."""
+    """Yields the image, and then the 2x2 means of each window in turn."""
     yield image
     for window in table.windows:
         width, height = size_of(image[window])
@@ -194,5 +194,5 @@ def _amplifier(like: Image, gains: Floats) -> Callable[[Image], Image]:
 
 
 def _as_items(runs: Image) -> Image:
-    """(N, values) -> (N,) opaque items in the same memory, which NumPy scatters much faster than rows."""
+    """Views (N, values) as (N,) opaque items in the same memory, which NumPy scatters much faster than rows."""
     return runs.view(f"V{runs.shape[1] * runs.itemsize}")[:, 0]

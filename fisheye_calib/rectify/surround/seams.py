@@ -1,4 +1,4 @@
-"""Which cameras show each part of a view, and in what shares. None of it depends on the images."""
+"""Decides which cameras show each part of a view, and in what shares. None of it depends on the images."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ MIN_OVERLAP_SAMPLES = 16
 
 @dataclass(frozen=True, eq=False)
 class SeamSamples:
-    """Points beside a seam that both of its cameras see."""
+    """Holds points beside a seam that both of its cameras see."""
 
     cameras: tuple[str, str]
     pixels: tuple[Pixels, Pixels]  # (N, 2) in each, at its lens's own resolution
@@ -41,14 +41,14 @@ class SeamSamples:
 
 @dataclass(frozen=True, eq=False)
 class Seams:
-    """On a grid that is coarser than the view."""
+    """Holds each camera's share of the view, on a grid that is coarser than the view."""
 
     cell: int  # px of the view along a cell's side
     shares: dict[str, Floats]  # (rows, columns) float32: 1 inside the camera's sector, and 0 outside
     overlaps: list[SeamSamples]
 
     def share_at(self, camera: str, pixels: Pixels) -> Floats:
-        """At (rows, columns, 2) pixels of the view."""
+        """Returns a camera's share, from 0 to 1, at (rows, columns, 2) pixels of the view."""
         cells = ((pixels + 0.5) / self.cell - 0.5).astype(np.float32)
         x, y = cells[..., 0].copy(), cells[..., 1].copy()
         return np.asarray(cv2.remap(self.shares[camera], x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE))
@@ -69,7 +69,7 @@ def lay_seams(rig: Rig, surface: Surface) -> Seams:
 
 
 def project_points(camera: RigCamera, points: Vectors) -> tuple[Pixels, Floats]:
-    """The pixels of (..., 3) points of the vehicle's frame, and how clear of the image's edges each is: 0 to 1."""
+    """Projects (..., 3) points of the vehicle's frame. Also returns how clear of the rim each is, from 0 to 1."""
     lens, pose = camera.lens, vehicle_from_camera(camera.mount)
     rays = (points - pose.translation) @ pose.rotation
     pixels = lens.project(rays)
@@ -83,7 +83,7 @@ def project_points(camera: RigCamera, points: Vectors) -> tuple[Pixels, Floats]:
 
 
 def _merit(camera: RigCamera, points: Vectors, body: Footprint, surface: Surface) -> Floats:
-    """How well the camera sees (..., 3) points: its detail there, less for its rim and for the body. 0 if unseen."""
+    """Scores how well a camera sees (..., 3) points: its detail, less for its rim and for the body; 0 if unseen."""
     pose = vehicle_from_camera(camera.mount)
     offsets = points - pose.translation
     distance = np.maximum(length(offsets), 1e-6)
@@ -101,7 +101,7 @@ def _merit(camera: RigCamera, points: Vectors, body: Footprint, surface: Surface
 
 
 def _clear_of(body: Footprint, pose: Transform, offsets: Vectors) -> Floats:
-    """Near 1 for (..., 3) lines of sight that lead away from the side that the camera is on, and near 0 along it."""
+    """Returns nearly 1 for (..., 3) lines of sight that lead away from the camera's side, and nearly 0 along it."""
     x, y, _ = pose.translation
     normals = np.array([(-1.0, 0), (1, 0), (0, -1), (0, 1)])
     gaps = np.abs([x - body.back, x - body.front, y - body.right, y - body.left])
@@ -114,7 +114,7 @@ def _clear_of(body: Footprint, pose: Transform, offsets: Vectors) -> Floats:
 
 
 def _overlaps(rig: Rig, points: Vectors, merits: Floats) -> list[SeamSamples]:
-    """For (rows, columns, 3) points, and the (cameras, rows, columns) merits there."""
+    """Samples each overlap, from (rows, columns, 3) points and the (cameras, rows, columns) merits there."""
     good = dict(zip(rig.cameras, merits > MIN_OVERLAP_MERIT * merits.max(axis=0), strict=True))
     overlaps = []
     for first, second in combinations(rig.cameras, 2):

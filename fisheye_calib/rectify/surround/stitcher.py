@@ -1,4 +1,4 @@
-"""One image from each camera in, one picture out."""
+"""Makes one picture from one image of each camera."""
 
 from __future__ import annotations
 
@@ -69,11 +69,11 @@ class Surround:
 
     @property
     def cameras(self) -> list[str]:
-        """Those that the view shows."""
+        """Returns the names of the cameras that the view shows."""
         return [name for name, sector in self._sectors.items() if len(sector.runs)]
 
     def stitch(self, images: Mapping[str, Image | None]) -> Image:
-        """Whole frames by camera name -> a new picture. The sector of a camera that is left out, or None, is black.
+        """Stitches whole frames, given by camera name, into a new picture. A camera left out, or None, is black.
 
         Frames are grey or colour, of 8 or 16 bits, and of any size with their lens's aspect. The picture is in colour
         if any frame is, and has 16 bits if any has.
@@ -90,7 +90,10 @@ class Surround:
         return np.ascontiguousarray(canvas[:, : self.view.width])
 
     def cut(self, name: str, frame: Image) -> Image:
-        """That camera's part of a frame. Raises InputError, which names the camera, if it cannot be stitched."""
+        """Returns that camera's part of a frame.
+
+        Raises InputError, which names the camera, if it cannot be stitched.
+        """
         if name not in self.rig.cameras:
             raise InputError(f"The rig has no camera {name!r}. Choose from {', '.join(self.rig.cameras)}.")
         camera = self.rig.cameras[name]

@@ -1,4 +1,4 @@
-"""Which point of the world each pixel of a rig's view shows.
+"""Says which point of the world each pixel of a rig's view shows.
 
 Cameras in different places agree only about points at a known distance. A bird's-eye view shows the ground. Any other
 looks out from the middle of the cameras, at the ground as far as `distance`, and at a dome of that radius beyond.
@@ -23,7 +23,7 @@ MIN_REACH = 0.1  # m, for a rig whose heights are not known
 
 @dataclass(frozen=True)
 class Surface:
-    """A view, and the surface that it is taken to look at."""
+    """Describes a view, and the surface that it is taken to look at."""
 
     view: View
     eye: Mount  # where the view looks from; it has no angles, since the view's own are the vehicle's
@@ -31,7 +31,7 @@ class Surface:
     footprint: Footprint
 
     def points(self, pixels: Pixels) -> Vectors:
-        """(..., 2) pixels of the view -> (..., 3) points in the vehicle's frame. NaN where nothing is shown."""
+        """Returns the (..., 3) points in the vehicle's frame that (..., 2) pixels of the view show, or NaN for none."""
         rays = unit(self.view.rays(pixels, self.eye) @ BODY_FROM_OPTICAL.T)
         with np.errstate(divide="ignore", invalid="ignore"):
             to_ground = np.where((rays[..., 2] < 0) & (self.eye.height > 0), -self.eye.height / rays[..., 2], np.inf)
@@ -42,14 +42,14 @@ class Surface:
 
 
 def middle_of(rig: Rig) -> Mount:
-    """The middle of the box round the cameras, at their mean height."""
+    """Returns the middle of the box round the cameras, at their mean height."""
     origins = camera_origins(rig)
     x, y, _ = (origins.min(axis=0) + origins.max(axis=0)) / 2
     return Mount(x=x, y=y, height=origins[:, 2].mean())
 
 
 def default_surround_view(rig: Rig) -> View:
-    """A bird's-eye view of 800x1000, centred on the cameras, that reaches three times their height past them."""
+    """Returns a bird's-eye view of 800x1000, centred on the cameras, out to three times their height past them."""
     eye = middle_of(rig)
     along, across, _ = np.ptp(camera_origins(rig), axis=0) + 2 * max(REACH_IN_HEIGHTS * eye.height, MIN_REACH)
     width, height = DEFAULT_SIZE

@@ -18,7 +18,7 @@ MIN_WIDTH = 1e-9  # m of a patch; keeps a division finite where an edge runs exa
 
 @dataclass(frozen=True)
 class Patches:
-    """The parallelograms that N pixels see. Each field is (2, N) float32: x and y on the sheet, in m."""
+    """Holds the parallelograms that N pixels see. Each field is (2, N) float32: x and y on the sheet, in m."""
 
     centre: Floats
     across: Floats  # the change from one pixel to the next on its right
@@ -26,15 +26,15 @@ class Patches:
 
     @property
     def reach(self) -> Floats:
-        """(2, N): how far each extends from its centre along x and along y, in m."""
+        """Returns the (2, N) m by which each patch extends from its centre along x and along y."""
         return np.asarray((np.abs(self.across) + np.abs(self.down)) / 2)
 
     def take(self, chosen: Indices) -> Patches:
-        """Those with the (M,) indices."""
+        """Returns the patches with the (M,) indices."""
         return Patches(*(part.take(chosen, axis=1) for part in (self.centre, self.across, self.down)))
 
     def split(self) -> Patches:
-        """Each as SUBPIXELS^2 smaller ones: the first part of all N, then the second, and so on."""
+        """Splits each patch into SUBPIXELS^2 smaller ones: the first part of all N, then the second, and so on."""
         steps = (np.arange(SUBPIXELS, dtype=np.float32) + 0.5) / SUBPIXELS - 0.5
         right, below = (offsets.reshape(-1, 1) for offsets in np.meshgrid(steps, steps))
         centre = self.centre[:, None] + right * self.across[:, None] + below * self.down[:, None]
@@ -44,7 +44,7 @@ class Patches:
 
 @dataclass(frozen=True, eq=False)
 class Artwork:
-    """Rectangles between rising edges, in m from the sheet's centre: x to the right and y down, seen from the front."""
+    """Holds rectangles between rising edges, in m from the sheet's centre. Seen from the front, x runs right."""
 
     x_edges: Floats  # (columns + 1,)
     y_edges: Floats  # (rows + 1,)
@@ -52,23 +52,23 @@ class Artwork:
 
     @property
     def half_size(self) -> tuple[float, float]:
-        """Half the sheet's width and height, in m."""
+        """Returns half the sheet's width and height, in m."""
         return float(self.x_edges[-1]), float(self.y_edges[-1])
 
     def framed(self, width: float, shade: float) -> Artwork:
-        """With a plain margin of `width` m all round."""
+        """Adds a plain margin of `width` m all round."""
         x, y = (np.r_[edges[0] - width, edges, edges[-1] + width] for edges in (self.x_edges, self.y_edges))
         return Artwork(x, y, np.pad(self.shades, 1, constant_values=shade))
 
     def mean_over(self, patches: Patches, behind: Floats) -> Floats:
-        """(N,) linear light of each patch, with the (N,) light `behind` showing beside the sheet."""
+        """Returns the (N,) linear light of each patch, with the (N,) light `behind` showing beside the sheet."""
         light, crowded = self._mean_at_nearest_edges(patches, behind)
         parts, _ = self._mean_at_nearest_edges(patches.take(crowded).split(), np.tile(behind[crowded], SUBPIXELS**2))
         light[crowded] = parts.reshape(SUBPIXELS**2, -1).mean(axis=0)
         return light
 
     def mean_along(self, patches: Patches, travel: Floats, behind: Floats) -> Floats:
-        """As `mean_over`, while each patch slides evenly by (2, N) m, passing its centre half way."""
+        """Returns the (N,) mean light while each patch slides evenly by (2, N) m, passing its centre half way."""
         reach = patches.reach
         column, past_x = _nearest_edge(self.x_edges, patches.centre[0])
         row, past_y = _nearest_edge(self.y_edges, patches.centre[1])
@@ -86,7 +86,7 @@ class Artwork:
         return light
 
     def _mean_at_nearest_edges(self, patches: Patches, behind: Floats) -> tuple[Floats, Indices]:
-        """(N,) means, exact for a patch that one edge crosses, and the indices of the patches that more may cross."""
+        """Returns (N,) means, exact where one edge crosses a patch, and the indices of those that more may cross."""
         reach = patches.reach
         column, past_x = _nearest_edge(self.x_edges, patches.centre[0])
         row, past_y = _nearest_edge(self.y_edges, patches.centre[1])
@@ -106,25 +106,25 @@ class Artwork:
         return light, np.flatnonzero((cut_x & cut_y) | wide | tall)
 
     def _shade(self, rectangles: Indices, behind: Floats) -> Floats:
-        """(N,) light at indices into `_table`."""
+        """Returns the (N,) light at indices into `_table`."""
         shade = self._table.take(rectangles)
         return np.where(shade == CLEAR, behind, shade)
 
     @cached_property
     def _table(self) -> Floats:
-        """The shades with a ring of CLEAR round them, row after row."""
+        """Returns the shades with a ring of CLEAR round them, row after row."""
         return np.pad(self.shades.astype(np.float32), 1, constant_values=CLEAR).ravel()
 
 
 def _nearest_edge(edges: Floats, coordinates: Floats) -> tuple[Indices, Floats]:
-    """For (N,) places in m: the index of the nearest edge, and how far past it they lie."""
+    """Returns, for (N,) coordinates in m, the index of the nearest edge and how far past it they lie."""
     edges = edges.astype(np.float32)
     nearest = np.searchsorted((edges[1:] + edges[:-1]) / 2, coordinates)
     return nearest, coordinates - edges.take(nearest)
 
 
 def _share_past_edge(past: Floats, across: Floats, down: Floats) -> Floats:
-    """The share of a parallelogram beyond an edge, from its centre and its two sides along the edge's normal.
+    """Returns the share of a parallelogram beyond an edge, from its centre and its two sides along the edge's normal.
 
     Along that normal its area is spread as a trapezium: level in the middle, with a ramp at each end.
     """

@@ -22,7 +22,7 @@ LOSSLESS_CODEC = int.from_bytes(b"FFV1", "little")  # OpenCV's MPEG-4 moves corn
 
 
 def write_photos(folder: Path, camera: Camera, board: Board, placements: Sequence[Placement]) -> None:
-    """One JPEG file for each placement, and truth.json."""
+    """Writes one JPEG file for each placement, and truth.json."""
     for number, placement in enumerate(placements, 1):
         photo = camera.expose(render_board(camera, board, placement), np.random.default_rng([placement.room, 1]))
         write_image(folder / f"{PHOTO_STEM}{number}.jpg", photo)
@@ -30,7 +30,7 @@ def write_photos(folder: Path, camera: Camera, board: Board, placements: Sequenc
 
 
 def write_walk(folder: Path, camera: Camera, *, seconds: float = SECONDS, seed: int = 0) -> None:
-    """The chequered tablet in the hand as a lossless video, and truth.json."""
+    """Writes the chequered tablet in the hand as a lossless video, and truth.json."""
     path, (width, height) = folder / WALK_FILE, camera.lens.image_size
     if width % 2 or height % 2:  # OpenCV would crop the picture and say nothing
         raise InputError(f"A video cannot be {width}x{height}. Choose an even width and height.")

@@ -31,7 +31,10 @@ def render_walk(
     exposure: float = EXPOSURE,
     seed: int = 0,
 ) -> Iterator[GreyImage]:
-    """8-bit frames of a `Walk`. The middle row of frame i is half way through its exposure at i / rate seconds."""
+    """Yields 8-bit frames of a `Walk`.
+
+    The middle row of frame i is half way through its exposure at i / rate seconds.
+    """
     walk = Walk(camera.fov, seconds=seconds, tremor=tremor, seed=seed)
     artwork, room, rng = board.artwork(), clutter(camera, seed), np.random.default_rng([seed, 5])
     delays = readout * (np.arange(len(room)) / (len(room) - 1) - 0.5)  # s by which each row follows the middle one
@@ -40,7 +43,7 @@ def render_walk(
 
 
 def _light(camera: Camera, artwork: Artwork, walk: Walk, times: Floats, exposure: float, room: GreyImage) -> GreyImage:
-    """(H, W) linear light of one frame, whose rows are exposed round the (H,) times."""
+    """Returns the (H, W) linear light of one frame, whose rows are exposed round the (H,) times."""
     # The board's window at the first and at the last moment, and all between them.
     ends = zip(*walk.poses(np.array([times[0] - exposure / 2, times[-1] + exposure / 2])), strict=True)
     first, last = (Sheet(artwork.half_size, *pose).region(camera) for pose in ends)

@@ -11,7 +11,7 @@ from ...geometry.arrays import Mask
 
 
 def marker_bits(dictionary: str, count: int) -> Mask:
-    """(count, n, n), True for white: the first markers of cv2.aruco.DICT_<dictionary> as it draws them, unbordered."""
+    """Returns the (count, n, n) bits, True for white, of the first markers of cv2.aruco.DICT_<dictionary>."""
     try:
         aruco = import_module("cv2.aruco")
     except ImportError as error:

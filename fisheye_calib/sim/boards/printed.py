@@ -28,24 +28,24 @@ MAX_TILT, MAX_ROLL = 28.0, 30.0  # degrees, about each axis in the board and abo
 
 
 class Board(ABC):
-    """A target whose X-corners lie on a grid."""
+    """Describes a target whose X-corners lie on a grid."""
 
     @abstractmethod
     def artwork(self) -> Artwork:
-        """The whole sheet, with its margin."""
+        """Returns the whole sheet, with its margin."""
 
     @abstractmethod
     def corner_lines(self) -> tuple[Floats, Floats]:
-        """The x of each column of X-corners and the y of each row, rising, in m."""
+        """Returns the x of each column of X-corners and the y of each row, rising, in m."""
 
     def corners(self) -> PlanePoints:
-        """(N, 2) X-corners in m, row after row from the top left."""
+        """Returns the (N, 2) X-corners in m, row after row from the top left."""
         return np.stack(np.meshgrid(*self.corner_lines()), axis=-1).reshape(-1, 2)
 
 
 @dataclass(frozen=True)
 class Chessboard(Board):
-    """With so many inner corners, a black square at the top left, and a white margin of one square."""
+    """A chessboard has so many inner corners, a black square at the top left, and a white margin of one square."""
 
     columns: int
     rows: int
@@ -61,7 +61,7 @@ class Chessboard(Board):
 
 @dataclass(frozen=True)
 class Chequer(Board):
-    """A tablet's screen filled with square cells, centred, with partial cells at the sides and a black bezel."""
+    """A tablet's screen is filled with square cells, centred, with partial cells at the sides and a black bezel."""
 
     width: float = 0.25  # m
     height: float = 0.16
@@ -83,7 +83,7 @@ class Chequer(Board):
 
 @dataclass(frozen=True)
 class AprilGrid(Board):
-    """Kalibr's target of tag36h11. Tag 0 is at the bottom left; ids rise to the right, and then upwards.
+    """This is Kalibr's target of tag36h11. Tag 0 is at the bottom left; ids rise to the right, and then upwards.
 
     Small black squares make an X-corner of each tag's four corners.
     """
@@ -111,7 +111,7 @@ class AprilGrid(Board):
 
 @dataclass(frozen=True)
 class Charuco(Board):
-    """OpenCV's board: a black square at the top left, and markers in the white ones, numbered in reading order."""
+    """OpenCV's board has a black square at the top left, and markers in the white ones, numbered in reading order."""
 
     columns: int = 11  # squares
     rows: int = 8
@@ -139,7 +139,7 @@ class Charuco(Board):
 def render_board(
     camera: Camera, board: Board, placement: Placement, *, bow: Bow = FLAT, background: GreyImage | None = None
 ) -> GreyImage:
-    """(H, W) linear light, for `Camera.expose`: the board before `background`, or before the placement's room.
+    """Renders a board as (H, W) linear light, before `background` or else before the placement's room.
 
     `bow` is the m by which the sheet's edge stands out towards the viewer, for the terms x^2, xy and y^2.
     """
@@ -153,12 +153,12 @@ def render_board(
 
 
 def true_corners(camera: Camera, board: Board, placement: Placement, bow: Bow = FLAT) -> Pixels:
-    """(N, 2) px of `board.corners()`; NaN where the camera does not see one."""
+    """Returns the (N, 2) px of `board.corners()`; NaN where the camera does not see one."""
     return Sheet(board.artwork().half_size, *placement.camera_from_screen(), bow).project(camera, board.corners())
 
 
 def board_placements(fov: float, board: Board, count: int, seed: int = 0) -> list[Placement]:
-    """A careful user's photographs: the first at the centre, and then in a spiral out past the rim."""
+    """Places a board as a careful user would: first at the centre, and then in a spiral out past the rim."""
     rng = np.random.default_rng([seed, 3])
     distance = max(board.artwork().half_size) / np.tan(np.radians(min(SPAN * fov, MAX_SPAN)) / 2)
     first_azimuth = rng.uniform(0, 360)
@@ -175,20 +175,20 @@ def board_placements(fov: float, board: Board, count: int, seed: int = 0) -> lis
 
 
 def _edges(widths: list[float]) -> Floats:
-    """The (n + 1,) edges of n widths laid side by side, centred on 0."""
+    """Returns the (n + 1,) edges of n widths laid side by side, centred on 0."""
     return np.asarray(np.cumsum([0.0, *widths]) - sum(widths) / 2)
 
 
 def _alternating(rows: int, columns: int) -> Mask:
-    """(rows, columns), True for the white squares of a chessboard whose top left is black."""
+    """Marks the (rows, columns) white squares of a chessboard whose top left is black."""
     return np.asarray(np.indices((rows, columns)).sum(axis=0) % 2 == 1)
 
 
 def _tiled(blocks: Mask) -> Mask:
-    """(rows, columns, n, n) blocks -> one (rows n, columns n) picture."""
+    """Joins (rows, columns, n, n) blocks into one (rows n, columns n) picture."""
     return blocks.swapaxes(1, 2).reshape(blocks.shape[0] * blocks.shape[2], -1)
 
 
 def _printed(x_edges: Floats, y_edges: Floats, white: Mask, *, margin: float) -> Artwork:
-    """Ink on paper, with a bare margin in m."""
+    """Returns the artwork as ink on paper, with a bare margin in m."""
     return Artwork(x_edges, y_edges, np.where(white, PAPER_LIGHT, INK_LIGHT)).framed(margin, PAPER_LIGHT)

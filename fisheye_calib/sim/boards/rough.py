@@ -1,4 +1,4 @@
-"""Corners as real photographs give them, with no rendering: a flawed board, a cheap lens and uneven noise."""
+"""Simulates corners as real photographs give them, unrendered: a deformed board, a cheap lens and uneven noise."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ PICTURE_STEP = 8  # px of the image in one of an observation's picture
 
 
 def rough_camera(seed: int, fov: float = 190.0) -> Camera:
-    """One of nine kinds of lens, slightly lopsided, with a pupil that moves by up to 4 mm."""
+    """Returns a camera with one of nine kinds of lens, slightly lopsided, whose pupil moves by up to 4 mm."""
     rng, kind = np.random.default_rng([seed, 5]), seed % (len(LENS_KINDS) + len(VEHICLE_CURVES))
     camera = make_camera(
         LENS_KINDS[kind % len(LENS_KINDS)], (1280, 960), fov, offset=(rng.uniform(-9, 9), rng.uniform(-9, 9)), fill=0.85
@@ -42,7 +42,7 @@ def rough_camera(seed: int, fov: float = 190.0) -> Camera:
 
 
 def rough_capture(camera: Camera, seed: int, count: int = 14, out_to_deg: float | None = None) -> Capture:
-    """Photographs of BOARD. With `out_to_deg`, whole boards that stay within that angle of the axis."""
+    """Returns the corners of photographs of BOARD. With `out_to_deg`, whole boards stay within that angle."""
     rng = np.random.default_rng([seed, 6])
     object_points = BOARD.corners() + rng.normal(0, MISPRINT, BOARD.corners().shape)
     bow, noise = rng.normal(0, BOW, 3), rng.uniform(0.05, 0.2)

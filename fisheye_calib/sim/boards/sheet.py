@@ -27,9 +27,10 @@ NEAR_SHEET = 1.25  # times its half size; a pixel whose centre lands farther out
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """A rectangle before the camera. Its frame is x right, y down and z into the sheet, from its centre, in m.
+    """Describes a rectangle before the camera.
 
-    A sheet that moves has a pose for each of N points in `project`, or for each of the window's N rows in `hits`.
+    Its frame is x right, y down and z into the sheet, from its centre, in m. A sheet that moves has a pose for each of
+    N points in `project`, or for each of the window's N rows in `hits`.
     """
 
     half_size: tuple[float, float]
@@ -38,7 +39,7 @@ class Sheet:
     bow: Bow = FLAT
 
     def project(self, camera: Camera, points: PlanePoints) -> Pixels:
-        """(N, 2) points of the sheet -> (N, 2) px; NaN outside the image circle or the frame, or seen from behind."""
+        """Returns the (N, 2) pixels of (N, 2) points of the sheet; NaN if out of view, or seen from behind."""
         rays = self._rays_to(camera, points)
         xx, xy, yy = self._bend()
         x, y = points.T
@@ -49,7 +50,7 @@ class Sheet:
         return np.where(seen[:, None], pixels, np.nan)
 
     def region(self, camera: Camera) -> Region:
-        """A part of the picture, at least 2 px a side, that holds all that the camera sees of the sheet."""
+        """Returns a part of the picture, at least 2 px a side, that holds all that the camera sees of the sheet."""
         steps = np.linspace(-1, 1, REGION_POINTS)
         rays = self._rays_to(camera, np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) * self.half_size)
         theta = np.minimum(incidence(rays), (np.radians(camera.fov) + RIM_SOFTNESS) / 2)
@@ -64,7 +65,7 @@ class Sheet:
         return slice(top, bottom), slice(left, right)
 
     def hits(self, camera: Camera, region: Region) -> Floats:
-        """(2, h, w) float32 x and y at which the window's rays meet the sheet's front; far away if they do not."""
+        """Returns the (2, h, w) float32 x and y at which a region's rays meet the front; far away if they miss."""
         sheet_from_camera = self.camera_from_sheet.reshape(-1, 3, 3).swapaxes(1, 2).astype(np.float32)
         centre = self.centre.reshape(-1, 3, 1).astype(np.float32)
         directions = (sheet_from_camera @ camera.rays[region].swapaxes(1, 2)).swapaxes(0, 1)
@@ -77,7 +78,7 @@ class Sheet:
         return np.asarray(np.fmin(hits, np.float32(FAR_AWAY), out=hits))
 
     def _distance_along(self, origins: Floats, directions: Floats) -> Floats:
-        """(h, w) m to the surface's front, along (3, h, w) rays in the sheet's frame; a miss is not in (0, inf)."""
+        """Returns the (h, w) m to the surface's front along (3, h, w) rays in its frame. A miss is not in (0, inf)."""
         (ox, oy, oz), (dx, dy, dz) = origins, directions
         if not any(self.bow):
             return np.asarray(-oz / np.maximum(dz, 0))
@@ -89,16 +90,16 @@ class Sheet:
         return np.asarray(-2 * c / (b + np.sqrt(b * b - 4 * a * c)))
 
     def _turned(self, vectors: Vectors) -> Vectors:
-        """(N, 3) directions, from the sheet's frame into the optical frame."""
+        """Turns (N, 3) directions from the sheet's frame into the optical frame."""
         return dot(self.camera_from_sheet, vectors[:, None])
 
     def _bend(self) -> tuple[float, float, float]:
-        """In 1/m: the surface is z = -(xx x^2 + xy x y + yy y^2)."""
+        """Returns xx, xy and yy in 1/m, for the surface z = -(xx x^2 + xy x y + yy y^2)."""
         half_x, half_y = self.half_size
         return self.bow[0] / half_x**2, self.bow[1] / (half_x * half_y), self.bow[2] / half_y**2
 
     def _rays_to(self, camera: Camera, points: PlanePoints) -> Vectors:
-        """(N, 3) from the viewpoint that sees each of (N, 2) points of the sheet to that point, in m."""
+        """Returns the (N, 3) m to each of (N, 2) points of the sheet, from the viewpoint that sees it."""
         xx, xy, yy = self._bend()
         x, y = points.T
         in_camera = self._turned(np.c_[x, y, -(xx * x * x + xy * x * y + yy * y * y)]) + self.centre
@@ -109,7 +110,7 @@ class Sheet:
 
 
 def patches_seen(hits: Floats, half_size: tuple[float, float]) -> tuple[Indices, Patches]:
-    """From (2, h, w) hits: the flat indices of the N pixels on or near a sheet, and the patch that each sees."""
+    """Returns the flat indices of the N pixels whose (2, h, w) hits are on or near a sheet, and the patch of each."""
     near = np.flatnonzero((np.abs(hits[0]) < NEAR_SHEET * half_size[0]) & (np.abs(hits[1]) < NEAR_SHEET * half_size[1]))
     down, across = np.gradient(hits, axis=(1, 2))
     return near, Patches(hits.reshape(2, -1), across.reshape(2, -1), down.reshape(2, -1)).take(near)

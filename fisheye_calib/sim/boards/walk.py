@@ -20,7 +20,7 @@ TREMOR_TONES = 12  # on each axis, with equal power in each octave
 
 
 class Walk:
-    """The tablet's pose at any time. The whole way takes `seconds`; `tremor` is 1 for a steady hand and 0 for none."""
+    """Gives the tablet's pose at any time. The way takes `seconds`; `tremor` is 1 for a steady hand and 0 for none."""
 
     def __init__(self, fov: float, *, seconds: float = 20.0, tremor: float = 1.0, seed: int = 0) -> None:
         rng = np.random.default_rng([seed, 4])
@@ -33,7 +33,7 @@ class Walk:
         self._amplitudes = tremor * np.repeat([TREMOR_SHIFT, TREMOR_TURN], 3) * np.sqrt(2 / TREMOR_TONES)
 
     def poses(self, times: Floats) -> tuple[Rotations, Vectors]:
-        """At (N,) times in s: the (N, 3, 3) camera_from_tablet, and its (N, 3) centre in m in the optical frame."""
+        """Returns the (N, 3, 3) camera_from_tablet at (N,) times in s, and the tablet's (N, 3) centre in m."""
         path = self._path(np.clip(times, 0, self._seconds))
         off_axis, azimuth, distance, tilt = path[:, :1], path[:, 1], path[:, 2:3], path[:, 3:]
         shake = self._amplitudes * np.sin(2 * np.pi * times[:, None, None] * self._frequencies + self._phases).sum(-1)
@@ -42,7 +42,7 @@ class Walk:
 
 
 def _waypoints(fov: float, rng: np.random.Generator) -> Floats:
-    """(N, 6): the angle off the axis, the azimuth, the distance in m and the tilt's three parts. Angles in radians."""
+    """Returns (N, 6) waypoints in radians and m: the angle off the axis, the azimuth, the distance, and the tilt."""
     count = OUTWARD_STOPS + RIM_STOPS
     outwards = np.minimum(np.arange(count) / OUTWARD_STOPS, 1)
     off_axis = outwards * rng.uniform(*RING, count) * np.radians(fov) / 2
@@ -52,7 +52,7 @@ def _waypoints(fov: float, rng: np.random.Generator) -> Floats:
 
 
 def _with_pauses(waypoints: Floats, seconds: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """(M,) times from 0 to `seconds`, and the (M, 6) waypoints at them. A pause is the same waypoint twice."""
+    """Returns (M,) times from 0 to `seconds`, and the (M, 6) waypoints at them. A pause is the same waypoint twice."""
     numbers = np.arange(len(waypoints))
     visits = np.repeat(numbers, np.where(numbers % PAUSE_EVERY == 0, 2, 1))
     moves = np.diff(visits) > 0
@@ -61,5 +61,5 @@ def _with_pauses(waypoints: Floats, seconds: float, rng: np.random.Generator) ->
 
 
 def _matrices(vectors: Vectors) -> Rotations:
-    """(N, 3) rotation vectors -> (N, 3, 3), without a loop, as every row of a frame has its own."""
+    """Returns the (N, 3, 3) matrices of (N, 3) rotation vectors."""
     return np.asarray(Rotation.from_rotvec(vectors).as_matrix())

@@ -17,7 +17,7 @@ CONSTRAINTS = ("collinearity", "parallelism", "orthogonality")
 
 @dataclass(frozen=True)
 class Cost:
-    """One cost, with its derivatives by P lens parameters."""
+    """Holds one cost, with its derivatives by P lens parameters."""
 
     value: float
     gradient: Floats  # (P,)
@@ -25,7 +25,7 @@ class Cost:
 
 
 class Planes(NamedTuple):
-    """The plane that best holds each set of vectors."""
+    """Holds the plane that best holds each set of vectors."""
 
     cost: Cost  # summed over the sets
     normals: Vectors  # (sets, 3) n
@@ -33,12 +33,12 @@ class Planes(NamedTuple):
 
 
 def moments(vectors: Vectors, starts: Indices) -> Matrices:
-    """(sets, 3, 3): M of Eq. (15) for the rays of each line, or N of Eq. (37) for the normals of each group."""
+    """Returns (sets, 3, 3) moment matrices: M of Eq. (15) for the rays of lines, or N of Eq. (37) for their normals."""
     return np.add.reduceat(vectors[:, :, None] * vectors[:, None, :], starts)
 
 
 def cost_values(lens: PolynomialLens, lines: LineSet) -> Floats:
-    """J1, J2 and J3; infinite if the lens has no ray for some point."""
+    """Returns J1, J2 and J3; infinite if the lens has no ray for some point."""
     rays = lens.unproject(lines.points)
     if not np.isfinite(rays).all():
         return np.full(3, np.inf)
@@ -49,7 +49,7 @@ def cost_values(lens: PolynomialLens, lines: LineSet) -> Floats:
 
 
 def costs(lens: PolynomialLens, lines: LineSet, free: Indices) -> tuple[Cost, Cost, Cost]:
-    """J1, J2 and J3, with their derivatives by the lens parameters whose indices are `free`."""
+    """Returns J1, J2 and J3, with their derivatives by the lens parameters whose indices are `free`."""
     rays, _, d_rays = lens.derivatives(lines.points)
     collinearity, normals, d_normals = smallest_eigenvalues(rays, d_rays[:, :, free], lines.starts)
     parallelism, directions, d_directions = smallest_eigenvalues(normals, d_normals, lines.group_starts)
@@ -57,7 +57,7 @@ def costs(lens: PolynomialLens, lines: LineSet, free: Indices) -> tuple[Cost, Co
 
 
 def smallest_eigenvalues(vectors: Vectors, d_vectors: Jacobians, starts: Indices) -> Planes:
-    """How far each set of (N, 3) unit vectors is from a plane. Sections 4 and 5 are this same analysis.
+    """Measures how far each set of (N, 3) unit vectors is from a plane. Sections 4 and 5 are this same analysis.
 
     `d_vectors` are their (N, 3, P) derivatives, and `starts` the first vector of each set.
     """
@@ -74,7 +74,7 @@ def smallest_eigenvalues(vectors: Vectors, d_vectors: Jacobians, starts: Indices
 
 
 def _orthogonality(directions: Vectors, d_directions: Jacobians, pairs: Indices) -> Cost:
-    """J3, from each group's (G, 3) direction and its (G, 3, P) derivative."""
+    """Returns J3, from each group's (G, 3) direction and its (G, 3, P) derivative."""
     (first, second), (d_first, d_second) = directions[pairs.T], d_directions[pairs.T]
     cosines = dot(first, second)
     d_cosines = np.einsum("gi,gip->gp", second, d_first) + np.einsum("gi,gip->gp", first, d_second)

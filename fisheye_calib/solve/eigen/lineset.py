@@ -17,7 +17,7 @@ DIRECTIONS = 4  # groups in a position, at most. Directions 0 and 1 are the firs
 
 @dataclass(frozen=True, eq=False)
 class LineSet:
-    """Lines, sorted by position and then by direction. Those that share both are one group of parallel lines."""
+    """Holds lines, sorted by position and then by direction. Those that share both are one group of parallel lines."""
 
     points: Pixels  # (N, 2), line after line
     counts: Indices  # (L,) points in each line
@@ -26,7 +26,7 @@ class LineSet:
 
     @classmethod
     def of(cls, observations: Sequence[Observation]) -> LineSet:
-        """All the line groups of the observations."""
+        """Gathers all the line groups of the observations."""
         labels = [(p, d) for p, observation in enumerate(observations) for d in range(len(observation.groups))]
         groups = [group for observation in observations for group in observation.groups]
         position, direction = np.repeat(labels, [len(group.counts) for group in groups], axis=0).T
@@ -35,44 +35,44 @@ class LineSet:
 
     @cached_property
     def starts(self) -> Indices:
-        """(L,) the first point of each line."""
+        """Returns the (L,) index of each line's first point."""
         return np.asarray(np.cumsum(self.counts) - self.counts)
 
     @cached_property
     def line_of_point(self) -> Indices:
-        """(N,)"""
+        """Returns the (N,) index of each point's line."""
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     @cached_property
     def position_of_point(self) -> Indices:
-        """(N,)"""
+        """Returns the (N,) index of each point's position."""
         return np.repeat(self.position, self.counts)
 
     @cached_property
     def group_starts(self) -> Indices:
-        """(G,) the first line of each group."""
+        """Returns the (G,) index of each group's first line."""
         return np.union1d(run_starts(self.position), run_starts(self.direction))
 
     @cached_property
     def group_of_line(self) -> Indices:
-        """(L,)"""
+        """Returns the (L,) index of each line's group."""
         return np.repeat(np.arange(len(self.group_starts)), np.diff(np.r_[self.group_starts, len(self.counts)]))
 
     @cached_property
     def orthogonal_pairs(self) -> Indices:
-        """(pairs, 2) groups that are at right angles on their target."""
+        """Returns the (pairs, 2) groups that are at right angles on their target."""
         position, pair = self.position[self.group_starts], self.direction[self.group_starts] // 2
         first = np.flatnonzero((position[:-1] == position[1:]) & (pair[:-1] == pair[1:]))
         return np.column_stack([first, first + 1])
 
     def only(self, wanted: Mask) -> LineSet:
-        """The (L,) wanted lines, less any that would be alone in their group."""
+        """Returns the (L,) wanted lines, less any that would be alone in their group."""
         keep = wanted & (np.bincount(self.group_of_line, wanted)[self.group_of_line] >= MIN_GROUP_LINES)
         points = self.points[keep[self.line_of_point]]
         return LineSet(points, self.counts[keep], self.position[keep], self.direction[keep])
 
     def thinned(self, most: int) -> LineSet:
-        """At most `most` points of each line, evenly from end to end."""
+        """Keeps at most `most` points of each line, evenly from end to end."""
         counts = np.minimum(self.counts, most)
         line = np.repeat(np.arange(len(counts)), counts)
         rank = np.arange(len(line)) - (np.cumsum(counts) - counts)[line]
@@ -80,7 +80,7 @@ class LineSet:
         return replace(self, points=self.points[index], counts=counts)
 
     def with_directions(self, direction: Indices) -> LineSet:
-        """The same lines under new (L,) labels, sorted again."""
+        """Gives the lines new (L,) directions, and sorts them again."""
         lines = np.lexsort((direction, self.position))
         points = np.lexsort((direction[self.line_of_point], self.position_of_point))
         return LineSet(self.points[points], self.counts[lines], self.position[lines], direction[lines])

@@ -25,7 +25,7 @@ TINY_COST = 1e-18  # keeps the weight of a constraint that already holds finite
 
 @dataclass(frozen=True)
 class Minimum:
-    """Where a minimization ended."""
+    """Holds where a minimization ended."""
 
     lens: PolynomialLens
     iterations: int

@@ -1,4 +1,4 @@
-"""From lines to a lens with no hint from the user: a scan for the focal length, then the minimization."""
+"""Finds a lens from lines with no hint from the user: a scan for the focal length, then the minimization."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ STALLED_MISFIT = 4.0  # times the initial lens's misfit; a lens with more terms 
 
 
 def straightest_ideal_lens(lines: LineSet, image_size: Size) -> PolynomialLens:
-    """The ideal stereographic lens under which the lines are straightest, in pixels."""
+    """Returns the ideal stereographic lens under which the lines are straightest, in pixels."""
     few = lines.thinned(SCAN_POINTS)
 
     def crookedness(lens: PolynomialLens) -> float:
@@ -35,7 +35,10 @@ def straightest_ideal_lens(lines: LineSet, image_size: Size) -> PolynomialLens:
 
 
 def initial_minimum(start: PolynomialLens, lines: LineSet) -> Minimum:
-    """A quick lens of low degree. It minimizes twice, since a better lens tells better which lines are outliers."""
+    """Returns a quick lens of low degree.
+
+    It minimizes twice, since a better lens tells better which lines are outliers.
+    """
     lines = lines.thinned(INITIAL_POINTS)
     first = minimize(start, without_outliers(start, lines), max_iterations=INITIAL_ITERATIONS)
     lens = first.lens.with_degree(INITIAL_DEGREE)
@@ -46,7 +49,7 @@ def initial_minimum(start: PolynomialLens, lines: LineSet) -> Minimum:
 def full_minimum(
     start: PolynomialLens, initial: PolynomialLens, lines: LineSet, constraints: Collection[str]
 ) -> Minimum:
-    """One run of Section 7 from `start`, on every point. If that run stalls, a second one starts from `initial`."""
+    """Runs Section 7 from `start`, on every point. If that run stalls, a second one starts from `initial`."""
     lines = without_outliers(initial, lines)
     direct = minimize(start, lines, constraints)
     # With fewer terms or constraints than the initial lens had, a worse fit is no sign of a stall.

@@ -20,14 +20,14 @@ SQUARE_SHARE = 0.25  # of the pairs that must be nearer to a right angle than th
 
 
 class Vanishing(NamedTuple):
-    """What most lines of each group agree on."""
+    """Holds what most lines of each group agree on."""
 
     directions: Vectors  # (G, 3) unit, in the camera's frame
     misfits: Floats  # (L,) px by which each line misses its group's direction; infinite where the lens has no ray
 
 
 def vanishing_directions(lens: Lens, lines: LineSet) -> Vanishing:
-    """Each pair of long lines proposes a direction, and the one that the group's lines miss least is taken."""
+    """Finds each group's direction. Each pair of long lines proposes one, and the one that fits all best wins."""
     rays, ray_by_pixel = lens.rays_and_jacobians(lines.points)
     has_no_ray = np.add.reduceat(~np.isfinite(ray_by_pixel).all(axis=(1, 2)), lines.starts) > 0
     values, axes = np.linalg.eigh(moments(np.nan_to_num(rays), lines.starts) / lines.counts[:, None, None])
@@ -41,7 +41,7 @@ def vanishing_directions(lens: Lens, lines: LineSet) -> Vanishing:
 
 
 def require_right_angles(lens: Lens, lines: LineSet) -> None:
-    """Even a rough lens tells stills of 0 and 45 degrees from ones of 0 and 90."""
+    """Raises CalibrationError for stills of 0 and 45 degrees, which even a rough lens tells from 0 and 90."""
     cosines = np.abs(dot(*vanishing_directions(lens, lines).directions[lines.orthogonal_pairs.T]))
     if np.quantile(cosines, SQUARE_SHARE) > SKEWED_COSINE:
         raise CalibrationError(
@@ -58,12 +58,12 @@ def without_outliers(lens: Lens, lines: LineSet) -> LineSet:
 
 
 def typical_misfit(lens: Lens, lines: LineSet) -> float:
-    """The px by which the median line misses its group's direction."""
+    """Returns the px by which the median line misses its group's direction."""
     return float(np.median(vanishing_directions(lens, lines).misfits))
 
 
 def _proposals(lines: LineSet, normals: Vectors, arc_lengths: Floats) -> Vectors:
-    """(G, pairs, 3): where the planes of each pair of a group's longest lines meet."""
+    """Returns the (G, pairs, 3) directions in which the planes of each pair of a group's longest lines meet."""
     group_sizes = np.bincount(lines.group_of_line)
     longest_first = np.lexsort((-arc_lengths, lines.group_of_line))
     chosen = normals[longest_first[lines.group_starts[:, None] + np.arange(CANDIDATE_LINES) % group_sizes[:, None]]]
@@ -72,7 +72,7 @@ def _proposals(lines: LineSet, normals: Vectors, arc_lengths: Floats) -> Vectors
 
 
 def _plane_misfits(values: Floats, axes: Rotations, directions: Vectors) -> Floats:
-    """(L, D): the RMS angle of each line's rays from the best plane that holds each of (L, D, 3) directions.
+    """Returns the (L, D) RMS angle of each line's rays from the best plane that holds each of (L, D, 3) directions.
 
     `values` and `axes` are the eigenvalues and eigenvectors of each line's mean moment matrix.
     """

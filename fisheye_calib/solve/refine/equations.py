@@ -1,7 +1,8 @@
 """The normal equations of all targets together, from which steps, held-out errors and jackknives follow.
 
-The G unknowns are the lens's P parameters, then the shared unknowns of each target in turn. A cost is s' form s with
-s = (step, 1), in variances. Nothing here passes over the points again.
+The G unknowns are the lens's P parameters, then the shared unknowns of each target in turn. Each normal matrix is
+augmented by the residuals r, as M = [J r]' W [J r]. The cost after a step is then s' M s with s = (step, 1), in units
+of the noise variance. Nothing here passes over the points again.
 """
 
 from __future__ import annotations
@@ -20,10 +21,10 @@ from .target import Prior, Step
 
 @dataclass(frozen=True, eq=False)
 class ReducedEquations:
-    """(..., P + 1, P + 1) costs of a step of the lens alone, after every other unknown has adjusted."""
+    """Holds (..., P + 1, P + 1) normal matrices in the lens alone, from which every other unknown is eliminated."""
 
     total: Matrices  # of all positions
-    training: Matrices  # for each position: of those in all other places
+    training: Matrices  # for each position: of those in all other clusters
     test: Matrices  # for each position: its own, under the shared unknowns that the others find
 
     def held_out_costs(self, free: Indices, prior: Matrices | float = 0.0, fixed_step: Floats | None = None) -> Floats:
@@ -33,7 +34,7 @@ class ReducedEquations:
 
 @dataclass(frozen=True, eq=False)
 class NormalEquations:
-    """The cost about the present fit, to second order."""
+    """Holds the cost about the present fit, to second order."""
 
     eliminations: tuple[Elimination, ...]  # one for each target
     shared_priors: tuple[Prior, ...]
@@ -42,17 +43,17 @@ class NormalEquations:
 
     @cached_property
     def lens_size(self) -> int:
-        """P, which is 0 for a lens that is held fixed."""
+        """Returns the number P of the lens's parameters, which is 0 for a lens that is held fixed."""
         return int(self.eliminations[0].matrices.shape[1]) - 1 - len(self.shared_priors[0].sigmas)
 
     @cached_property
     def shared(self) -> Indices:
-        """Where the shared unknowns of all targets stand."""
+        """Returns the indices of all targets' shared unknowns among the G."""
         return np.concatenate(self._shared_of_target)
 
     @cached_property
     def matrices(self) -> Matrices:
-        """(V, G + 1, G + 1), target after target."""
+        """Returns the (V, G + 1, G + 1) normal matrix of each position, target after target."""
         padded = []
         for elimination, columns in zip(self.eliminations, self._columns_of_target, strict=True):
             matrices = np.zeros((len(elimination.matrices), self._size + 1, self._size + 1))
@@ -62,7 +63,7 @@ class NormalEquations:
 
     @cached_property
     def total(self) -> Matrices:
-        """(G + 1, G + 1): all positions, and the priors on the lens and the shared unknowns."""
+        """Returns the (G + 1, G + 1) sum of all positions, and of the priors on the lens and the shared unknowns."""
         rows = np.zeros((len(self.shared), self._size + 1))
         weights = np.concatenate([prior.weights for prior in self.shared_priors])
         rows[np.arange(len(weights)), self.shared] = weights
@@ -77,11 +78,11 @@ class NormalEquations:
 
     @cached_property
     def reduced(self) -> ReducedEquations:
-        """With the shared unknowns eliminated too."""
+        """Eliminates the shared unknowns too. Each position is a test, whose training set lacks its cluster."""
         return self.holding_out(self.matrices, self._sum_by_cluster(self.matrices)[self.cluster_of_position])
 
     def holding_out(self, tested: Matrices, left_out: Matrices) -> ReducedEquations:
-        """The forms for (T, G + 1, G + 1) tests, each of which is trained on all but its `left_out`."""
+        """Eliminates the shared unknowns from (T, G + 1, G + 1) tests, each trained on all but its `left_out`."""
 
         def substituted(matrices: Matrices, s_by_lens: Jacobians) -> Matrices:
             return np.asarray(np.swapaxes(s_by_lens, -1, -2) @ matrices @ s_by_lens)
@@ -93,40 +94,40 @@ class NormalEquations:
         )
 
     def unknowns(self, free: Indices) -> Indices:
-        """The `free` parameters of the lens, and then all shared unknowns."""
+        """Returns the `free` parameters of the lens, and then all shared unknowns."""
         return np.concatenate([free, self.shared]).astype(int)
 
     def shared_variances(self, free: Indices) -> list[Floats]:
-        """Of each target's shared unknowns, while the `free` parameters of the lens are fitted too."""
+        """Returns the variances of each target's shared unknowns, while the lens's `free` parameters are fitted too."""
         unknowns, variances = self.unknowns(free), np.zeros(self._size)
         variances[unknowns] = np.diag(inverse(self.total[np.ix_(unknowns, unknowns)]))
         return [variances[shared] for shared in self._shared_of_target]
 
     def line_gradients(self) -> Floats:
-        """(lines, P): each line's part of the gradient by the lens, after the shared unknowns have adjusted."""
+        """Returns each line's (lines, P) part of the gradient by the lens, after the shared unknowns adjust."""
         s_by_lens = self._s_by_lens(self.total)[:, :-1]
         pairs = zip(self.eliminations, self._columns_of_target, strict=True)
         return np.concatenate([part.line_gradients @ s_by_lens[columns[:-1]] for part, columns in pairs])
 
     def cluster_gradients(self) -> Floats:
-        """(V, P): the same for each place, in the row of its label. The other rows are zero."""
+        """Returns (V, P) gradients by the lens: each cluster's in the row of its label, and zeros elsewhere."""
         s_by_lens = self._s_by_lens(self.total)
         return self._sum_by_cluster(self.matrices @ s_by_lens[:, -1] @ s_by_lens[:, :-1])
 
     def step(self, free: Indices, damping: float) -> tuple[Floats, list[Step]]:
-        """The damped Gauss-Newton step: of the (P,) lens parameters, of which only `free` move, and of each target."""
+        """Returns the damped Gauss-Newton step of the (P,) lens parameters, and the step of each target."""
         step, unknowns = np.zeros(self._size), self.unknowns(free)
         step[unknowns] = damped_step(self.total[np.ix_(unknowns, unknowns)], self.total[unknowns, -1], damping)
         lens_step, pairs = step[: self.lens_size], zip(self.eliminations, self._shared_of_target, strict=True)
         return lens_step, [elimination.back_substitute(lens_step, step[shared]) for elimination, shared in pairs]
 
     def _sum_by_cluster(self, values: Floats) -> Floats:
-        """(V, ...) the sum of (V, ...) values over each label."""
+        """Sums (V, ...) values over each cluster, into the row of its label. The other rows are zero."""
         members = self.cluster_of_position == np.arange(len(values))[:, None]
         return np.asarray((members @ values.reshape(len(values), -1)).reshape(values.shape))
 
     def _s_by_lens(self, matrices: Matrices) -> Jacobians:
-        """(..., G + 1, P + 1): the whole s that minimizes each form, as a function of (lens step, 1)."""
+        """Returns the (..., G + 1, P + 1) map from (lens step, 1) to the whole s that minimizes each cost."""
         kept, shared = np.r_[np.arange(self.lens_size), self._size], self.shared
         result = np.zeros((*matrices.shape[:-1], len(kept)))
         result[..., kept, np.arange(len(kept))] = 1
@@ -138,7 +139,7 @@ class NormalEquations:
 
     @property
     def _size(self) -> int:
-        """G."""
+        """Returns the number G of the unknowns of the lens and of all targets as wholes."""
         return self.lens_size + len(self.shared)
 
     @cached_property
@@ -148,5 +149,5 @@ class NormalEquations:
 
     @cached_property
     def _columns_of_target(self) -> list[Indices]:
-        """Where the columns of each target's own forms stand among all."""
+        """Returns, for each target, the indices among the G + 1 of its own matrices' columns."""
         return [np.r_[np.arange(self.lens_size), shared, self._size] for shared in self._shared_of_target]

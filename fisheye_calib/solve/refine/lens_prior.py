@@ -29,7 +29,7 @@ NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 @dataclass(frozen=True)
 class LensPrior:
-    """A Gaussian on the parameters of any PolynomialLens of one camera."""
+    """Describes a Gaussian on the parameters of any PolynomialLens of one camera."""
 
     area: VisibleArea
     radius: float  # px out to which the lens must behave
@@ -39,12 +39,12 @@ class LensPrior:
 
     @classmethod
     def of(cls, area: VisibleArea, points: Pixels) -> LensPrior:
-        """For data at (N, 2) points."""
+        """Returns the prior for a camera whose data lies at (N, 2) pixels."""
         to_rim, to_data = (float(length(pixels - area.centre).max()) for pixels in (area.rim(), points))
         return cls(area, max(to_data, min(to_rim, BEYOND_DATA * to_data)))
 
     def normal_matrix(self, lens: PolynomialLens) -> Matrices:
-        """(P + 1, P + 1): the cost of a step of the lens's parameters, in the data's variances."""
+        """Returns the (P + 1, P + 1) normal matrix of the prior about this lens, in the data's noise variances."""
         parameters, likely, sigmas = lens.parameters, lens.parameters, np.full(len(lens.parameters), np.inf)
         if self.area.radii is not None:
             likely[:2], sigmas[:2] = self.area.centre, CENTRE_SIGMA * max(self.area.radii)
@@ -61,7 +61,7 @@ class LensPrior:
         return np.asarray(rows.T @ rows)
 
     def bending(self, lens: PolynomialLens) -> Matrices:
-        """(nodes, P) rows whose product with the parameters has the lens's roughness as its length."""
+        """Returns the (nodes, P) rows whose product with the parameters has the lens's roughness as its length."""
         powers: Floats = 2.0 * np.arange(1, lens.degree + 1) + 1
         factors = powers * (powers - 1) * (powers - 2) * (powers - 3) * (self.radius / lens.scale) ** (powers - 1)
         rows = np.zeros((len(NODES), len(lens.parameters)))
@@ -70,7 +70,7 @@ class LensPrior:
         return rows
 
     def _correction_rows(self, correction: Correction) -> Matrices:
-        """(K, K) rows that whiten the correction's parameters."""
+        """Returns the (K, K) rows that whiten the correction's parameters."""
         rows = np.diag([1 / self.correction_sigmas[part] for part in correction.part_of_parameter])
         if count := len(correction.field):
             rows[-count:, -count:] = _field_whitening(correction.side) / self.correction_sigmas["field"]
@@ -79,7 +79,7 @@ class LensPrior:
 
 @cache
 def _field_whitening(side: int) -> Matrices:
-    """(2 side^2, 2 side^2), for knots whose shifts are mostly long waves, with a little of shorter ones."""
+    """Returns the (2 side^2, 2 side^2) rows that whiten a field of mostly long waves, and a little of shorter ones."""
     knots = np.indices((side, side)).reshape(2, -1).T * 2 / (side - 3)  # in radii
     squared = np.sum((knots[:, None] - knots) ** 2, axis=2)
     covariance = sum(share**2 * np.exp(-squared / (2 * reach**2)) for share, reach in FIELD_WAVES)

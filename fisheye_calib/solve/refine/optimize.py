@@ -1,4 +1,4 @@
-"""Gauss-Newton steps under Cauchy's loss, whose scale follows the noise."""
+"""Takes Gauss-Newton steps under Cauchy's loss, and frees a target's bend or its priors where the fit asks for it."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def learn(fit: Fit, model: Model | None, rounds: int = LEARNING_ROUNDS) -> Fit:
 
 
 def _stepped(fit: Fit, equations: NormalEquations, model: Model | None, damping: float, share: float) -> Fit:
-    """The fit after `share` of the damped step."""
+    """Returns the fit after `share` of the damped step."""
     free = fit.free(model)
     lens_step, steps = equations.step(free, damping)
     if model is not None:
@@ -74,7 +74,7 @@ def allow_for_bend(fit: Fit, model: Model | None) -> Fit:
 
 
 def _lowest_cost(fit: Fit, model: Model | None, part: int) -> float:
-    """What a typical position of one part would cost after a Gauss-Newton step."""
+    """Returns what a typical position of one part would cost after a Gauss-Newton step."""
     equations = fit.equations(by_lens=model is not None)
     unknowns = equations.unknowns(fit.free(model))
     costs = costs_at(equations.matrices, best_steps(equations.total, unknowns))

@@ -1,4 +1,4 @@
-"""Points, lines and whole positions that do not fit the rest."""
+"""Rejects the points, lines and whole positions that do not fit the rest."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def reject_outliers(fit: Fit) -> tuple[Fit, list[Reject]]:
 
 
 def _judge(part: TargetFit) -> tuple[TargetFit, list[Reject]]:
-    """One target's new inliers, and what to tell the user of the rest."""
+    """Returns one target's new inliers, and what to tell the user of the rest."""
     target, errors = part.target, part.errors
     limit = max(POINT_SIGMAS * part.sigma, target.traits.outlier_floor_px)
     bad_point = (errors > limit) & (part.scaled_errors > POINT_SIGMAS * part.sigma)
@@ -49,7 +49,7 @@ def _judge(part: TargetFit) -> tuple[TargetFit, list[Reject]]:
 
 
 def _far_positions(part: TargetFit) -> Mask:
-    """(V,) those that fit far worse than the others."""
+    """Marks the (V,) positions that fit far worse than the others."""
     per_position = np.split(part.errors, run_starts(part.target.position_of_point)[1:])
     medians = np.array([np.median(errors) for errors in per_position])
     floor = POSITION_FLOOR_SHARE * part.target.traits.outlier_floor_px

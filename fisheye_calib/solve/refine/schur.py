@@ -1,7 +1,7 @@
 """One target's normal equations, with its line angles and then each position's unknowns eliminated.
 
 Both are Schur complements of block-diagonal matrices, so the work grows linearly with the lines. What is left is one
-small quadratic form for each position, in the G unknowns of the lens and of the target as a whole.
+small normal matrix for each position, in the G unknowns of the lens and of the target as a whole.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ EMPTY_DIAGONAL = 1e-30  # the same, for an unknown that no residual depends on
 
 @dataclass(frozen=True, eq=False)
 class Elimination:
-    """With s = (lens step, shared step, 1), position p costs s' forms[p] s after its own unknowns have adjusted."""
+    """With s = (lens step, shared step, 1), position p costs s' matrices[p] s once its own unknowns have adjusted."""
 
     matrices: Matrices  # (V, G + 1, G + 1), in variances
     line_gradients: Floats  # (lines, G): each line's part of the gradient
@@ -30,7 +30,7 @@ class Elimination:
     pose_variances: Floats  # (V, Q), for a given lens and shared unknowns
 
     def back_substitute(self, lens_step: Floats, shared_step: Floats) -> Step:
-        """The step of all the target's unknowns that goes with a step of the lens and the shared ones."""
+        """Returns the step of all the target's unknowns that goes with a step of the lens and the shared ones."""
         s = np.r_[lens_step, shared_step, 1.0]
         poses = self.pose_by_s @ s
         if not len(self.angle_by_pose_and_s):
@@ -40,7 +40,7 @@ class Elimination:
 
 
 def eliminate(target: Target, residuals: Floats, derivatives: Derivatives, weights: Floats) -> Elimination:
-    """`residuals` are (N, d) px, and the (N,) `weights` are in 1 / px^2."""
+    """Forms one target's normal equations, from (N, d) residuals in px and (N,) weights in 1 / px^2."""
     dimensions, pose_prior = residuals.shape[1], target.pose_prior
     line_starts = run_starts(target.line_of_point)
     rows, root_weights = _weighted_rows(target, residuals, derivatives, weights)
@@ -68,7 +68,7 @@ def eliminate(target: Target, residuals: Floats, derivatives: Derivatives, weigh
 def _weighted_rows(
     target: Target, residuals: Floats, derivatives: Derivatives, weights: Floats
 ) -> tuple[Matrices, Floats]:
-    """The (N d, Q + G + 1) rows [pose, lens, shared, residual], and the (N,) factor that each was scaled by.
+    """Returns the (N d, Q + G + 1) rows [pose, lens, shared, residual], and the (N,) factor that each was scaled by.
 
     Points with no ray, and unknowns that are held, get zeros.
     """
@@ -88,7 +88,7 @@ def _weighted_rows(
 def _eliminate_pose(
     rows: Matrices, pose: Floats, prior_weights: Floats
 ) -> tuple[Matrices, Jacobians, Matrices, Floats]:
-    """One position's form, its pose's best step, each row's (rows, G) part of the gradient, the pose's variances."""
+    """Returns a position's normal matrix, its pose's step, its rows' (rows, G) gradients and its pose's variances."""
     by_pose, rest = rows[:, : len(pose)], rows[:, len(pose) :]
     prior_rest = np.zeros((len(pose), rest.shape[1]))  # the prior is Q more rows: diag(prior_weights), then these
     prior_rest[:, -1] = prior_weights * pose

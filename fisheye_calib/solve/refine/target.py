@@ -20,7 +20,7 @@ from ...observations import Observation
 
 @dataclass(frozen=True, kw_only=True)
 class Traits:
-    """How the errors of a kind of target behave, and what to tell its user."""
+    """Holds how the errors of a kind of target behave, and what to tell its user."""
 
     cauchy_sigmas: float  # a residual of so many sigmas counts half
     sigma_per_median: float  # of the length of a Gaussian residual with this many dimensions
@@ -34,7 +34,7 @@ class Traits:
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """What a fit tells about the target itself. A target leaves out what it cannot tell."""
+    """Holds what a fit tells about the target itself. A target leaves out what it cannot tell."""
 
     noise_px: float | None = None  # the scatter between neighbouring points, which no smooth error adds to
     is_bent: bool = False  # a screen whose fit needed the bend terms
@@ -48,25 +48,25 @@ class Findings:
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """A Gaussian prior about zero, on K unknowns."""
+    """Describes a Gaussian prior about zero, on K unknowns."""
 
     values: Floats  # (..., K) their present values
     sigmas: Floats  # (K,) or like `values`: how large each can plausibly be; infinite for no limit, zero to hold it
 
     @property
     def weights(self) -> Floats:
-        """1 / sigma for each of `values`, and zero for those that are held."""
+        """Returns 1 / sigma for each of `values`, and zero for those that are held."""
         return np.divide(1, self.sigmas, out=np.zeros(self.values.shape), where=self.sigmas > 0)
 
     @property
     def cost(self) -> float:
-        """In variances."""
+        """Returns the prior's cost at the present values, in units of the noise variance."""
         return float(np.sum((self.values * self.weights) ** 2))
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """d = 1 for a point on a line, and 2 for a corner."""
+    """Holds N residuals of d dimensions: d is 1 for a point on a line, and 2 for a corner."""
 
     values: Floats  # (N, d) px; NaN where the lens has no answer
     nearest_points: Pixels  # (N, 2): where the model puts each point
@@ -74,13 +74,16 @@ class Residuals:
 
     @property
     def arrows(self) -> Pixels:
-        """(N, 2) px from each point to the fit. Unlike `nearest_points`, it allows for the bloom of white stripes."""
+        """Returns the (N, 2) px from each point to the fit.
+
+        Unlike `nearest_points`, it allows for the bloom of white.
+        """
         return self.values if self.edge_normals is None else -self.values * self.edge_normals
 
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
-    """Of the (N, d) residuals."""
+    """Holds the derivatives of the (N, d) residuals by each kind of unknown."""
 
     by_lens: Jacobians  # (N, d, P), with P = 0 for a lens that is held fixed
     by_pose: Jacobians  # (N, d, Q), by the unknowns of the point's own position
@@ -90,20 +93,20 @@ class Derivatives:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A change of a target's unknowns, in the order of its Derivatives."""
+    """Holds a change of a target's unknowns, in the order of its Derivatives."""
 
     poses: Floats  # (V, Q); the first three are a rotation vector in the target's frame
     shared: Floats  # (S,)
     line_angles: Floats  # (lines,), or empty
 
     def scaled(self, share: float) -> Step:
-        """A part of this step."""
+        """Returns this step, multiplied by `share`."""
         return Step(share * self.poses, share * self.shared, share * self.line_angles)
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """A target's fit at its minimum."""
+    """Holds a target's residuals at the minimum, and the variances of its unknowns there."""
 
     residuals: Residuals
     derivatives: Derivatives
@@ -113,7 +116,7 @@ class Posterior:
 
 
 class Target(ABC):
-    """The residuals of one kind of measurement. Instances do not change."""
+    """Gives the residuals of one kind of measurement. Instances do not change."""
 
     traits: ClassVar[Traits]
     learns: ClassVar[bool] = False  # whether `learnt` does anything
@@ -121,81 +124,84 @@ class Target(ABC):
     @classmethod
     @abstractmethod
     def posed(cls, observations: Sequence[Observation], lens: Lens) -> Target:
-        """The observations' points, with a first pose for each position under a rough lens."""
+        """Gathers the observations' points, and gives each position a first pose under a rough lens."""
 
     @property
     @abstractmethod
     def points(self) -> Pixels:
-        """(N, 2), position after position."""
+        """Returns the (N, 2) measured pixels, position after position."""
 
     @property
     @abstractmethod
     def position_of_point(self) -> Indices:
-        """(N,) rising from 0."""
+        """Returns the (N,) index of each point's position, which rises from 0."""
 
     @property
     @abstractmethod
     def line_of_point(self) -> Indices:
-        """(N,) rising from 0: a screen's lines or a board's rows. The points of one line share their errors."""
+        """Returns the (N,) rising index of each point's line or board's row.
+
+        The points of one line share their errors.
+        """
 
     @property
     @abstractmethod
     def pose_prior(self) -> Prior:
-        """On the (V, Q) unknowns of the positions."""
+        """Returns the prior on the (V, Q) unknowns of the positions."""
 
     @property
     def shared_prior(self) -> Prior:
-        """On the (S,) unknowns that all positions share."""
+        """Returns the prior on the (S,) unknowns that all positions share."""
         return Prior(np.empty(0), np.empty(0))
 
     @property
     def relative_noise(self) -> Floats:
-        """(N,) how noisy each point is beside a typical one."""
+        """Returns the (N,) noise of each point, over that of a typical one."""
         return np.ones(len(self.points))
 
     @property
     def trust(self) -> Floats:
-        """(N,) up to 1: the share of its weight that each point keeps, for errors that its residual cannot show."""
+        """Returns the (N,) share of its weight that each point keeps, for errors that its residual cannot show."""
         return np.ones(len(self.points))
 
     @abstractmethod
     def residuals(self, lens: Lens) -> Residuals:
-        """How far each point is from where the lens and the pose put it."""
+        """Returns how far each point is from where the lens and the pose put it."""
 
     @abstractmethod
     def derivatives(self, lens: Lens, residuals: Residuals, *, by_lens: bool) -> Derivatives:
-        """Of `residuals`, which are this target's under `lens`."""
+        """Returns the derivatives of `residuals`, which are this target's under `lens`."""
 
     @abstractmethod
     def moved(self, step: Step) -> Target:
-        """The target after a step of its unknowns."""
+        """Returns the target after a step of its unknowns."""
 
     def with_bend(self) -> Target | None:
-        """The target with its bend terms set free, or None if it has none that are held."""
+        """Returns the target with its bend terms set free, or None if it has none that are held."""
         return None
 
     def learnt(self, posterior: Posterior) -> Target:
-        """The target with its priors and its points' noise set by what the fit has shown."""
+        """Returns the target with its priors and its points' noise set by what the fit has shown."""
         return self
 
     def false_lines(self, bad_points: Mask) -> tuple[Mask, Mask]:
-        """From (N,) outliers: the points whose whole line is false, and those that spoil their position."""
+        """Marks, given (N,) outliers, the points whose whole line is false, and those that spoil their position."""
         return np.zeros_like(bad_points), np.zeros_like(bad_points)
 
     def findings(self, residuals: Residuals, used: Mask) -> Findings:
-        """Judged from the (N,) points that are in use."""
+        """Returns what the fit tells about the target itself, from the (N,) points that are in use."""
         return Findings()
 
 
 def ray_derivatives(lens: Lens, pixels: Pixels, *, by_lens: bool) -> tuple[Rays, Jacobians, Jacobians]:
-    """Like PolynomialLens.leading_derivatives, with no columns for the parameters of a lens that is held fixed."""
+    """Returns what PolynomialLens.leading_derivatives does, with no columns for a lens that is held fixed."""
     if by_lens and isinstance(lens, PolynomialLens):
         return lens.leading_derivatives(pixels)
     return *lens.rays_and_jacobians(pixels), np.empty((len(pixels), 3, 0))
 
 
 def all_lens_columns(lens: Lens, pixels: Pixels, by_lens: Jacobians) -> Jacobians:
-    """A residual's (N, d, P) derivatives, from those that `ray_derivatives` led to.
+    """Completes a residual's derivatives by the lens, which `ray_derivatives` led to, into all (N, d, P).
 
     A correction has many parameters. Adding them last needs d rows for each point, and not the ray's three.
     """

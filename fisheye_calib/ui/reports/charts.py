@@ -34,20 +34,20 @@ UNSEEN_CORNER = 150  # grey level, which no height has
 
 
 def image_tag(image: Image, description: str, suffix: str = ".jpg") -> str:
-    """An <img> that holds its own data, as ".jpg" or ".png". `description` is its alt text."""
+    """Returns an <img> that holds its own data, as ".jpg" or ".png". `description` is its alt text."""
     kind, settings = ("png", []) if suffix == ".png" else ("jpeg", [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY])
     data = base64.b64encode(cv2.imencode(suffix, image, settings)[1].tobytes()).decode()
     return f'<img alt="{escape(description)}" src="data:image/{kind};base64,{data}">'
 
 
 def heat_map(values: Floats, description: str) -> str:
-    """(rows, columns) pixel figures, with a colour bar. NaN is left blank."""
+    """Draws (rows, columns) figures in px as HTML, with a colour bar. NaN is left blank."""
     top = _scale_top(values)
     return image_tag(_enlarged(map_colours(values / top)), description, ".png") + _pixel_bar(top)
 
 
 def correction_map(correction: Correction, area: VisibleArea) -> tuple[str, float]:
-    """The size of the shift as colour and its direction as arrows, and by how much those are magnified."""
+    """Draws the size of the shift as colour and its direction as arrows, and by how much those are magnified."""
     step = max(1, round(max(area.image_size) / FIELD_CELLS))
     cells = pixel_grid(area.image_size, step)
     shifts = correction.shift(cells.reshape(-1, 2)).reshape(cells.shape)
@@ -61,7 +61,7 @@ def correction_map(correction: Correction, area: VisibleArea) -> tuple[str, floa
 
 
 def height_map(heights: Floats) -> str:
-    """A board's (rows, columns) heights over its width, one cell for each corner, with a colour bar about zero."""
+    """Draws a board's (rows, columns) heights over its width, a cell for each corner, with a colour bar."""
     top = max(float(np.nanmax(np.abs(heights))), MIN_HEIGHT_SCALE)
     heights = np.rot90(heights) if heights.shape[0] > heights.shape[1] else heights
     channels = [np.interp(heights, (-top, 0, top), stops) for stops in np.transpose(HEIGHT_COLOURS)]
@@ -71,7 +71,7 @@ def height_map(heights: Floats) -> str:
 
 
 def radius_chart(lens: PolynomialLens, covered_deg: float) -> str:
-    """The paper's Fig. 7, as SVG: radius against angle from the axis, for this lens and the ideal projections."""
+    """Draws the paper's Fig. 7, as SVG: radius against angle from the axis, for this lens and the ideal projections."""
     width, height = CHART
     degrees = np.linspace(0, min(MAX_CHART_ANGLE, 10 * np.ceil(covered_deg / 10 + 0.5)), 100)
     theta = np.radians(degrees)
@@ -80,15 +80,15 @@ def radius_chart(lens: PolynomialLens, covered_deg: float) -> str:
     top = 1.05 * float(ideals["stereographic"][-1])
 
     def x(angle: float) -> float:
-        """The chart's coordinate for an angle in degrees."""
+        """Returns the chart's coordinate for an angle in degrees."""
         return round(float(MARGIN + angle / degrees[-1] * (width - MARGIN - 16)), 1)
 
     def y(radius: float) -> float:
-        """The chart's coordinate for a radius in px."""
+        """Returns the chart's coordinate for a radius in px."""
         return round(float(height - MARGIN - min(radius, top) / top * (height - MARGIN - 10)), 1)
 
     def curve(radii: Floats, row: int, label: str, style: str) -> str:
-        """One radius for each of `degrees`, as a line with its entry in that row of the key."""
+        """Draws one radius for each of `degrees` as a line, with its entry in that row of the key."""
         points = " ".join(f"{x(a)},{y(r)}" for a, r in zip(degrees, radii, strict=True) if np.isfinite(r))
         key = f'<path d="M62 {20 + 18 * row}h26" {style}/><text x="94" y="{24 + 18 * row}">{label}</text>'
         return f'<polyline fill="none" {style} points="{points}"/>{key}'
@@ -112,7 +112,7 @@ def radius_chart(lens: PolynomialLens, covered_deg: float) -> str:
 
 
 def map_colours(shares: Floats) -> Image:
-    """8-bit BGR for (rows, columns) values from 0 to 1, and grey for NaN."""
+    """Returns 8-bit BGR for (rows, columns) values from 0 to 1, and grey for NaN."""
     levels = (255 * np.clip(np.nan_to_num(shares), 0, 1)).astype(np.uint8)
     colours = np.asarray(cv2.applyColorMap(levels, cv2.COLORMAP_VIRIDIS))
     colours[np.isnan(shares)] = NO_DATA
@@ -120,23 +120,23 @@ def map_colours(shares: Floats) -> Image:
 
 
 def _scale_top(values: Floats) -> float:
-    """The px at the top of a map's colour bar."""
+    """Returns the px at the top of a map's colour bar."""
     return max(float(np.nanpercentile(values, SCALE_PERCENTILE)), MIN_SCALE)
 
 
 def _enlarged(cells: Image) -> Image:
-    """Each cell as a square of whole pixels, to nearly MAP_SIDE in all."""
+    """Returns each cell as a square of whole pixels, to nearly MAP_SIDE in all."""
     factor = max(1, MAP_SIDE // max(cells.shape[:2]))
     return np.asarray(cv2.resize(cells, None, fx=factor, fy=factor, interpolation=cv2.INTER_NEAREST))
 
 
 def _pixel_bar(top: float) -> str:
-    """The colour bar of `map_colours`, from 0 to `top` px."""
+    """Returns the colour bar of `map_colours`, from 0 to `top` px."""
     return _bar(map_colours(np.linspace(0, 1, 9)[None])[0], ("0", f"{top / 2:.2g}", f"{top:.2g} px or more"))
 
 
 def _bar(colours: Image, ticks: tuple[str, str, str]) -> str:
-    """A gradient through (N, 3) BGR colours, with words at its start, middle and end."""
+    """Returns a gradient through (N, 3) BGR colours, with words at its start, middle and end."""
     stops = ",".join(f"rgb({r},{g},{b})" for b, g, r in colours)
     return (
         f'<div class="bar" style="background:linear-gradient(90deg,{stops})"></div>'
@@ -145,7 +145,7 @@ def _bar(colours: Image, ticks: tuple[str, str, str]) -> str:
 
 
 def html_table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """An HTML table of escaped cells. An empty `head` gives no heading row."""
+    """Returns an HTML table of escaped cells. An empty `head` gives no heading row."""
 
     def row(cells: Sequence[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"

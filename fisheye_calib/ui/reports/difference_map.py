@@ -18,7 +18,10 @@ MIN_DECADES = 2
 
 
 def difference_map(comparison: Comparison) -> Image:
-    """8-bit BGR: the map over its colour scale. That is logarithmic, as lenses part quickly beyond their data."""
+    """Draws the map over its colour scale, as 8-bit BGR.
+
+    That is logarithmic, as lenses part quickly beyond their data.
+    """
     low = int(np.floor(np.log10(max(comparison.rms_px / 3, LEAST_PX))))
     high = max(int(np.ceil(np.log10(max(np.nanmax(comparison.map_px), LEAST_PX)))), low + MIN_DECADES)
     colours = map_colours((np.log10(np.maximum(comparison.map_px, LEAST_PX)) - low) / (high - low))
@@ -36,7 +39,7 @@ def difference_map(comparison: Comparison) -> Image:
 
 
 def _legend(width: int, low: int, high: int, caption: str) -> Image:
-    """A colour bar from 10^low to 10^high px, and the words below it."""
+    """Draws a colour bar from 10^low to 10^high px, and the words below it."""
     legend = np.full((LEGEND_HEIGHT, width, 3), 255, np.uint8)
     legend[BAR_ROWS, MARGIN:-MARGIN] = map_colours(np.linspace(0, 1, width - 2 * MARGIN)[None])
     for power, x in enumerate(np.linspace(MARGIN, width - MARGIN - 1, high - low + 1).astype(int), low):
@@ -48,6 +51,6 @@ def _legend(width: int, low: int, high: int, caption: str) -> Image:
 
 
 def _write(canvas: Image, text: str, middle: int, baseline: int) -> None:
-    """One centred line of ASCII."""
+    """Writes one centred line of ASCII."""
     (width, _), _ = cv2.getTextSize(text, cv2.FONT_HERSHEY_SIMPLEX, 0.5, 1)
     cv2.putText(canvas, text, (middle - width // 2, baseline), cv2.FONT_HERSHEY_SIMPLEX, 0.5, (0, 0, 0), 1, cv2.LINE_AA)

@@ -26,7 +26,7 @@ AFTER_SIZE, AFTER_FOV = (480, 360), 110.0  # px and degrees, of the rectified pi
 
 
 def render_report(solution: Solution, name: str) -> str:
-    """The whole HTML page, with `name` in its heading and every picture inside it."""
+    """Returns the whole HTML page, with `name` in its heading and every picture inside it."""
     quality, lens = solution.quality, solution.lens
     values = dict(zip(lens.parameter_names, lens.parameters, strict=True))
     parameters = [(key, f"{values[key]:.7g}", f"{sigma:.2g}") for key, sigma in quality.standard_deviations.items()]
@@ -52,7 +52,7 @@ def render_report(solution: Solution, name: str) -> str:
 
 
 def _lens_figures(solution: Solution) -> list[tuple[str, str, str]]:
-    """The rows that say what lens this is."""
+    """Returns the rows that say what lens this is."""
     lens, area = solution.lens, solution.coverage.area
     field = field_of_view(lens, area, solution.points)
     right, down = np.array(lens.centre) - (np.array(lens.image_size) - 1) / 2
@@ -70,7 +70,7 @@ def _lens_figures(solution: Solution) -> list[tuple[str, str, str]]:
 
 
 def _span_row(label: str, span: Span) -> tuple[str, str, str]:
-    """A field of view, and the part of it that is measured rather than extrapolated."""
+    """Returns a field of view, and the part of it that is measured rather than extrapolated."""
     covered = f"the data spans {span.covered_deg:.1f}°"
     if np.isnan(span.seen_deg):
         return label, "unknown", f"{covered}, and the model ends before the image does"
@@ -78,7 +78,7 @@ def _span_row(label: str, span: Span) -> tuple[str, str, str]:
 
 
 def _fit_figures(solution: Solution) -> list[tuple[str, str, str]]:
-    """The rows that say how far to trust it."""
+    """Returns the rows that say how far to trust it."""
     quality = solution.quality
     bound = f"{quality.uncertainty_px:.3f} px, {quality.uncertainty_deg:.3f}°"
     return [
@@ -92,7 +92,7 @@ def _fit_figures(solution: Solution) -> list[tuple[str, str, str]]:
 
 
 def _board_shape(solution: Solution) -> str:
-    """A section, or nothing if the shape is not known."""
+    """Returns the section on the board's shape, or nothing if that is not known."""
     heights = solution.board_heights
     if heights is None or not np.isfinite(heights).any():
         return ""
@@ -105,7 +105,7 @@ def _board_shape(solution: Solution) -> str:
 
 
 def _correction(solution: Solution) -> str:
-    """A section, or nothing for a lens that needs no correction."""
+    """Returns the section on the correction, or nothing for a lens that needs none."""
     correction = solution.lens.correction
     if correction is None:
         return ""
@@ -115,7 +115,7 @@ def _correction(solution: Solution) -> str:
 
 
 def _overlays(solution: Solution) -> str:
-    """A section, or nothing for a solution that holds no residuals."""
+    """Returns the section of residuals on the pictures, or nothing for a solution that holds no residuals."""
     overlays, magnification = residual_overlays(solution.positions, solution.residuals)
     if not overlays:
         return ""
@@ -132,17 +132,17 @@ def _overlays(solution: Solution) -> str:
 
 
 def _section(heading: str, words: str, html: str) -> str:
-    """The heading and the words are escaped."""
+    """Returns an HTML section, in which the heading and the words are escaped."""
     return f'<section><h2>{escape(heading)}</h2>\n<p class="aside">{escape(words)}</p>{html}</section>'
 
 
 def _figure(picture: Image, caption: str) -> str:
-    """The caption is escaped."""
+    """Returns an HTML figure, whose caption is escaped."""
     return f"<figure>{image_tag(picture, caption)}<figcaption>{escape(caption)}</figcaption></figure>"
 
 
 def _coverage(solution: Solution) -> Image:
-    """The first picture, dimmed, under the rim and each position's lines in a colour of its own."""
+    """Returns the first picture, dimmed, under the rim and each position's lines in a colour of its own."""
     canvas = canvas_from(solution.positions[0].picture, MAP_SIDE) // 4
     for position, colour in zip(solution.positions, cycle(PALETTE)):
         draw_edges(canvas, position, colour)
@@ -152,7 +152,7 @@ def _coverage(solution: Solution) -> Image:
 
 
 def _residual_cells(solution: Solution) -> Floats:
-    """(rows, columns) RMS residual in px over a coarse grid; NaN in cells with no points."""
+    """Returns the (rows, columns) RMS residual in px over a coarse grid; NaN in cells with no points."""
     size = solution.lens.image_size
     columns, rows = (max(1, round(RESIDUAL_CELLS * side / max(size))) for side in size)
     sums, counts = np.zeros((2, rows, columns))
@@ -164,7 +164,7 @@ def _residual_cells(solution: Solution) -> Floats:
 
 
 def _before_and_after(solution: Solution) -> str:
-    """The position farthest from the centre, and a perspective view turned to face it."""
+    """Returns HTML figures of the position farthest from the centre, and of a perspective view that faces it."""
     lens = solution.lens
     position = max(solution.positions, key=lambda p: float(length(p.points.mean(axis=0) - lens.centre)))
     x, y, z = np.nanmean(lens.unproject(position.points), axis=0)
@@ -176,7 +176,7 @@ def _before_and_after(solution: Solution) -> str:
 
 
 def _rectified(picture: GreyImage, lens: Lens, view: View) -> GreyImage:
-    """A view of a shrunk frame; black where the lens sees nothing."""
+    """Returns a view of a shrunk frame; black where the lens sees nothing."""
     # The table is smooth, so a quarter-size one will do for a picture.
     pixels = on_canvas(lens.project(view.rays(pixel_grid(view.size, 4), Mount())), picture, lens.image_size)
     table = np.nan_to_num(cv2.resize(pixels.astype(np.float32), view.size), nan=-8)  # outside the picture

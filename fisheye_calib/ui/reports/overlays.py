@@ -26,7 +26,7 @@ YELLOW, RED = (40, 235, 255), (50, 50, 255)
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """The part of one position's picture that holds its points."""
+    """Holds the part of one position's picture that holds its points."""
 
     name: str
     picture: Image  # 8-bit BGR, of SIZE
@@ -35,7 +35,7 @@ class Overlay:
 
 
 def residual_overlays(positions: Sequence[Observation], residuals: Sequence[Floats]) -> tuple[list[Overlay], float]:
-    """Those of the positions that fit worst, the worst first, and the magnification that all their arrows share.
+    """Returns overlays of the positions that fit worst, the worst first, and the magnification of all their arrows.
 
     `residuals` has (n, 2, 2) for each position: every point in use, and the px from there to the fit.
     """
@@ -49,13 +49,13 @@ def residual_overlays(positions: Sequence[Observation], residuals: Sequence[Floa
 
 
 def _zoom(position: Observation) -> float:
-    """Overlay px for each px of the image."""
+    """Returns how many px of the overlay one px of the image spans."""
     fitting = FILL * np.min(SIZE / np.maximum(np.ptp(position.points, axis=0), 1))
     return float(min(fitting, MAX_ZOOM * position.picture.shape[1] / position.image_size[0]))
 
 
 def _overlay(position: Observation, residuals: Floats, magnification: float) -> Overlay:
-    """Yellow arrows for the points in use, and red dots for a board's corners that the fit left out."""
+    """Draws yellow arrows for the points in use, and red dots for a board's corners that the fit left out."""
     points, arrows, zoom = residuals[:, 0], residuals[:, 1], _zoom(position)
     middle = (position.points.min(axis=0) + position.points.max(axis=0)) / 2
     origin = (np.array(SIZE) - 1) / 2 - zoom * middle  # where the image's pixel (0, 0) lands
@@ -69,7 +69,7 @@ def _overlay(position: Observation, residuals: Floats, magnification: float) -> 
 
 
 def _backdrop(position: Observation, zoom: float, origin: Pixels) -> Image:
-    """The picture, dimmed, with the image's pixel p at zoom p + origin."""
+    """Returns the picture, dimmed, with the image's pixel p at zoom p + origin."""
     picture = position.picture
     step = round(max(position.image_size) / max(size_of(picture)))  # it was shrunk by whole blocks, from the top left
     shift = origin + zoom * (step - 1) / 2

@@ -1,4 +1,4 @@
-"""Who may look at the pages, and who may press their buttons."""
+"""Decides who may look at the pages, and who may press their buttons."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ NO_TOKEN = "The buttons need this run's token. Open the start page's address in 
 
 
 class Access:
-    """For one run of a server on `host`. Each method that returns text gives the reason to refuse, or none."""
+    """Guards one run of a server on `host`. Each method that returns text gives the reason to refuse, or none."""
 
     def __init__(self, host: str, *, is_loopback: bool) -> None:
         self.token = "".join(secrets.choice(TOKEN_LETTERS) for _ in range(TOKEN_LENGTH))
@@ -25,15 +25,18 @@ class Access:
         self._is_loopback = is_loopback
 
     def accepts(self, token: str) -> bool:
-        """In a time that does not depend on how much of it is right."""
+        """Tells whether the token is this run's, in a time that does not depend on how much of it is right."""
         return secrets.compare_digest(token.encode(errors="replace"), self.token.encode())
 
     def against_reading(self, headers: Message) -> str:
-        """Pages on a network may be read under any name. Those on the loopback are for this machine alone."""
+        """Returns why a GET is refused.
+
+        Pages on a network may be read under any name, but not those on the loopback.
+        """
         return OTHER_NAME if self._is_loopback and not self._is_own(headers.get("Host", "")) else ""
 
     def against_acting(self, headers: Message, token: str) -> str:
-        """A browser names the origin of every POST. A program such as curl names none, and needs only the token."""
+        """Returns why a POST is refused. A browser names its origin; curl names none, and needs only the token."""
         host = headers.get("Host", "")
         if not self._is_own(host):
             return OTHER_NAME
@@ -44,7 +47,10 @@ class Access:
         return "" if self.accepts(token) else NO_TOKEN
 
     def _is_own(self, host: str) -> bool:
-        """A site can point its own name at this machine, and then shares our origin. Its name is still in Host."""
+        """Tells whether Host names this machine.
+
+        A site that points its own name here shares our origin, but not this.
+        """
         name = re.sub(r":\d*$", "", host.strip()).lower().rstrip(".")
         is_address = re.fullmatch(r"[\d.]+|\[[\da-f:.]+\]", name) is not None
         return is_address or "." not in name or name.endswith(LOCAL_SUFFIXES) or name in self._own_names

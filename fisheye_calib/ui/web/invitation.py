@@ -1,4 +1,4 @@
-"""What the log says of the pages: where they are, and whether a phone can get there."""
+"""Words the log's messages on the pages: their address, its QR code, and whether a phone can get there."""
 
 from __future__ import annotations
 
@@ -20,7 +20,10 @@ WHITE_ON_BLACK, PLAIN = "\x1b[97;40m", "\x1b[0m"  # on a light terminal, the cod
 
 
 def invitation(bound: str, port: int, wanted_port: int, token: str, own_addresses: Sequence[str]) -> list[str]:
-    """The log's messages for a server on the IP address `bound`. `own_addresses` has this machine's likeliest first."""
+    """Returns the log's messages for a server on the IP address `bound`.
+
+    `own_addresses` has this machine's likeliest first.
+    """
     is_everywhere = ip_address(bound).is_unspecified
     host, *others = (own_addresses or [socket.gethostname()]) if is_everywhere else [bound]
     root = f"http://{host}:{port}/"
@@ -45,7 +48,7 @@ def invitation(bound: str, port: int, wanted_port: int, token: str, own_addresse
 
 
 def qr_text(text: str) -> str | None:
-    """Lines of equal width, with two modules in each character. None if this OpenCV cannot encode `text`."""
+    """Returns lines of equal width, with two modules in each character. None if this OpenCV cannot encode `text`."""
     create = getattr(cv2, "QRCodeEncoder_create", None)  # OpenCV 4.5.4 has none
     if create is None:
         return None

@@ -12,7 +12,7 @@ MAX_CLIENTS = 128  # at once; each takes a thread and one of the process's 1,024
 
 
 class Listener(socketserver.ThreadingTCPServer):
-    """One thread for each client, none of which keeps the process alive. Past MAX_CLIENTS, the oldest is cut off."""
+    """Gives each client a thread, which does not keep the process alive. Past MAX_CLIENTS, the oldest is cut off."""
 
     allow_reuse_address = daemon_threads = True
     request_queue_size = MAX_CLIENTS  # the default of 5 makes the rest of a burst wait a second and try again
@@ -23,7 +23,10 @@ class Listener(socketserver.ThreadingTCPServer):
         super().__init__(address, handler)
 
     def process_request(self, request: Any, client_address: Any) -> None:
-        """A request takes milliseconds, so the oldest of so many clients is a silent or a slow one."""
+        """Starts a client's thread.
+
+        A request takes milliseconds, so the oldest of too many is a silent or a slow one.
+        """
         with self._lock:
             self._clients.append(request)
             if len(self._clients) > MAX_CLIENTS:

@@ -18,7 +18,7 @@ VIRTUAL = ("docker", "br-", "veth", "virbr", "lxc", "lxd", "cni", "podman", "vmn
 
 @dataclass(frozen=True)
 class Interface:
-    """A network interface that is running."""
+    """Describes a network interface that is running."""
 
     name: str
     address: str  # IPv4
@@ -27,10 +27,10 @@ class Interface:
 
 
 def addresses_for_a_phone(interfaces: Iterable[Interface]) -> list[str]:
-    """Wi-Fi first, since a robot's cable often leads only to a sensor; then the default route. Never the loopback."""
+    """Ranks all addresses but the loopback. Wi-Fi is first, as a robot's cable often leads only to a sensor."""
 
     def rank(interface: Interface) -> tuple[bool, ...]:
-        """Lower is likelier."""
+        """Returns a key that is lower for an interface which a phone is likelier to reach."""
         is_remote = interface.name.startswith(VIRTUAL) or IPv4Address(interface.address).is_link_local
         return is_remote, not interface.is_wireless, not interface.has_default_route
 
@@ -38,7 +38,7 @@ def addresses_for_a_phone(interfaces: Iterable[Interface]) -> list[str]:
 
 
 def running_interfaces() -> list[Interface]:
-    """Those with an IPv4 address. None are found on a system other than Linux."""
+    """Returns the running interfaces that have an IPv4 address. None are found on a system other than Linux."""
     if sys.platform != "linux":
         return []
     import fcntl
@@ -57,7 +57,7 @@ def running_interfaces() -> list[Interface]:
 
 
 def _with_default_route() -> set[str]:
-    """The names of the interfaces whose routes include the destination 0.0.0.0."""
+    """Returns the names of the interfaces whose routes include the destination 0.0.0.0."""
     try:
         routes = [line.split() for line in Path("/proc/net/route").read_text().splitlines()]
     except OSError:

@@ -35,7 +35,7 @@ NO_RESULT = "There is no result yet. Calibrate first."
 
 
 class Reply(NamedTuple):
-    """To one request."""
+    """Holds the answer to one request."""
 
     status: HTTPStatus
     body: bytes | str
@@ -84,7 +84,7 @@ class PageServer:
         self._server.server_close()
 
     def _answer(self, method: str, target: str, headers: Message) -> Reply:
-        """`method` is GET or POST, and `target` the path with its query."""
+        """Answers a request. `method` is GET or POST, and `target` the path with its query."""
         path, _, query = target.partition("?")
         token = parse_qs(query).get("token", [""])[0]
         if path in self._actions and method == "POST":
@@ -122,7 +122,7 @@ class _SharedPicture:
         self._jpeg, self._drawn_at = b"", -math.inf
 
     def jpeg(self) -> bytes | None:
-        """None if there is nothing to draw."""
+        """Returns the picture as a JPEG, or None if there is nothing to draw."""
         with self._lock:
             if time.monotonic() - self._drawn_at > PICTURE_LIFE:
                 if (picture := self._draw()) is None:
@@ -132,7 +132,7 @@ class _SharedPicture:
 
 
 def _handler_for(answer: Callable[[str, str, Message], Reply]) -> type[BaseHTTPRequestHandler]:
-    """HTTP's side of `answer`. No request's body is read."""
+    """Returns the handler class that speaks HTTP for `answer`. No request's body is read."""
 
     class Handler(BaseHTTPRequestHandler):
         timeout = CLIENT_TIMEOUT
@@ -153,6 +153,6 @@ def _handler_for(answer: Callable[[str, str, Message], Reply]) -> type[BaseHTTPR
                 super().handle()
 
         def log_message(self, format: str, *args: object) -> None:
-            """The pages poll several times a second; that is not news."""
+            """Logs nothing, since the pages poll several times a second."""
 
     return Handler

@@ -1,4 +1,4 @@
-"""Where on the one board each position's corners are, as far as the pictures tell.
+"""Works out where on the one board each position's corners are, as far as the pictures tell.
 
 Markers tell it exactly. A whole chessboard tells it up to the turns that leave it looking the same. A part of one tells
 at most which way the longer side runs. Lengths are in half-widths of the board, so that priors need no measurement.
@@ -22,7 +22,7 @@ MIN_WHOLE_VIEWS = 2  # of one extent, for that to count as the board's size
 
 
 class Known(IntEnum):
-    """What is known of a position's corners."""
+    """Says how much is known of where a position's corners lie on the board."""
 
     NOTHING = 0
     DIRECTION = 1  # x is along the board's longer side
@@ -31,7 +31,7 @@ class Known(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class BoardLayout:
-    """For N corners in V positions."""
+    """Relates N corners, which V positions show, to the one board."""
 
     indices: Indices  # (N, 2) column and row, as each position counts them
     position_of_point: Indices  # (N,)
@@ -43,7 +43,7 @@ class BoardLayout:
 
     @classmethod
     def of(cls, seen: Sequence[Corners]) -> BoardLayout:
-        """From the positions of one board."""
+        """Works out the layout from the corners of every position of one board."""
         indices = [corners.indices for corners in seen]
         known: Indices
         symmetries: tuple[int, ...]
@@ -61,50 +61,53 @@ class BoardLayout:
 
     @cached_property
     def half_width(self) -> float:
-        """In squares."""
+        """Returns half the board's longer side, in squares."""
         return float(self._in_squares(self.size - 1).max()) / 2
 
     @property
     def half_sides(self) -> Floats:
-        """(2,) along x and y; the longer is 1."""
+        """Returns the (2,) half sides of the board along x and y, of which the longer is 1."""
         return np.asarray(self._in_squares(self.size - 1) / 2 / self.half_width)
 
     @cached_property
     def object_points(self) -> PlanePoints:
-        """(N, 2) in each position's own axes: about the board's middle if that is known, or else its own."""
+        """Returns the (N, 2) corners in each position's axes, about the board's middle if known, else their own."""
         object_points = self._in_squares(self.indices) / self.half_width
         return np.where(self.is_identified[:, None], object_points - self.half_sides, self.centred(object_points))
 
     @cached_property
     def is_identified(self) -> Mask:
-        """(N,) the corners whose place on the board is known."""
+        """Marks the (N,) corners that are identified, which means that their column and row on the board are known."""
         return np.asarray(self.known[self.position_of_point] == Known.CORNERS)
 
     @property
     def board_from_own(self) -> Rotations:
-        """(N, 3, 3) from the axes of each corner's position to the board's."""
+        """Returns the (N, 3, 3) rotations from the axes of each corner's position to the board's."""
         return np.asarray(QUARTER_TURNS[self.turns[self.position_of_point]])
 
     @cached_property
     def board_points(self) -> PlanePoints:
-        """(N, 2) `object_points` in the board's axes."""
+        """Returns the (N, 2) object points in the board's axes."""
         return np.asarray(np.einsum("nij,nj->ni", self.board_from_own[:, :2, :2], self.object_points))
 
     @cached_property
     def corner_numbers(self) -> Indices:
-        """(N,) the same for the same corner of the board. Only those of placed corners mean anything."""
+        """Returns (N,) numbers that are equal for the same corner of the board.
+
+        Only identified corners have a true one.
+        """
         doubled = np.einsum("nij,nj->ni", self.board_from_own[:, :2, :2], 2 * self.indices - (self.size - 1))
         column, row = ((doubled + self.size - 1) // 2).T
         return np.where(self.is_identified, row * self.size[0] + column, 0)
 
     def centred(self, values: PlanePoints) -> PlanePoints:
-        """(N, 2) values, less the mean of each one's position."""
+        """Returns the (N, 2) values, less the mean of each one's position."""
         positions = self.position_of_point
         means = np.column_stack([np.bincount(positions, axis) for axis in values.T]) / np.bincount(positions)[:, None]
         return np.asarray(values - means[positions])
 
     def turned(self, turns: Indices) -> BoardLayout:
-        """With new (V,) quarter turns, for the positions whose places are known."""
+        """Returns the layout with new (V,) quarter turns, for the positions whose corners are identified."""
         return replace(self, turns=np.where(self.known == Known.CORNERS, turns, 0))
 
     def _in_squares(self, indices: Indices) -> Floats:
@@ -112,7 +115,7 @@ class BoardLayout:
 
 
 def _size_and_known(extents: Indices, is_chessboard: bool) -> tuple[Indices, Indices]:
-    """From (V, 2) extents: the largest that recurs is the board's, and the positions that show it are placed."""
+    """Takes the largest of (V, 2) extents that recurs as the board's size. Returns it, and each position's Known."""
     counts = Counter(map(tuple, extents.tolist()))
     recurring = [extent for extent, count in counts.items() if count >= MIN_WHOLE_VIEWS]
     size = np.array(max(recurring or counts, key=lambda extent: extent[0] * extent[1]))
@@ -124,7 +127,10 @@ def _size_and_known(extents: Indices, is_chessboard: bool) -> tuple[Indices, Ind
 
 
 def _symmetries(size: Indices) -> tuple[int, ...]:
-    """The colours tell the ends apart if columns and rows add up to an odd number, and the sides if both are odd."""
+    """Returns the quarter turns that leave a chessboard looking the same.
+
+    The colours tell the ends apart if columns and rows add up to an odd number, and the sides if both are odd.
+    """
     if size.sum() % 2:
         return (0,)
     return (0, 1, 2, 3) if size[0] == size[1] and size[0] % 2 == 0 else (0, 2)

@@ -1,4 +1,26 @@
-"""What a fit teaches about its board: which way round it was, how flawed it is, and how far to trust each corner."""
+"""Learns from a fit which way round the board was, how deformed it is, and how far to trust each corner.
+
+The method is empirical Bayes: these updates alternate with the fit itself, a few times over. Each works on the
+linearized residuals r of the corners, with weights w and with derivatives J by a displacement of the corner.
+
+1. `best_turns`. A plain chessboard looks the same after some quarter turns, but its deformation does not. A position
+   takes the turn under which the shared shape fits it best, if that costs less than TURN_GAIN times the present one.
+2. `corner_offsets`. Each corner of the board has an offset o of its own, by ridge regression over the other positions:
+
+       o = -(sum w J'J + I / sigma^2)^-1 sum w J'r
+
+   As a position's own corner is left out of the sums, the residual r + J o is cross-validated, and chooses sigma.
+3. `deformation_sigmas`. The modes of one kind of deformation share a Gaussian prior. Its sigma follows MacKay's
+   evidence update ("Bayesian Interpolation", 1992), drawn towards the usual sigma s with a = USUAL_SIGMA_WEIGHT:
+
+       new sigma^2 = (sum x^2 + a s^2) / (sum gamma + a),    gamma = 1 - var(x) / sigma^2
+
+   x is a mode's fitted size over its share, and gamma tells how far the data, and not the prior, decided it.
+4. `noise_shares`. A corner's relative noise is d p. With the detector's own sigma, d^2 = (1 + (sigma / median)^2) / 2.
+   p^2 is the mean of its position's squared errors over the typical one, drawn towards 1 by USUAL_NOISE_WEIGHT corners.
+
+The gains, weights, shrinkages and limits below are empirical, not derived.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +36,7 @@ from .shape import USUAL_SIGMAS, Deformation, shape_modes
 TURN_GAIN = 0.95  # of a position's cost; another way round must fit so much better
 OFFSET_SIGMAS = np.array([3e-5, 1e-4, 3e-4, 1e-3, 3e-3])  # in half-widths; the one that predicts best is taken
 OFFSET_GAIN = 0.97  # of the cost, which the offsets must reach to be used at all
-USUAL_SIGMA_WEIGHT = 0.3  # in modes: how much the usual size of a flaw counts beside the measured one
+USUAL_SIGMA_WEIGHT = 0.3  # in modes: how much the usual sigma of a deformation counts beside the measured one
 MAX_SIGMA_RATIO = 10.0  # times the usual size; a position that needs more is not of a board
 # Of the measured size. Each position's own terms also soak up other errors, and cost knowledge of the lens.
 FLEX_SHRINKAGE, VELOCITY_SHRINKAGE = 0.3, 0.3
@@ -24,7 +46,7 @@ NOISE_SHARES = 0.8, 1.6
 
 
 class CornerResiduals(NamedTuple):
-    """N corners under the present fit."""
+    """Holds the residuals of N corners under the present fit, and their derivatives."""
 
     residuals: Floats  # (N, 2) px
     weights: Floats  # (N,) 1 / px^2
@@ -32,7 +54,7 @@ class CornerResiduals(NamedTuple):
     by_pose: Jacobians  # (N, 2, Q)
 
     def moved(self, displacements: Vectors) -> Floats:
-        """The (N, 2) residuals after (N, 3) displacements."""
+        """Returns the (N, 2) residuals after (N, 3) displacements."""
         return np.asarray(self.residuals + np.einsum("nij,nj->ni", self.by_corner, displacements))
 
 
@@ -53,7 +75,7 @@ def best_turns(layout: BoardLayout, sizes: Floats, offsets: Vectors, corners: Co
 
 
 def corner_offsets(layout: BoardLayout, offsets: Vectors, corners: CornerResiduals) -> tuple[Vectors, Floats]:
-    """Each corner's (N, 3) offset, and the (N, 2) residuals that then remain.
+    """Returns each corner's (N, 3) offset, and the (N, 2) residuals that then remain.
 
     An offset is found from the other positions alone, so it cannot fit its own position's noise.
     """
@@ -75,7 +97,11 @@ def corner_offsets(layout: BoardLayout, offsets: Vectors, corners: CornerResidua
 def deformation_sigmas(
     present: Floats, *, kinds: Indices, shares: Floats, values: Floats, variances: Floats, is_filmed: bool
 ) -> Floats:
-    """MacKay's update of each flaw's sigma, from its modes' values and how well the data determines them."""
+    """Returns each Deformation's new sigma, by step 3 above.
+
+    `present` holds the old sigmas. The other arrays have an element for each mode: its Deformation, its share of that
+    one's sigma, its fitted size, and the posterior variance of that.
+    """
     free = shares > 0
     kinds, values, variances = kinds[free], values[free] / shares[free], variances[free] / shares[free] ** 2
     determined = np.clip(1 - variances / present[kinds] ** 2, 0, 1)
@@ -89,7 +115,7 @@ def deformation_sigmas(
 
 
 def noise_shares(errors: Floats, detection_sigmas: Floats, positions: Indices, used: Mask) -> Floats:
-    """(N,) each corner's noise over the typical one's: by how well it was found, and how well its position fits."""
+    """Returns each corner's (N,) noise over a typical one's, by step 4 above. `errors` and the sigmas are in px."""
     stated: Floats = np.ones(len(errors))
     if (typical := float(np.median(detection_sigmas))) > 0:
         stated = np.sqrt((1 + (detection_sigmas / typical) ** 2) / 2)
@@ -101,7 +127,7 @@ def noise_shares(errors: Floats, detection_sigmas: Floats, positions: Indices, u
 
 
 def height_map(layout: BoardLayout, depths: Floats) -> Floats:
-    """(rows, columns): how far each corner stands out from the best plane, over the board's width; NaN if unseen."""
+    """Returns the (rows, columns) height of each corner above the best plane, over the board's width; NaN if unseen."""
     counts = _sums(layout, np.ones(len(depths)))
     heights = -_sums(layout, depths) / np.where(counts > 0, counts, np.nan) / 2
     row, column = np.divmod(np.arange(len(counts)), layout.size[0])
@@ -111,14 +137,14 @@ def height_map(layout: BoardLayout, depths: Floats) -> Floats:
 
 
 def _sums(layout: BoardLayout, values: Floats) -> Floats:
-    """(corners of the board, ...) sums of (N, ...) values over the positions that show each."""
+    """Sums (N, ...) values over the positions that show each corner of the board, into (board's corners, ...)."""
     sums = np.zeros((int(np.prod(layout.size)), *values.shape[1:]))
     np.add.at(sums, layout.corner_numbers[layout.is_identified], values[layout.is_identified])
     return sums
 
 
 def _position_costs(layout: BoardLayout, corners: CornerResiduals, residuals: Floats) -> Floats:
-    """(V,) variances, after each position's pose has adjusted to the (N, 2) residuals."""
+    """Returns the (V,) cost of each position in noise variances, once its pose has adjusted to the residuals."""
     rows = np.concatenate([corners.by_pose, residuals[:, :, None]], axis=2) * np.sqrt(corners.weights)[:, None, None]
     blocks = np.split(rows.reshape(-1, rows.shape[2]), 2 * run_starts(layout.position_of_point)[1:])
     matrices = np.array([block.T @ block for block in blocks])

@@ -1,4 +1,4 @@
-"""How a real board differs from a flat one with equal squares, as a sum of modes.
+"""Describes how a real board differs from a flat one with equal squares, as a sum of modes.
 
 The board has one shape in all its views. On top of that it may flex a little in each, as paper does in the hand.
 """
@@ -20,7 +20,7 @@ FALL_OFF = 0.6  # of a mode's likely size, with each degree
 
 
 class Deformation(IntEnum):
-    """Modes of one flaw share a prior, whose size is learnt from the data."""
+    """Lists the kinds of deformation. The modes of one kind share a prior, whose sigma is learnt from the data."""
 
     BOW = 0
     RIPPLE = 1
@@ -38,15 +38,15 @@ USUAL_SIGMAS = np.array([0.01, 0.002, 0.005, 0.0005, 0.05, 0.002, 0.003, 0.002, 
 
 
 class Modes(NamedTuple):
-    """K ways in which N corners may be displaced."""
+    """Holds K ways in which N corners may be displaced."""
 
     displacements: Jacobians  # (N, 3, K) in each position's own axes
-    kinds: Indices  # (K,) of Flaw
-    shares: Floats  # (K,) of the flaw's size, that each is likely to have
+    kinds: Indices  # (K,) of Deformation
+    shares: Floats  # (K,) of its kind's sigma, that each is likely to have
 
 
 def shape_modes(layout: BoardLayout) -> Modes:
-    """Those that all positions share. A position takes part in as many as its place on the board is known for."""
+    """Returns the modes that all positions share. A position takes part in those that its Known allows."""
     object_points, zero = layout.board_points, np.zeros(len(layout.object_points))
     known = layout.known[layout.position_of_point]
     round_bow, *other_bows = _bows(object_points)
@@ -75,7 +75,7 @@ def shape_modes(layout: BoardLayout) -> Modes:
 
 
 def own_modes(layout: BoardLayout, read_times: Floats) -> Jacobians:
-    """(N, 3, 11): each position's own three bows, two pitches, and the six parts of its velocity.
+    """Returns the (N, 3, 11) modes of each position alone: three bows, two pitches, and six parts of its velocity.
 
     `read_times` (N,) tell when each corner's row was read, in frames from the middle of its board.
     """
@@ -87,7 +87,7 @@ def own_modes(layout: BoardLayout, read_times: Floats) -> Jacobians:
 
 
 def own_mode_priors(layout: BoardLayout, speed_factors: Floats) -> tuple[Indices, Floats]:
-    """(V, 11) the flaw of each of `own_modes` in each position, and its share: zero where the board's own holds.
+    """Returns the (V, 11) Deformation of each of `own_modes`, and its share of that sigma; 0 holds the mode.
 
     `speed_factors` (V,) is how much less sure each position's velocity is than that of a board in a steady hand.
     """
@@ -104,12 +104,12 @@ def own_mode_priors(layout: BoardLayout, speed_factors: Floats) -> tuple[Indices
 
 
 def _bows(object_points: PlanePoints) -> list[tuple[Floats, Floats, Floats]]:
-    """A bowl, which looks the same from every side, and two saddles."""
+    """Returns the x, y and z displacements of a bowl, which looks the same from every side, and of two saddles."""
     (x, y), zero = object_points.T, np.zeros(len(object_points))
     return [(zero, zero, height) for height in (x * x + y * y, x * x - y * y, 2 * x * y)]
 
 
 def _pitches(object_points: PlanePoints) -> list[tuple[Floats, Floats, Floats]]:
-    """A stretch and a shear, which leave the area as it is."""
+    """Returns the x, y and z displacements of a stretch and of a shear, which leave the area as it is."""
     (x, y), zero = object_points.T, np.zeros(len(object_points))
     return [(x, -y, zero), (y, x, zero)]

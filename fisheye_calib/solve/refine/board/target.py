@@ -1,6 +1,6 @@
 """A board: each corner's reprojection error in pixels. Lengths are in half-widths of the board.
 
-    corner = place + shape + flex + its own offset
+    corner = object point + shape + flex + its own offset
     pixel  = project(R corner + t - k (theta / sin theta - 1) z) + readout * velocity * (share of the rows read)
 
 k is the entrance pupil's shift, so the lens itself is the one for distant scenes.
@@ -46,13 +46,16 @@ READOUT_SIGMA = 0.5
 DOUBLING_SPEED = 0.003  # image diagonals a frame, at which a measured velocity is half as sure as at rest
 SLOW_SHARE = 0.3  # of the positions, that keep their whole weight however fast they are
 UNTRACKED_SPEED_FACTOR = 30.0  # the same factor, for a board in a stream whose velocity could not be measured
-MOTION_BIAS = 2.7  # sigmas of a corner: what smear and a video codec do to the lens, in all frames alike
+MOTION_BIAS = 2.7  # sigmas of a corner, fitted to rendered videos: what smear and a codec do to all frames alike
 MAX_PUPIL_ANGLE = np.radians(125)  # theta / sin theta has no bound, but a pupil stays inside its lens
 
 
 @dataclass(frozen=True, eq=False)
 class BoardTarget(Target):
-    """The target of Corners. A position's unknowns: a turn in its own axes, a shift in the camera's, its flex."""
+    """Gives the residuals of Corners.
+
+    Each position has a turn in its own axes, a shift in the camera's, and its flex.
+    """
 
     # The larger errors of a paper board are bends, which average out, and not blunders.
     traits = Traits(
@@ -70,14 +73,14 @@ class BoardTarget(Target):
     pixels: Pixels  # (N, 2)
     detection_sigmas: Floats  # (N,) px, as the detector stated them
     skews: Pixels  # (N, 2) px by which a shutter that takes a whole frame's time would displace each
-    speed_factors: Floats  # (V,) see `own_mode_priors`
+    speed_factors: Floats  # (V,) how many times less sure each velocity is than in a steady hand
     layout: BoardLayout
     modes: Modes
     own_modes: Jacobians  # (N, 3, F)
     camera_from_board: Transform  # (V,)
     flex: Floats  # (V, F) the size of each
     shared: Floats  # (2 + K,) the optics, and then the size of each mode
-    deformation_sigmas: Floats  # for each Flaw, the sigma of its prior
+    deformation_sigmas: Floats  # for each Deformation, the sigma of its prior
     offsets: Vectors  # (N, 3) of each corner, as the other positions show it
     noise_shares: Floats  # (N,)
 
@@ -212,24 +215,24 @@ class BoardTarget(Target):
 
     @cached_property
     def _poses(self) -> Transform:
-        """(N,) camera_from_board of each corner."""
+        """Returns camera_from_board for each of the N corners."""
         return self.camera_from_board[self.position_of_point]
 
     @cached_property
     def _corners(self) -> Vectors:
-        """(N, 3) in each position's own axes."""
+        """Returns the (N, 3) deformed corners, in each position's own axes."""
         shape = self.modes.displacements @ self.shared[len(USUAL_OPTICS) :]
         flex = np.einsum("nik,nk->ni", self.own_modes, self.flex[self.position_of_point])
         return np.asarray(np.pad(self.layout.object_points, [(0, 0), (0, 1)]) + shape + flex + self.offsets)
 
     @cached_property
     def _in_camera(self) -> Vectors:
-        """(N, 3) from the pupil of rays near the axis."""
+        """Returns the (N, 3) corners in the optical frame, whose origin is the pupil of rays near the axis."""
         return self._poses.apply(self._corners)
 
     @cached_property
     def _pupil_shape(self) -> Floats:
-        """(N,) theta / sin theta - 1, where theta is itself seen from the shifted pupil."""
+        """Returns the (N,) theta / sin theta - 1, where theta is itself seen from the shifted pupil."""
         shape: Floats = np.zeros(len(self.pixels))
         for _ in range(2):
             shape = 1 / np.sinc(np.minimum(incidence(self._shifted(shape)), MAX_PUPIL_ANGLE) / np.pi) - 1
@@ -237,7 +240,7 @@ class BoardTarget(Target):
 
     @cached_property
     def _from_pupil(self) -> Vectors:
-        """(N, 3) the corners, each from the pupil that sees it."""
+        """Returns the (N, 3) vectors to each corner from the pupil that sees it."""
         return self._shifted(self._pupil_shape)
 
     def _shifted(self, pupil_shape: Floats) -> Vectors:
@@ -245,7 +248,10 @@ class BoardTarget(Target):
 
 
 def _speed_factor(stamp: float | None, corners: Corners, size: Size) -> float:
-    """A photograph is taken for one of a steady hand. If the board stood still, the fit learns that."""
+    """Returns how many times less sure a board's velocity is than that of one in a steady hand.
+
+    A photograph is taken for one of a steady hand. If the board stood still, the fit learns that.
+    """
     if corners.velocities is None:
         return 1.0 if stamp is None else UNTRACKED_SPEED_FACTOR
     return 1 + float(np.mean(length(corners.velocities)) / np.hypot(*size)) / DOUBLING_SPEED

@@ -1,4 +1,4 @@
-"""How far a ray is from the plane of its line on a screen, and the derivatives of that.
+"""Measures how far a ray is from the plane of its line on a screen, and the derivatives of that.
 
 In the screen's frame a line's plane has the normal n = (cos phi cos psi, sin phi cos psi, -sin psi): phi is the
 direction of its group and psi its own angle. With q the ray and w the optical axis,
@@ -28,7 +28,7 @@ MIN_SINE = 1e-4  # of theta; keeps g and its derivative finite on the axis
 
 
 class ScreenFormula:
-    """The formula at N rays, one for each point of `lines`. The attributes bear the formula's symbols."""
+    """Evaluates the formula at N rays, one for each point of `lines`. The attributes bear the formula's symbols."""
 
     def __init__(self, lines: LineSet, poses: ScreenPoses, rays: Rays) -> None:
         points_per_position = np.bincount(lines.position_of_point)
@@ -54,12 +54,12 @@ class ScreenFormula:
 
     @property
     def e(self) -> Floats:
-        """(N,) zero for a ray that meets its line."""
+        """Returns the (N,) values of e, which is zero for a ray that meets its line."""
         return np.asarray(np.sum(self.n * self.q, axis=0) + self._pupil_term * self.n_w + self.n[2] * self.b)
 
     @cached_property
     def e_by_ray(self) -> Jacobians:
-        """(3, N), by the ray in the camera's frame: through q, and through theta."""
+        """Returns the (3, N) derivatives of e by the ray in the camera's frame: through q, and through theta."""
         result: Jacobians = np.einsum("ijn,jn->in", self._camera_from_screen, self._e_by_q)
         g_by_cos = (self._theta * self._cos - self._sin) / (self._sin * self._sin * self._sin)
         result[2] += self.k * self.n_w * self.q[2] * g_by_cos
@@ -67,37 +67,37 @@ class ScreenFormula:
 
     @property
     def e_by_rotation(self) -> Jacobians:
-        """(3, N), by a small turn of the screen in its own frame, which moves both q and w."""
+        """Returns the (3, N) derivatives of e by a small turn of the screen in its own frame, which moves q and w."""
         return np.asarray(np.cross(self._e_by_q, self.q, axis=0) + self._pupil_term * np.cross(self.n, self.w, axis=0))
 
     @property
     def e_by_phi(self) -> Floats:
-        """(N,)"""
+        """Returns the (N,) derivatives of e by the direction phi of each point's group."""
         return np.asarray(self._e_by_n[1] * self.n[0] - self._e_by_n[0] * self.n[1])
 
     @property
     def e_by_psi(self) -> Floats:
-        """(N,). The derivative of n by psi is the normal a quarter turn further on."""
+        """Returns the (N,) derivatives of e by psi. That of n is the normal a quarter turn further on."""
         return np.asarray(np.sum(self._e_by_n * self._normals(self._psi + np.pi / 2), axis=0))
 
     @property
     def e_by_k(self) -> Floats:
-        """(N,)"""
+        """Returns the (N,) derivatives of e by the pupil's shift k."""
         return np.asarray(self.g * self.n_w * self.q[2])
 
     @property
     def e_by_c(self) -> Jacobians:
-        """(3, N)"""
+        """Returns the (3, N) derivatives of e by the bend's c1, c2 and c3."""
         return np.asarray(self.n[2] * self._b_by_c)
 
     @cached_property
     def _pupil_term(self) -> Floats:
-        """(N,) k g q_z."""
+        """Returns the (N,) values of k g q_z."""
         return np.asarray(self.k * self.g * self.q[2])
 
     @cached_property
     def _e_by_q(self) -> Jacobians:
-        """(3, N), with theta held."""
+        """Returns the (3, N) derivatives of e by q, with theta held."""
         (x, y, z), (c1, c2, c3) = self.q, self.c
         b_by_q = np.array([2 * c1 * x + c2 * y, c2 * x + 2 * c3 * y, np.where(z > GRAZING, -self.b, 0)]) / self._depth
         result: Jacobians = self.n + self.n[2] * b_by_q
@@ -106,12 +106,12 @@ class ScreenFormula:
 
     @cached_property
     def _e_by_n(self) -> Jacobians:
-        """(3, N)"""
+        """Returns the (3, N) derivatives of e by n."""
         result: Jacobians = self.q + self._pupil_term * self.w
         result[2] += self.b
         return result
 
     def _normals(self, psi: Floats) -> Vectors:
-        """(3, N) n for each point, from the (L,) angle of each line."""
+        """Returns the (3, N) n for each point, from the (L,) angle of each line."""
         per_line = np.array([np.cos(self._phi) * np.cos(psi), np.sin(self._phi) * np.cos(psi), -np.sin(psi)])
         return np.repeat(per_line, self._lines.counts, axis=1)

@@ -27,7 +27,7 @@ POSE_SIZES = {"rotation": 3, "diagonal_angles": 2, "pupil_shift": 1, "bloom": DI
 
 @dataclass(frozen=True, eq=False)
 class ScreenPoses:
-    """For V positions and L lines. The screen's frame has x across the first stripes, and z along its normal."""
+    """Holds the unknowns of V positions and L lines. The screen's x is across the first stripes, and z its normal."""
 
     camera_from_screen: Rotations  # (V, 3, 3)
     diagonal_angles: Floats  # (V, 2) phi of directions 2 and 3; free, since a stretched page tilts the diagonals
@@ -39,7 +39,7 @@ class ScreenPoses:
     turns: Turns | None = None  # (V, 4, 3) as measured; None at rest
 
     def camera_from_directions(self) -> Rotations:
-        """(V, 4, 3, 3): the screen's rotation while each direction showed."""
+        """Returns the (V, 4, 3, 3) rotation of the screen while each direction showed."""
         if self.turns is None:
             return np.repeat(self.camera_from_screen[:, None], DIRECTIONS, axis=1)
         vectors = self.turns.measured + self.turns.sigmas * self.sway.reshape(-1, DIRECTIONS, 3)
@@ -47,25 +47,28 @@ class ScreenPoses:
         return np.asarray(self.camera_from_screen[:, None] @ turns)
 
     def swaying(self, turns: Turns) -> ScreenPoses:
-        """With a turn of its own for each direction, unless every position is at rest."""
+        """Gives each direction a turn of its own, unless every position is at rest."""
         if not turns.sigmas.any():
             return self
         return replace(self, turns=turns, sway=np.zeros((len(self.bend), 3 * DIRECTIONS)))
 
     def direction_angles(self, lines: LineSet) -> Floats:
-        """(L,) phi: the angle on the screen across each line."""
+        """Returns the (L,) phi of each line: the angle on the screen, in radians, of the direction across it."""
         square = np.broadcast_to([0, np.pi / 2], self.diagonal_angles.shape)
         return np.asarray(np.hstack([square, self.diagonal_angles])[lines.position, lines.direction])
 
     def prior(self, *, bends: bool) -> Prior:
-        """In the order of POSE_SIZES. The bend is held unless `bends`."""
+        """Returns the prior on each position's unknowns, in the order of POSE_SIZES.
+
+        The bend is held unless `bends`.
+        """
         no_turn = np.zeros((len(self.bend), 3))
         values = np.column_stack([no_turn, self.diagonal_angles, self.pupil_shift, self.bloom, self.bend, self.sway])
         sigmas = np.inf, np.inf, PUPIL_SIGMA, BLOOM_SIGMA, BEND_SIGMA if bends else 0.0
         return Prior(values, np.r_[np.repeat(sigmas, list(POSE_SIZES.values())), np.ones(self.sway.shape[1])])
 
     def moved(self, step: Step) -> ScreenPoses:
-        """After a step in the order of POSE_SIZES."""
+        """Returns the poses after a step in the order of POSE_SIZES."""
         ends = np.cumsum(list(POSE_SIZES.values()))
         turn, diagonal_angles, pupil_shift, bloom, bend, sway = np.split(step.poses, ends, axis=1)
         return ScreenPoses(
@@ -81,7 +84,7 @@ class ScreenPoses:
 
 
 def square_pair_first(lens: Lens, lines: LineSet) -> Indices:
-    """(V, 4) the new label of each direction, which is also the old label of each new one.
+    """Returns the (V, 4) new label of each direction, which is also the old label of each new one.
 
     A stream does not tell which pair is the diagonals. If one pair is skewed and the other not, that does.
     """
@@ -94,7 +97,7 @@ def square_pair_first(lens: Lens, lines: LineSet) -> Indices:
 
 
 def first_screen_poses(lens: Lens, lines: LineSet) -> ScreenPoses:
-    """A flat screen seen from one viewpoint, turned so that its axes are the first pair's vanishing directions."""
+    """Starts each position as a flat screen whose axes are the vanishing directions of its first pair."""
     count, rays = lines.position[-1] + 1, np.nan_to_num(lens.unproject(lines.points))
     directions = np.zeros((count, DIRECTIONS, 3))
     groups = lines.position[lines.group_starts], lines.direction[lines.group_starts]
@@ -115,13 +118,13 @@ def first_screen_poses(lens: Lens, lines: LineSet) -> ScreenPoses:
 
 
 def _screen_axes(x: Vectors, y: Vectors, towards_screen: Vectors) -> Rotations:
-    """(V, 3, 3) from (V, 3) rough axes. The sign of x is chosen so that z points away from the camera."""
+    """Returns (V, 3, 3) rotations from (V, 3) rough axes. The sign of x makes z point away from the camera."""
     x = x * np.sign(dot(np.cross(x, y), towards_screen))[:, None]
     return np.array([nearest_rotation(axes) for axes in np.stack([x, y, np.cross(x, y)], axis=2)])
 
 
 def _line_angles(poses: ScreenPoses, lines: LineSet, rays: Rays) -> Floats:
-    """(L,) psi: the mean angle of each line's (N, 3) rays from the screen's normal, seen along the line."""
+    """Returns the (L,) psi: the mean angle of each line's (N, 3) rays from the screen's normal, seen along the line."""
     phi = poses.direction_angles(lines)[lines.line_of_point]
     q = np.einsum("ni,nij->nj", rays, poses.camera_from_screen[lines.position_of_point])
     across, depth = q[:, 0] * np.cos(phi) + q[:, 1] * np.sin(phi), q[:, 2]

@@ -1,4 +1,4 @@
-"""How a swaying screen was turned while each direction of its stripes showed.
+"""Measures how a swaying screen was turned while each direction of its stripes showed.
 
 A turn between two directions changes the angle between them, which the fit would blame on the lens. Each frame has a
 small rigid motion of its own, and the shifts of the screen's outline measure it. What they leave open, the fit is
@@ -33,14 +33,14 @@ GRAZING = 0.1  # cosine between a ray and the screen's normal, below which a rou
 
 
 class Turns(NamedTuple):
-    """Rotation vectors in the screen's frame, from the round's mean pose to each direction's. Zero at rest."""
+    """Holds rotation vectors in the screen's frame, from the round's mean pose to each direction's. Zero at rest."""
 
     measured: Floats  # (..., 4, 3) rad
     sigmas: Floats  # (..., 4, 3) rad: how far from that each may be
 
 
 def measure_turns(observations: Sequence[Observation], lens: Lens, camera_from_screen: Rotations) -> Turns:
-    """(V, 4, 3), in the order of each observation's groups, from a rough lens and (V, 3, 3) rough rotations."""
+    """Measures the (V, 4, 3) turns of each observation's groups, from a rough lens and (V, 3, 3) rough rotations."""
     turns = Turns(*np.zeros((2, len(observations), DIRECTIONS, 3)))
     sways = [_sway_of(observation) for observation in observations]
     if not any(sway.px for sway in sways):
@@ -57,12 +57,12 @@ def measure_turns(observations: Sequence[Observation], lens: Lens, camera_from_s
 
 
 def typical_sway(observations: Sequence[Observation]) -> float:
-    """Px between a pattern and its inverse; 0 if most positions are at rest."""
+    """Returns the median px by which the screen moved between a pattern and its inverse; 0 if most are at rest."""
     return float(np.median([_sway_of(observation).px for observation in observations]))
 
 
 def _sway_of(observation: Observation) -> Sway:
-    """A position at rest has a sway of 0 px, and an empty outline."""
+    """Returns an observation's sway. At rest that is 0 px, with an empty outline."""
     edges = observation.measurement
     if isinstance(edges, Edges) and edges.sway is not None:
         return edges.sway
@@ -70,7 +70,7 @@ def _sway_of(observation: Observation) -> Sway:
 
 
 def _turns_of_round(sway: Sway, lens: Lens, camera_from_screen: Rotations, max_incidence: float) -> Turns:
-    """(directions, 3): the mean turn of each pattern and its inverse."""
+    """Returns the (directions, 3) mean turn of each pattern and its inverse, and the sigmas of that."""
     count = sway.outline.shifts.shape[1]
     sway_angle = sway.px * _radians_per_pixel(lens)
     sigmas = DRIFT * np.tile([sway_angle] * (FRAME_UNKNOWNS - 1) + [sway.px], 2 * count)
@@ -84,7 +84,7 @@ def _turns_of_round(sway: Sway, lens: Lens, camera_from_screen: Rotations, max_i
 
 
 def _radians_per_pixel(lens: Lens) -> float:
-    """At the middle of the image."""
+    """Returns the angle that one pixel spans at the middle of the image."""
     _, ray_by_pixel = lens.rays_and_jacobians(np.array([lens.image_size]) / 2)
     return float(np.linalg.norm(ray_by_pixel) / np.sqrt(2))
 
@@ -92,7 +92,7 @@ def _radians_per_pixel(lens: Lens) -> float:
 def _shift_by_motion(
     outline: Outline, lens: Lens, camera_from_screen: Rotations, max_incidence: float
 ) -> tuple[Jacobians, Mask]:
-    """(M, 7) px by one frame's unknowns, and which (M,) points are on the screen's own border."""
+    """Returns the (M, 7) derivatives of the shifts by a frame's unknowns, and which (M,) points are on the border."""
     rays, ray_by_pixel = lens.rays_and_jacobians(outline.points)
     q = rays @ camera_from_screen
     depth = np.maximum(q[:, 2:], GRAZING)
@@ -105,7 +105,7 @@ def _shift_by_motion(
 
 
 def _fit_motions(by_motion: Jacobians, shifts: Floats, sigmas: Floats) -> tuple[Floats, Matrices]:
-    """The (7 F,) unknowns of F frames and their covariance, from (M, F) shifts and a prior with (7 F,) sigmas."""
+    """Fits the (7 F,) unknowns of F frames to (M, F) shifts, under a prior. Returns them and their covariance."""
     if len(shifts) < MIN_POINTS:
         return np.zeros(len(sigmas)), np.diag(sigmas**2)
     seen = np.isfinite(shifts)

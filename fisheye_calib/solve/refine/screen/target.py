@@ -28,7 +28,7 @@ SECOND_DIFFERENCE_GAIN = np.sqrt(6)  # by which second differences magnify white
 
 @dataclass(frozen=True, eq=False)
 class ScreenTarget(Target):
-    """The target of Edges."""
+    """Gives the residuals of Edges."""
 
     traits = Traits(
         cauchy_sigmas=3.0,
@@ -126,20 +126,26 @@ class ScreenTarget(Target):
         )
 
     def _by_sway(self, by_turn: Jacobians, in_direction: Mask) -> Jacobians:
-        """(12, N), or (0, N) at rest, from the (3, N) derivatives by a turn and the (4, N) direction of each point."""
+        """Turns (3, N) derivatives by a turn into the (12, N) by the sway, or (0, N) at rest.
+
+        `in_direction` is (4, N).
+        """
         if self.poses.turns is None:
             return by_turn[:0]
         sigmas = self.poses.turns.sigmas[self.lines.position, self.lines.direction][self.line_of_point]
         return np.asarray(in_direction[:, None] * (by_turn * sigmas.T)).reshape(3 * DIRECTIONS, -1)
 
     def _display_stretch(self) -> float:
-        """From the angle between the diagonals, whose half has the tangent 1 on a page that is not stretched."""
+        """Returns the share by which the page is stretched.
+
+        If it is not, half the diagonals' angle has the tangent 1.
+        """
         first, second = self.poses.diagonal_angles.T
         half_angles = ((first - second) % np.pi / 2)[first != second]  # they are equal where there are no diagonals
         return float(np.exp(np.median(np.abs(np.log(np.tan(half_angles)))))) - 1 if len(half_angles) else 0.0
 
     def _white_sides(self, edge_normals: Jacobians) -> Floats:
-        """(L,) +1 where a line's distance grows towards its white stripe, and -1 where towards its black one."""
+        """Returns (L,) signs: +1 where a line's distance grows towards its white stripe, and -1 otherwise."""
         starts = self.lines.starts
         tangent_x, tangent_y = (self.points[starts + 1] - self.points[starts]).T
         normal_x, normal_y = edge_normals[:, starts]
@@ -147,12 +153,12 @@ class ScreenTarget(Target):
 
 
 def _gradient_in_image(formula: ScreenFormula, ray_by_pixel: Jacobians) -> tuple[Floats, Jacobians]:
-    """The (N,) length and the (2, N) unit direction of de/dpixel."""
+    """Returns the (N,) length and the (2, N) unit direction of de/dpixel."""
     gradient = np.einsum("in,jin->jn", formula.e_by_ray, ray_by_pixel.T)
     size = np.sqrt(gradient[0] ** 2 + gradient[1] ** 2)
     return size, gradient / size
 
 
 def _share_within(flags: Mask, labels: Indices) -> Floats:
-    """For each element, the share of flags among the elements with its label."""
+    """Returns, for each of N elements, the share of true flags among the elements with its label."""
     return np.asarray((np.bincount(labels, flags) / np.maximum(np.bincount(labels), 1))[labels])

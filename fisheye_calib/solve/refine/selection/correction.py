@@ -34,7 +34,7 @@ SURE = 2.0  # standard errors of the gain, over the positions
 
 
 class UnconfirmedParts(NamedTuple):
-    """Two lenses that differ by the parts which the data suggests, but which cross-validation does not confirm."""
+    """Holds two lenses that differ by the parts which the data suggests, and cross-validation does not confirm."""
 
     without: PolynomialLens
     with_parts: PolynomialLens
@@ -73,7 +73,7 @@ def select_correction(fit: Fit, model: Model) -> tuple[Fit, UnconfirmedParts | N
 
 @dataclass(frozen=True, eq=False)
 class _Choice:
-    """A set of parts, and the lens that they give to first order. Costs are in units of the noise variance."""
+    """Holds a set of parts, and the lens that they give to first order. Costs are in units of the noise variance."""
 
     fit: Fit  # its lens has every part, at zero
     model: Model
@@ -108,7 +108,7 @@ class _Choice:
 
     @cached_property
     def _extensions(self) -> list[_Choice]:
-        """The choices that have one more part, at each of that part's SIGMAS."""
+        """Returns the choices that have one more part, at each of that part's SIGMAS."""
         added = [
             {part: share * self.prior.radius} for part in PARTS if part not in self.sigmas for share in SIGMAS[part]
         ]
@@ -116,7 +116,7 @@ class _Choice:
 
     @cached_property
     def _free(self) -> Indices:
-        """The (K,) indices of the lens's parameters that are free with these parts."""
+        """Returns the (K,) indices of the lens's parameters that are free with these parts."""
         lens = self.fit.polynomial
         assert lens.correction is not None
         first = len(lens.parameters) - len(lens.correction.parameters)
@@ -125,13 +125,13 @@ class _Choice:
 
     @cached_property
     def _prior_matrix(self) -> Matrices:
-        """The prior's (P + 1, P + 1) normal matrix. The sigma of a part that is not free has no effect."""
+        """Returns the prior's (P + 1, P + 1) normal matrix. The sigma of a part that is not free has no effect."""
         prior = replace(_with_parts(self.prior, self.sigmas), correction_sigmas=dict.fromkeys(PARTS, 1.0) | self.sigmas)
         return prior.normal_matrix(self.fit.polynomial)
 
     @cached_property
     def _step(self) -> Floats:
-        """The (P + 1,) s that leads to the best lens with these parts."""
+        """Returns the (P + 1,) s that leads to the best lens with these parts."""
         return best_steps(self.equations.total + self._prior_matrix, self._free)
 
     @property
@@ -140,12 +140,12 @@ class _Choice:
 
     @property
     def _fitted_cost(self) -> float:
-        """The data's cost when nothing is held out."""
+        """Returns the data's cost when nothing is held out."""
         return float(costs_at(self.equations.total, self._step))
 
     @cached_property
     def _held_out_costs(self) -> Floats:
-        """The (V,) cost of each position, under the lens that the other clusters give."""
+        """Returns the (V,) cost of each position, under the lens that the other clusters give."""
         return self.equations.held_out_costs(self._free, self._prior_matrix)
 
     def _held_out_total(self) -> float:

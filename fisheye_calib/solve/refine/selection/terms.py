@@ -1,7 +1,25 @@
-"""The model grows where held-out positions support it, and only there.
+"""Chooses the lens's base projection, degree, aspect and decentring, by penalized cross-validation.
 
-Positions inside the data say nothing of how a lens carries on beyond it, so the outermost ones are also held out
-together, and a curve pays for its bending all the way to the rim.
+Every combination is a candidate, and the one with the lowest score S wins:
+
+    S = (C + R) / phi + TERM_PENALTY n
+        + max(C_cv - C, 0) / phi + OUTER_PENALTY ln max(O_cv / O, 1) + FOLD_PENALTY if the lens folds inside the rim
+
+    C, R     the weighted sums of squares of the data and of the lens's prior, at the candidate's best lens
+    C_cv     the data's cost when each cluster of positions is judged by the lens that the other clusters give
+    O, O_cv  the same two costs for the outermost positions, held out together. They alone test how a lens extrapolates
+    phi      the overdispersion: by how much C overstates the evidence, since neighbouring points share their errors
+    n        e + HELD_TERM (k - e), for k free parameters of which the data decides e = trace((H + L)^-1 H).
+             H and L are the normal matrices of the data and of the prior
+
+The first line is Akaike's criterion with a heavier penalty. The three penalties are empirical, not derived.
+
+Before that, the prior's roughness rho is chosen from ROUGHNESSES by its marginal likelihood, which is to minimize
+
+    (C + R) / phi + ln det((H + L) / phi) + 2 (degree - 1) ln rho
+
+No candidate is refitted. The normal equations are formed once for each base, about a lens of the top degree, and each
+candidate's costs follow from those to first order. So the choice is repeated about the winner, until it stays.
 """
 
 from __future__ import annotations
@@ -26,7 +44,7 @@ from ..optimize import COARSE, refine
 TOP_DEGREE = 7  # the highest that is tried unasked
 MIN_REFIT_DEGREE = 3  # terms that a lens needs to follow the present one on another base
 TERM_PENALTY = 4.0  # variances by which each parameter must lower the held-out cost
-HELD_TERM = 0.1  # share of that price, for a parameter that the prior holds
+HELD_TERM = 0.1  # share of that penalty, for a parameter that the prior holds
 FOLD_PENALTY = 10.0  # the same, for a lens that stops being one-to-one inside the image circle
 ROUNDS = 3  # the comparison is linearized about the present fit, so it is repeated about the winner
 OUTER_SHARE = 0.25  # of the positions, that are held out together
@@ -49,7 +67,7 @@ def select_model(fit: Fit, model: Model, degree: int | None, prior: LensPrior) -
 
 @dataclass(frozen=True, eq=False)
 class _Linearization:
-    """The data about one lens of the top degree, from which every model on its base is judged to first order."""
+    """Holds the data about one lens of the top degree, from which every model on its base is judged to first order."""
 
     lens: PolynomialLens
     equations: NormalEquations  # with no prior on the lens
@@ -57,12 +75,12 @@ class _Linearization:
 
     @cached_property
     def outer_test(self) -> ReducedEquations:
-        """One test: the outermost positions, under a lens from the others."""
+        """Returns the equations of one test: the outermost positions together, under a lens from the others."""
         together = self.equations.matrices[self.outermost].sum(axis=0, keepdims=True)
         return self.equations.holding_out(together, together)
 
     def evidence_cost(self, prior: LensPrior) -> float:
-        """-2 log of how likely the data is under this roughness, in variances, but for a constant."""
+        """Returns -2 log of the marginal likelihood of the data under this prior's roughness, but for a constant."""
         free = Model(self.lens.base, self.lens.degree, aspect=True, decentring=True).free
         matrix = (self.equations.reduced.total + prior.normal_matrix(self.lens)) / prior.overdispersion
         normal = matrix[np.ix_(free, free)]
@@ -75,7 +93,7 @@ class _Linearization:
 
 @dataclass(frozen=True, eq=False)
 class _Candidate:
-    """A model on one base, under one prior."""
+    """Holds one model on one base, under one prior. Its scores are in units of the noise variance."""
 
     model: Model
     base: _Linearization
@@ -84,7 +102,7 @@ class _Candidate:
 
     @cached_property
     def fixed_step(self) -> Floats:
-        """(P,) the step that switches off the terms that the model lacks."""
+        """Returns the (P,) step that switches off the terms that the model lacks."""
         about = self.base.lens
         plain = replace(about, aspect=1.0, decentring=(0.0, 0.0), coefficients=(0.0,) * about.degree)
         step: Floats = plain.parameters - about.parameters
@@ -93,12 +111,12 @@ class _Candidate:
 
     @cached_property
     def step(self) -> Floats:
-        """(P + 1,) s of the model's best lens."""
+        """Returns the (P + 1,) s that leads to the model's best lens."""
         return best_steps(self.base.equations.reduced.total + self.prior_matrix, self.model.free, self.fixed_step)
 
     @cached_property
     def least_score(self) -> float:
-        """In variances: the cost with nothing held out, the prior's cost, and the price of the terms."""
+        """Returns the first line of the score S, which is quick to find and a lower bound on the whole."""
         fitted = costs_at(self.base.equations.reduced.total + self.prior_matrix, self.step)
         return float(fitted / self.prior.overdispersion + TERM_PENALTY * self.effective_terms())
 
@@ -116,14 +134,14 @@ class _Candidate:
         return float(score + (FOLD_PENALTY if self.folds() else 0.0))
 
     def effective_terms(self) -> float:
-        """How many parameters the data decides. Those that the prior holds cost next to nothing."""
+        """Returns the number n of the formula above, in which a parameter that the prior holds counts for little."""
         free = np.ix_(self.model.free, self.model.free)
         data = self.base.equations.reduced.total[free]
         decided = float(np.trace(inverse(data + self.prior_matrix[free]) @ data))
         return decided + HELD_TERM * (len(self.model.free) - decided)
 
     def folds(self) -> bool:
-        """Whether the model's best lens has no ray for some pixel of the rim."""
+        """Tells whether the model's best lens has no ray for some pixel of the rim."""
         lens = self.base.lens.with_parameters(self.base.lens.parameters + self.step[:-1])
         return bool(np.isnan(lens.unproject(self.prior.area.rim())).any())
 
@@ -131,7 +149,10 @@ class _Candidate:
 def _best_model(
     fit: Fit, present: Model, names: Sequence[str], degrees: Sequence[int], prior: LensPrior
 ) -> tuple[Model, LensPrior]:
-    """The candidate with the lowest price, or the present model if there is none. The present base comes first."""
+    """Returns the model of the lowest score, or else the present one, and the prior.
+
+    `names` starts with the present base.
+    """
     bases = [base for name in names if (base := _on_base(fit, present, name, max(degrees))) is not None]
     if not bases:
         return present, prior
@@ -154,7 +175,7 @@ def _best_model(
 
 
 def _on_base(fit: Fit, present: Model, name: str, degree: int) -> _Linearization | None:
-    """None if a lens on that base has no answer for some of the points."""
+    """Linearizes about the like lens on another base. Returns None if that has no answer for some of the points."""
     lens = fit.polynomial
     if name != present.base:
         lens = lens.refitted(name, max(present.degree, MIN_REFIT_DEGREE), fit.points)
@@ -175,7 +196,7 @@ def _outermost(fit: Fit) -> Mask:
 
 
 def _overdispersion(equations: NormalEquations, model: Model) -> float:
-    """How many times larger the variance is by line, or by place, than by point: neighbours share their errors."""
+    """Returns how many times larger the variance is by line, or by cluster, than if each point's noise were its own."""
     covariance = inverse(equations.reduced.total[np.ix_(model.free, model.free)])
     pulls = (gradients[:, model.free] for gradients in (equations.line_gradients(), equations.cluster_gradients()))
     return max(float(np.trace(covariance @ pull.T @ pull)) for pull in pulls) / len(model.free)
