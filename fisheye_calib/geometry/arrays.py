@@ -26,12 +26,12 @@ GreyImage: TypeAlias = NDArray[Any]  # (H, W)
 
 
 def dot(a: Array, b: Array) -> Floats:
-    """Returns inner product along the last axis."""
+    """Returns the inner product along the last axis."""
     return np.asarray(np.einsum("...i,...i->...", a, b))
 
 
 def length(vectors: Array) -> Floats:
-    """Returns euclidean norm along the last axis."""
+    """Returns the Euclidean norm along the last axis."""
     return np.sqrt(dot(vectors, vectors))
 
 
@@ -46,7 +46,7 @@ def rms(values: Floats) -> float:
 
 
 def run_starts(labels: Indices) -> Indices:
-    """Returns index of the first element of each run of equal labels, as np.add.reduceat wants it."""
+    """Returns the index at which each run of equal labels starts, as np.add.reduceat wants it."""
     return np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
 
 

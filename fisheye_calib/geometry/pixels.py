@@ -13,7 +13,7 @@ Size: TypeAlias = tuple[int, int]  # width, height in px
 
 
 def size_of(image: Image) -> Size:
-    """Returns width and height, which NumPy's shape has the other way round."""
+    """Returns an image's width and height, which NumPy's shape has the other way round."""
     return image.shape[1], image.shape[0]
 
 

@@ -74,7 +74,7 @@ class Window:
         return part
 
     def label(self, camera: str) -> str:
-        """Returns what tells this part of `camera` from its other parts, as in Frame.camera."""
+        """Returns a name that tells this part of `camera` from its other parts, as in Frame.camera."""
         return camera if self == WHOLE_FRAME else f"{camera} ({self})".strip()
 
     def __str__(self) -> str:

@@ -38,7 +38,7 @@ class Measurement(ABC):
 
     @property
     def target(self) -> str:
-        """Returns what was seen, in the user's words."""
+        """Names what was seen, in the user's words."""
         return "stripes"
 
     @property

@@ -98,7 +98,7 @@ def _angles_deg(lens: Lens, pixels: Pixels) -> Floats:
 
 
 def _rim_deg(lens: Lens, area: VisibleArea) -> float | None:
-    """Returns how far from the axis the image circle ends, if it shows and the lens has rays there."""
+    """Returns the degrees from the axis at which the image circle ends, if it shows and the lens has rays there."""
     if area.radii is None:
         return None
     angle = float(_angles_deg(lens, area.rim()).max())

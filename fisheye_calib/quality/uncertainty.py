@@ -138,7 +138,7 @@ def _floor(fit: Fit) -> float:
 
 
 def _posterior(total: Matrices, free: Indices) -> Matrices:
-    """Returns the (P, P) covariance if every point's noise were its own; zero for the parameters that are not free."""
+    """Returns the (P, P) covariance if each point's noise were its own. It is zero for parameters that are not free."""
     covariance = np.zeros_like(total[:-1, :-1])
     covariance[np.ix_(free, free)] = inverse(total[np.ix_(free, free)])
     return covariance

@@ -17,8 +17,10 @@ SAMPLE_SIDE = 49  # pixels each way that tell whether a view is all black
 RIM_MARGIN_DEG = 6.0  # rays this far past the image circle are black
 NEVER_CUT_DEG = 100.0  # rays this near the axis are kept, wherever the image circle is thought to end
 MASK_ROWS = 128  # of a mask are worked out at a time, which bounds the memory
-MUCH = 0.25  # of what a view shows; a capture that reaches the rim leaves less of a side view beyond its data
-MIN_SHARE = 0.05  # of the whole view; a sliver in one that is nearly all black is not worth a warning
+MAX_EXTRAPOLATED = (
+    0.25  # of what a view shows; a capture that reaches the rim leaves less of a side view beyond its data
+)
+SLIVER = 0.05  # of the whole view; a sliver in one that is nearly all black is not worth a warning
 
 
 def is_drawn(lens: Lens, rays: Rays, pixels: Pixels) -> Mask:
@@ -63,7 +65,7 @@ def field_warnings(lens: Lens, views: Iterable[View], mount: Mount) -> list[str]
                 "positive yaw looks left, and positive pitch looks down."
             )
         shown = is_valid(lens, rays)
-        if np.mean(shown & (np.degrees(incidence(rays)) > covered_deg)) > max(MUCH * shown.mean(), MIN_SHARE):
+        if np.mean(shown & (np.degrees(incidence(rays)) > covered_deg)) > max(MAX_EXTRAPOLATED * shown.mean(), SLIVER):
             extrapolated.append(
                 f"Much of view '{view.name}' lies beyond the {covered_deg:.0f}° from the axis that the calibration "
                 "covered, where the lens is a guess. Calibrate with the target out at the rim, or turn or narrow the "

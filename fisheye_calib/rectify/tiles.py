@@ -56,7 +56,7 @@ class Tile:
 
 
 class _Band(NamedTuple):
-    """Holds where the pixels of some rows of a view fall in the image."""
+    """Says where the pixels of some rows of a view fall in the image."""
 
     pixels: Pixels  # (rows, view width, 2); NaN where the image holds no such ray
     step: Floats  # (rows, view width) source px to the farther of the next pixels right and down; from 1, or 0 if NaN

@@ -112,7 +112,10 @@ class Grid:
         return replace(self, indices=np.vstack([self.indices, indices]), pixels=np.vstack([self.pixels, pixels]))
 
     def _curvatures(self, step: Indices) -> Floats:
-        """Returns the (N,) curvatures in 1 / px of the lines along `step`. A line's end takes its neighbour's."""
+        """Returns the (N,) curvature in 1 / px of the circle through each corner and its neighbours along `step`.
+
+        A corner at the end of a line takes its neighbour's.
+        """
         before, after = self.find(self.indices - step), self.find(self.indices + step)
         a, b = self.pixels - self.pixels[before], self.pixels[after] - self.pixels
         inner = (before != MISSING) & (after != MISSING)

@@ -22,7 +22,7 @@ UNLINKED = -1
 
 
 def find_seeds(image: SmoothImage, saddles: Saddles) -> list[Grid]:
-    """Returns each connected set of closed cells, the largest first."""
+    """Returns a Grid for each connected set of closed cells, the largest first."""
     if len(saddles.pixels) < 4:
         return []
     links = _in_closed_cells(_mutual_links(image, saddles))

@@ -113,7 +113,7 @@ def edges_alone(direction: Direction, lit: Mask) -> LineGroup:
 
 
 class _ScreenRegion:
-    """Holds the part of the full image that holds a small mask, and the settings that follow from the image's size."""
+    """Crops the full image to the box round a small mask, and holds the settings that follow from the image's size."""
 
     def __init__(self, image: GreyImage, mask: GreyImage) -> None:
         diagonal = float(np.hypot(*size_of(image)))

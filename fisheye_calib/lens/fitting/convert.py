@@ -30,21 +30,23 @@ SAMPLE_AZIMUTHS = 48  # 7.5 degrees apart
 MIN_SAMPLES = 100  # with fewer inside the image, the lens's centre or size must be wrong
 FOLD_SHARE = 0.15  # of the px per degree at the centre; nearer to a fold than this, a model no longer describes glass
 ASPECT_ROUNDS = (7, 7, 1)  # one sample in so many is fitted; the aspect is near 1, so a few of them settle it
-MINIMAX_ROUNDS = 30
-MINIMAX_EXACT_PX = 1e-6  # below this error, reweighting would only chase rounding
-MINIMAX_LEAST_WEIGHT = 1e-9  # of the largest; keeps every sample in the system, so that it keeps its rank
+LINEAR_ROUNDS = 30
+LINEAR_EXACT_PX = 1e-6  # below this error, reweighting would only chase rounding
+LINEAR_LEAST_WEIGHT = 1e-9  # of the largest; keeps every sample in the system, so that it keeps its rank
 LEAST_K1 = 1e-12  # image_proc skips rectification if every coefficient is zero
 OCAM_TOLERANCE_PX = 0.002  # terms are added until the polynomial is this close
 OCAM_MAX_DEGREE = 16
 OCAM_ERROR_RATIO = 1.1  # a lower degree is preferred while its error is within this factor of the best
 OCAM_INVERSE_DEGREES = range(4, 2 * OCAM_MAX_DEGREE)
 OCAM_INVERSE_SAMPLES = 500  # radii; many times the number of terms
+
+# For the models that are not linear in their terms.
 STARTS = {  # several where the cost has more than one valley
     "omni": [{"xi": 0.9}, {"xi": 1.4}, {"xi": 2.0}],
     "double_sphere": [{"xi": -0.2, "alpha": 0.57}, {"xi": 0.4, "alpha": 0.65}],
     "eucm": [{"alpha": 0.55, "beta": 1.0}],
 }
-SAMPLE_STEP = 7  # every seventh sample is fitted; prime to the grid's 150 angles, so that each angle is kept
+SAMPLE_STEP = 7  # every seventh sample is fitted; prime to the grid's 115 angles, so that each angle is kept
 LEAST_SQUARES_STEPS = 30
 SETTLED = 0.995  # of the error before a step; a step that gains less ends the least squares
 CLOSE_ENOUGH_PX = 0.01  # no calibration is better than this, so the worst error is not worked on further
@@ -83,7 +85,7 @@ class Samples:
 
     @property
     def angle_deg(self) -> float:
-        """Returns how far off the axis the samples reach."""
+        """Returns how far off the axis the samples reach, in degrees."""
         return float(np.degrees(incidence(self.rays).max()))
 
     def worst_error(self, lens: Lens) -> float:
@@ -174,11 +176,11 @@ def _linear_minimax(design: Jacobians, goal: Pixels) -> Floats:
     basis, triangle = np.linalg.qr(np.concatenate([design[:, 0], design[:, 1]]))
     rows, wanted = np.ascontiguousarray(basis.T), goal.T.ravel()  # (P, 2N) and (2N,): every x, and then every y
     weights, weighted = np.ones(len(goal)), np.empty_like(rows)
-    for _ in range(MINIMAX_ROUNDS):
-        np.multiply(rows, np.tile(weights / weights.max() + MINIMAX_LEAST_WEIGHT, 2), out=weighted)
+    for _ in range(LINEAR_ROUNDS):
+        np.multiply(rows, np.tile(weights / weights.max() + LINEAR_LEAST_WEIGHT, 2), out=weighted)
         solution = np.linalg.solve(weighted @ rows.T, weighted @ wanted)
         errors = length((solution @ rows - wanted).reshape(2, -1).T)
-        if errors.max() < MINIMAX_EXACT_PX:
+        if errors.max() < LINEAR_EXACT_PX:
             break
         weights *= errors / errors.max()
     return np.asarray(np.linalg.lstsq(triangle, solution, rcond=None)[0])
@@ -197,7 +199,7 @@ def fit_model(lens: Lens, samples: Samples, model: str, free: Sequence[str]) -> 
     for shape in STARTS.get(model, [{}]):
         scale = 1 + shape.get("xi", 0.0)  # keeps the px per degree at the centre
         start = rough | shape | {"fx": rough["fx"] * scale, "fy": rough["fy"] * scale}
-        fits.append(_minimax(build, np.array([start.get(name, 0.0) for name in free]), samples))
+        fits.append(_nonlinear_minimax(build, np.array([start.get(name, 0.0) for name in free]), samples))
     return min(fits, key=samples.worst_error)
 
 
@@ -213,12 +215,14 @@ def fit_ocam_affine(start: OcamLens, samples: Samples) -> OcamLens:
         coefficients = tuple(np.insert(values[5:] / units, 1, 0.0).tolist())
         return replace(start, centre=(x, y), affine=(c, d, e), coefficients=coefficients)
 
-    fitted = _minimax(build, np.r_[start.centre, start.affine, np.take(start.coefficients, powers) * units], samples)
+    fitted = _nonlinear_minimax(
+        build, np.r_[start.centre, start.affine, np.take(start.coefficients, powers) * units], samples
+    )
     assert isinstance(fitted, OcamLens)
     return min(start, fitted, key=samples.worst_error)
 
 
-def _minimax(build: Build, values: Floats, samples: Samples) -> Lens:
+def _nonlinear_minimax(build: Build, values: Floats, samples: Samples) -> Lens:
     """Fits by least squares from `values`, and then reweights by Lawson's rule towards the least worst error."""
     few = Samples(samples.rays[::SAMPLE_STEP], samples.pixels[::SAMPLE_STEP])
 

@@ -54,5 +54,5 @@ class UnifiedLens(Lens):
 
     @property
     def _matrix(self) -> Matrices:
-        """Returns the upper left (2, 2) of K."""
+        """Returns the upper left (2, 2) block of the camera matrix K."""
         return np.array([[self.focal[0], self.skew], [0, self.focal[1]]])

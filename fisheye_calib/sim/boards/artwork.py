@@ -44,7 +44,7 @@ class Patches:
 
 @dataclass(frozen=True, eq=False)
 class Artwork:
-    """Holds rectangles between rising edges, in m from the sheet's centre. Seen from the front, x runs right."""
+    """Holds rectangles between rising edges, in m from the sheet's centre: x right and y down from the front."""
 
     x_edges: Floats  # (columns + 1,)
     y_edges: Floats  # (rows + 1,)

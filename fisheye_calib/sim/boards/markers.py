@@ -11,7 +11,10 @@ from ...geometry.arrays import Mask
 
 
 def marker_bits(dictionary: str, count: int) -> Mask:
-    """Returns the (count, n, n) bits, True for white, of the first markers of cv2.aruco.DICT_<dictionary>."""
+    """Returns the (count, n, n) bits of the first markers of cv2.aruco.DICT_<dictionary>, with True for white.
+
+    They are as OpenCV draws them, without the border.
+    """
     try:
         aruco = import_module("cv2.aruco")
     except ImportError as error:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.spatial.transform import Rotation
 
 from ...geometry.arrays import Floats, Rotations, Vectors
+from ...geometry.rotations import rotation
 
 OUTWARD_STOPS, RIM_STOPS = 2, 10  # waypoints on the way out from the centre, and round the rim
 RING = 0.6, 0.85  # of the angle to the rim, for the tablet's centre
@@ -37,8 +37,8 @@ class Walk:
         path = self._path(np.clip(times, 0, self._seconds))
         off_axis, azimuth, distance, tilt = path[:, :1], path[:, 1], path[:, 2:3], path[:, 3:]
         shake = self._amplitudes * np.sin(2 * np.pi * times[:, None, None] * self._frequencies + self._phases).sum(-1)
-        facing = _matrices(off_axis * np.c_[-np.sin(azimuth), np.cos(azimuth), np.zeros(len(times))])
-        return facing @ _matrices(tilt) @ _matrices(shake[:, 3:]), distance * facing[:, :, 2] + shake[:, :3]
+        facing = rotation(off_axis * np.c_[-np.sin(azimuth), np.cos(azimuth), np.zeros(len(times))])
+        return facing @ rotation(tilt) @ rotation(shake[:, 3:]), distance * facing[:, :, 2] + shake[:, :3]
 
 
 def _waypoints(fov: float, rng: np.random.Generator) -> Floats:
@@ -58,8 +58,3 @@ def _with_pauses(waypoints: Floats, seconds: float, rng: np.random.Generator) ->
     moves = np.diff(visits) > 0
     elapsed = np.cumsum(np.where(moves, rng.uniform(*MOVE_TIME, len(moves)), rng.uniform(*PAUSE_TIME, len(moves))))
     return np.r_[0, elapsed] * seconds / elapsed[-1], waypoints[visits]
-
-
-def _matrices(vectors: Vectors) -> Rotations:
-    """Returns the (N, 3, 3) matrices of (N, 3) rotation vectors."""
-    return np.asarray(Rotation.from_rotvec(vectors).as_matrix())

@@ -25,7 +25,7 @@ class Cost:
 
 
 class Planes(NamedTuple):
-    """Holds the plane that best holds each set of vectors."""
+    """Holds the plane that fits each set of vectors best."""
 
     cost: Cost  # summed over the sets
     normals: Vectors  # (sets, 3) n

@@ -60,13 +60,13 @@ class LineSet:
 
     @cached_property
     def orthogonal_pairs(self) -> Indices:
-        """Returns the (pairs, 2) groups that are at right angles on their target."""
+        """Returns the (pairs, 2) indices of the groups that are at right angles on their target."""
         position, pair = self.position[self.group_starts], self.direction[self.group_starts] // 2
         first = np.flatnonzero((position[:-1] == position[1:]) & (pair[:-1] == pair[1:]))
         return np.column_stack([first, first + 1])
 
     def only(self, wanted: Mask) -> LineSet:
-        """Returns the (L,) wanted lines, less any that would be alone in their group."""
+        """Keeps the lines that an (L,) mask picks, less any that would be alone in their group."""
         keep = wanted & (np.bincount(self.group_of_line, wanted)[self.group_of_line] >= MIN_GROUP_LINES)
         points = self.points[keep[self.line_of_point]]
         return LineSet(points, self.counts[keep], self.position[keep], self.direction[keep])

@@ -24,8 +24,8 @@ TINY_COST = 1e-18  # keeps the weight of a constraint that already holds finite
 
 
 @dataclass(frozen=True)
-class Minimum:
-    """Holds where a minimization ended."""
+class EigenMinimum:
+    """Holds the lens at which a minimization ended, and its number of iterations."""
 
     lens: PolynomialLens
     iterations: int
@@ -36,7 +36,7 @@ def minimize(
     lines: LineSet,
     constraints: Collection[str] = CONSTRAINTS,
     max_iterations: int = MAX_ITERATIONS,
-) -> Minimum:
+) -> EigenMinimum:
     """Finds u0, v0, f and as many a_k as `start` has, by minimizing Eq. (46)."""
     lens, free = start, Model(start.base, start.degree).free
     tolerances = np.r_[np.full(3, PIXEL_TOLERANCE), A1_TOLERANCE / 10.0 ** np.arange(start.degree)]
@@ -61,8 +61,8 @@ def minimize(
                 break
             damping *= DAMPING_FACTOR
             if damping > MAX_DAMPING or np.all(np.abs(step) < tolerances):
-                return Minimum(lens, iteration)
+                return EigenMinimum(lens, iteration)
         lens, cost, damping = trial, trial_cost, damping / DAMPING_FACTOR  # step 7
         if np.all(np.abs(step) < tolerances):
             break
-    return Minimum(lens, iteration)
+    return EigenMinimum(lens, iteration)

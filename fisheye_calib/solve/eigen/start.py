@@ -10,7 +10,7 @@ from ...geometry.pixels import Size
 from ...lens import PolynomialLens
 from .costs import CONSTRAINTS, moments
 from .lineset import LineSet
-from .minimize import Minimum, minimize
+from .minimize import EigenMinimum, minimize
 from .vanishing import typical_misfit, without_outliers
 
 FOCAL_RANGE = np.geomspace(0.06, 1.5, 24)  # of the image diagonal: from a small 280-degree circle to 37 degrees
@@ -34,7 +34,7 @@ def straightest_ideal_lens(lines: LineSet, image_size: Size) -> PolynomialLens:
     return min((PolynomialLens.ideal(image_size, float(diagonal * f)) for f in FOCAL_RANGE), key=crookedness)
 
 
-def initial_minimum(start: PolynomialLens, lines: LineSet) -> Minimum:
+def initial_minimum(start: PolynomialLens, lines: LineSet) -> EigenMinimum:
     """Returns a quick lens of low degree.
 
     It minimizes twice, since a better lens tells better which lines are outliers.
@@ -43,12 +43,12 @@ def initial_minimum(start: PolynomialLens, lines: LineSet) -> Minimum:
     first = minimize(start, without_outliers(start, lines), max_iterations=INITIAL_ITERATIONS)
     lens = first.lens.with_degree(INITIAL_DEGREE)
     second = minimize(lens, without_outliers(lens, lines), max_iterations=INITIAL_ITERATIONS)
-    return Minimum(second.lens, first.iterations + second.iterations)
+    return EigenMinimum(second.lens, first.iterations + second.iterations)
 
 
 def full_minimum(
     start: PolynomialLens, initial: PolynomialLens, lines: LineSet, constraints: Collection[str]
-) -> Minimum:
+) -> EigenMinimum:
     """Runs Section 7 from `start`, on every point. If that run stalls, a second one starts from `initial`."""
     lines = without_outliers(initial, lines)
     direct = minimize(start, lines, constraints)
@@ -57,4 +57,4 @@ def full_minimum(
     if not comparable or typical_misfit(direct.lens, lines) < STALLED_MISFIT * typical_misfit(initial, lines):
         return direct
     again = minimize(initial.with_degree(start.degree), lines)
-    return Minimum(again.lens, direct.iterations + again.iterations)
+    return EigenMinimum(again.lens, direct.iterations + again.iterations)

@@ -20,7 +20,7 @@ SQUARE_SHARE = 0.25  # of the pairs that must be nearer to a right angle than th
 
 
 class Vanishing(NamedTuple):
-    """Holds what most lines of each group agree on."""
+    """Holds the direction that most lines of each group agree on, and each line's misfit."""
 
     directions: Vectors  # (G, 3) unit, in the camera's frame
     misfits: Floats  # (L,) px by which each line misses its group's direction; infinite where the lens has no ray

@@ -94,7 +94,7 @@ class NormalEquations:
         )
 
     def unknowns(self, free: Indices) -> Indices:
-        """Returns the `free` parameters of the lens, and then all shared unknowns."""
+        """Returns the indices of the lens's `free` parameters, and then those of all shared unknowns."""
         return np.concatenate([free, self.shared]).astype(int)
 
     def shared_variances(self, free: Indices) -> list[Floats]:

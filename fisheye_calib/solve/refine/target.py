@@ -20,7 +20,7 @@ from ...observations import Observation
 
 @dataclass(frozen=True, kw_only=True)
 class Traits:
-    """Holds how the errors of a kind of target behave, and what to tell its user."""
+    """Describes how the errors of a kind of target behave, and what to tell its user."""
 
     cauchy_sigmas: float  # a residual of so many sigmas counts half
     sigma_per_median: float  # of the length of a Gaussian residual with this many dimensions

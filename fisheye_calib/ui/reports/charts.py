@@ -47,7 +47,7 @@ def heat_map(values: Floats, description: str) -> str:
 
 
 def correction_map(correction: Correction, area: VisibleArea) -> tuple[str, float]:
-    """Draws the size of the shift as colour and its direction as arrows, and by how much those are magnified."""
+    """Draws the correction as HTML, with its size as colour and its direction as arrows. Returns their scale too."""
     step = max(1, round(max(area.image_size) / FIELD_CELLS))
     cells = pixel_grid(area.image_size, step)
     shifts = correction.shift(cells.reshape(-1, 2)).reshape(cells.shape)

@@ -26,7 +26,7 @@ YELLOW, RED = (40, 235, 255), (50, 50, 255)
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """Holds the part of one position's picture that holds its points."""
+    """Holds the part of one position's picture in which its points lie, with their residuals drawn on it."""
 
     name: str
     picture: Image  # 8-bit BGR, of SIZE

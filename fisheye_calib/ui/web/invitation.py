@@ -48,7 +48,7 @@ def invitation(bound: str, port: int, wanted_port: int, token: str, own_addresse
 
 
 def qr_text(text: str) -> str | None:
-    """Returns lines of equal width, with two modules in each character. None if this OpenCV cannot encode `text`."""
+    """Draws a QR code as text, with two modules in each character. Returns None if this OpenCV cannot encode it."""
     create = getattr(cv2, "QRCodeEncoder_create", None)  # OpenCV 4.5.4 has none
     if create is None:
         return None

@@ -23,9 +23,10 @@ class Listener(socketserver.ThreadingTCPServer):
         super().__init__(address, handler)
 
     def process_request(self, request: Any, client_address: Any) -> None:
-        """Starts a client's thread.
+        """Starts a client's thread, and cuts off the oldest of too many.
 
-        A request takes milliseconds, so the oldest of too many is a silent or a slow one.
+        A request takes milliseconds, so that one is idle. A request takes milliseconds, so the oldest of too many is a
+        silent or a slow one.
         """
         with self._lock:
             self._clients.append(request)

@@ -112,6 +112,6 @@ class ScreenFormula:
         return result
 
     def _normals(self, psi: Floats) -> Vectors:
-        """Returns the (3, N) n for each point, from the (L,) angle of each line."""
+        """Returns the (3, N) normal n of each point's plane, from the (L,) angle psi of each line."""
         per_line = np.array([np.cos(self._phi) * np.cos(psi), np.sin(self._phi) * np.cos(psi), -np.sin(psi)])
         return np.repeat(per_line, self._lines.counts, axis=1)

@@ -43,8 +43,7 @@ class ScreenPoses:
         if self.turns is None:
             return np.repeat(self.camera_from_screen[:, None], DIRECTIONS, axis=1)
         vectors = self.turns.measured + self.turns.sigmas * self.sway.reshape(-1, DIRECTIONS, 3)
-        turns = rotation(vectors.reshape(-1, 3)).reshape(-1, DIRECTIONS, 3, 3)
-        return np.asarray(self.camera_from_screen[:, None] @ turns)
+        return np.asarray(self.camera_from_screen[:, None] @ rotation(vectors))
 
     def swaying(self, turns: Turns) -> ScreenPoses:
         """Gives each direction a turn of its own, unless every position is at rest."""

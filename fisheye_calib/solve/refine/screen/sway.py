@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....geometry.arrays import Floats, Jacobians, Mask, Matrices, Rotations
+from ....geometry.rotations import wrapped
 from ....lens import Lens
 from ....lens.fitting.compare import pixels_per_ray
 from ....lens.models.radial import incidence
@@ -98,7 +99,7 @@ def _shift_by_motion(
     depth = np.maximum(q[:, 2:], GRAZING)
     on_screen = q / depth  # with the screen's distance as the unit
     by_shift = np.einsum("ni,nij->nj", outline.normals, pixels_per_ray(ray_by_pixel)) @ camera_from_screen * depth
-    slant = np.abs((np.arctan2(by_shift[:, 1], by_shift[:, 0]) + np.pi / 8) % (np.pi / 4) - np.pi / 8)
+    slant = np.abs(wrapped(np.arctan2(by_shift[:, 1], by_shift[:, 0]), np.pi / 4))
     usable = (incidence(rays) < max_incidence) & (q[:, 2] > GRAZING) & (slant < MAX_SLANT)
     middle = on_screen[usable].sum(axis=0) / max(int(usable.sum()), 1)
     return np.column_stack([np.cross(on_screen - middle, by_shift), by_shift, np.ones(len(q))]), usable

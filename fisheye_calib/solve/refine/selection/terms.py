@@ -67,7 +67,7 @@ def select_model(fit: Fit, model: Model, degree: int | None, prior: LensPrior) -
 
 @dataclass(frozen=True, eq=False)
 class _Linearization:
-    """Holds the data about one lens of the top degree, from which every model on its base is judged to first order."""
+    """Holds the equations about one lens of the top degree, which judge every model on its base to first order."""
 
     lens: PolynomialLens
     equations: NormalEquations  # with no prior on the lens
