@@ -5,9 +5,11 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import shutil
 import tempfile
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ..errors import InputError
@@ -22,15 +24,16 @@ BYTE_ORDER_MARKS = (  # UTF-32 comes first, since its little-endian mark starts 
 )
 IMAGE_SIGNATURES = (b"\xff\xd8", b"\x89PNG")  # JPEG and PNG
 PROBE_BYTES = 4096  # one block, which a full disk refuses where it might accept an empty file
+MAX_SUFFIX = 16  # characters that a scratch file takes over, so that its name stays within any limit
 
 
 def read_text(path: PathLike) -> str:
-    """UTF-8, -16 or -32, with or without a byte-order mark. Raises InputError for an image or a huge file."""
+    """Reads UTF-8, -16 or -32, with or without a byte-order mark. Raises InputError for an image or a huge file."""
     return decode_text(read_small_file(path))
 
 
 def read_small_file(path: PathLike) -> bytes:
-    """A settings file's bytes. Raises InputError for an image or a huge file."""
+    """Returns a settings file's bytes. Raises InputError for an image or a huge file."""
     try:
         with open(path, "rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
@@ -44,35 +47,45 @@ def read_small_file(path: PathLike) -> bytes:
 
 
 def decode_text(data: bytes) -> str:
-    """In the encoding that its first bytes tell."""
+    """Decodes a file's bytes in the encoding that the first of them tell."""
     # Bytes of a legacy code page can only be in comments and labels: keys and numbers are ASCII.
     return data.decode(_encoding_of(data), errors="replace")
 
 
 def write_atomically(path: PathLike, content: bytes | str) -> None:
-    """After a crash or a full disk, `path` holds either what it held before or all of `content`."""
+    """Writes a file so that, after a crash or a full disk, it holds either what it held before or all of `content`."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yields a hidden file to write, with the same suffix, which takes the place of `path` if the block ends well.
+
+    A device or a pipe is not replaced, but is sent the file's content. An OSError is raised as an InputError.
+    """
     target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".{os.urandom(16).hex()}.tmp")
-    data = content.encode("utf-8", "replace") if isinstance(content, str) else content
     try:
-        if target.exists() and not target.is_file() and not target.is_dir():  # a device or a pipe
-            target.write_bytes(data)
-            return
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with open(scratch, "wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(scratch, target)
-        finally:
-            scratch.unlink(missing_ok=True)
+        with ExitStack() as stack:
+            is_device = target.exists() and not target.is_file() and not target.is_dir()
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory())) if is_device else target.parent
+            folder.mkdir(parents=True, exist_ok=True)
+            scratch = folder / f".{os.urandom(16).hex()}.tmp{Path(path).suffix[:MAX_SUFFIX]}"
+            stack.callback(scratch.unlink, missing_ok=True)
+            yield scratch
+            with open(scratch, "rb") as file:
+                if is_device:
+                    with open(target, "wb") as device:
+                        shutil.copyfileobj(file, device)
+                else:
+                    os.fsync(file.fileno())
+                    os.replace(scratch, target)
     except OSError as error:
         raise _unwritable(path, error) from error
 
 
 def write_with_backup(path: PathLike, text: str) -> None:
-    """The file that was at `path` stays beside it: for good as NAME.DATE.bak, and until the next time as NAME.bak."""
+    """Writes a file, and keeps the one that was there: as NAME.DATE.bak for good, and as NAME.bak for now."""
     target = Path(path)
     if target.is_file():
         try:
@@ -87,7 +100,7 @@ def write_with_backup(path: PathLike, text: str) -> None:
 
 
 def unused_path(wanted: Path, taken: Collection[Path] = ()) -> Path:
-    """`wanted`, or if that exists or is `taken`, the same with -2, -3 and so on before its suffix."""
+    """Returns `wanted` or, if that exists or is `taken`, the same with -2, -3 and so on before its suffix."""
     path, copy = wanted, 1
     while path.exists() or path in taken:
         copy += 1
@@ -96,7 +109,7 @@ def unused_path(wanted: Path, taken: Collection[Path] = ()) -> Path:
 
 
 def rejected_path(lens_file: Path) -> Path:
-    """Where a result goes that must not replace `lens_file`: lens.rejected.yaml beside lens.yaml."""
+    """Returns the path for a result that must not replace a file: lens.rejected.yaml beside lens.yaml."""
     return lens_file.with_stem(f"{lens_file.stem}.rejected") if lens_file.suffix else Path(f"{lens_file}.rejected.yaml")
 
 
@@ -127,12 +140,12 @@ def check_writable(path: PathLike) -> None:
 
 
 def natural_order(path: Path) -> list[int | str]:
-    """A sort key under which 2.jpg comes before 10.JPG."""
+    """Returns a sort key under which 2.jpg comes before 10.JPG."""
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name.casefold())]
 
 
 def visible_entries(folder: Path) -> list[Path]:
-    """Files and folders in natural order, without the hidden ones that systems leave behind."""
+    """Returns a folder's entries in natural order, without the hidden ones that systems leave behind."""
     try:
         entries = [entry for entry in folder.iterdir() if not entry.name.startswith((".", "__MACOSX"))]
     except OSError as error:
@@ -141,7 +154,7 @@ def visible_entries(folder: Path) -> list[Path]:
 
 
 def _encoding_of(data: bytes) -> str:
-    """By the byte-order mark. Without one, a zero byte in the first character tells UTF-16."""
+    """Returns the encoding that the byte-order mark names. Without one, a zero in the first character tells UTF-16."""
     for mark, encoding in BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -151,5 +164,5 @@ def _encoding_of(data: bytes) -> str:
 
 
 def _unwritable(path: PathLike, error: OSError) -> InputError:
-    """The system's reason, with what the user can do about it."""
+    """Returns the error for a failed write, with the system's reason and what the user can do about it."""
     return InputError(f"Cannot write {path}: {error.strerror}. Free some space, or choose a writable folder.")

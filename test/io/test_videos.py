@@ -1,5 +1,8 @@
 """Videos that OpenCV misreads, and the pace and brightness of those that we write."""
 
+import resource
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 from bags import nanoseconds, numbered, record, write_video
@@ -7,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rigs import SAMPLES
 
+from fisheye_calib import InputError
 from fisheye_calib.cli import main
 from fisheye_calib.io.sources.source import open_source
 from fisheye_calib.io.video_writer import VideoWriter
@@ -98,3 +102,55 @@ def test_the_brightness_of_a_16_bit_recording_does_not_jump(tmp_path):
     values = np.array([240, 1000, 1100, 4000, 1000])
     assert rectify(record(tmp_path / "a", flat(values, np.uint16), np.arange(5) / 10), tmp_path) == 0
     assert np.allclose(played(tmp_path / "out" / "a_front.mp4")[0], values * 255 / 4095, atol=5)
+
+
+@contextmanager
+def room_for(size):
+    """The system refuses to let any file grow past `size` bytes, as a full disk does."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def write_noise(path, count=20):
+    with VideoWriter(path, 10) as video:
+        for image in numbered(count):
+            video.write(image)
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".avi", ".mkv", ".mov"])
+def test_a_video_onto_a_full_disk_is_an_error_and_the_earlier_file_is_whole(tmp_path, suffix):
+    path = tmp_path / f"a{suffix}"
+    write_noise(path)
+    earlier = path.read_bytes()
+    for size in (0, len(earlier) // 2, len(earlier) - 1):
+        with pytest.raises(InputError, match=r"Cannot write .*Free some space"), room_for(size):
+            write_noise(path)
+        assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == earlier
+    assert len(played(path)[0]) == 20
+
+
+def test_a_disk_that_was_full_only_for_a_while_is_noticed(tmp_path):
+    with pytest.raises(InputError, match="frames reached the disk"), VideoWriter(tmp_path / "a.mp4", 10) as video:
+        with room_for(10_000):
+            for image in numbered(200) * 2:
+                video.write(image)
+        video.write(image)
+    assert not list(tmp_path.iterdir())
+
+
+def test_rectify_reports_a_full_disk_and_keeps_the_earlier_video(tmp_path, capsys):
+    bag = record(
+        tmp_path / "a",
+        [np.pad(image[12:-12, 16:-16], ((12, 12), (16, 16))) for image in numbered(60)],
+        np.arange(60) / 10,
+    )
+    assert rectify(bag, tmp_path) == 0
+    earlier = (tmp_path / "out" / "a_front.mp4").read_bytes()
+    with room_for(len(earlier) - 1):
+        status = rectify(bag, tmp_path)
+    assert status == 2 and "a_front.mp4: File too large" in capsys.readouterr().err
+    assert (tmp_path / "out" / "a_front.mp4").read_bytes() == earlier

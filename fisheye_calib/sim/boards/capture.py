@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-import cv2
 import numpy as np
 
 from ...errors import InputError
-from ...io.disk import check_writable
 from ...io.sources.images import write_image
+from ...io.video_writer import video_file
 from ..camera import Camera
 from ..capture import write_truth
 from ..screen import Placement
@@ -18,7 +17,7 @@ from .hand import RATE, SECONDS, render_walk
 from .printed import Board, render_board
 
 PHOTO_STEM, WALK_FILE = "photo", "walk.avi"
-LOSSLESS_CODEC = int.from_bytes(b"FFV1", "little")  # OpenCV's MPEG-4 moves corners by 0.05 px, more than the noise does
+LOSSLESS_CODEC = b"FFV1"  # OpenCV's MPEG-4 moves corners by 0.05 px, more than the noise does
 
 
 def write_photos(folder: Path, camera: Camera, board: Board, placements: Sequence[Placement]) -> None:
@@ -34,13 +33,7 @@ def write_walk(folder: Path, camera: Camera, *, seconds: float = SECONDS, seed: 
     path, (width, height) = folder / WALK_FILE, camera.lens.image_size
     if width % 2 or height % 2:  # OpenCV would crop the picture and say nothing
         raise InputError(f"A video cannot be {width}x{height}. Choose an even width and height.")
-    check_writable(path)
-    video = cv2.VideoWriter(str(path.resolve()), LOSSLESS_CODEC, RATE, (width, height), isColor=False)
-    if not video.isOpened():
-        raise InputError(f"Cannot write the video {path}. Check that OpenCV was built with FFmpeg.")
-    try:
+    with video_file(path, LOSSLESS_CODEC, RATE, (width, height), is_colour=False) as append:
         for frame in render_walk(camera, seconds=seconds, seed=seed):
-            video.write(frame)
-    finally:
-        video.release()
+            append(frame)
     write_truth(folder, camera)
