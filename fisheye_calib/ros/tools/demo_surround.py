@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from functools import partial
@@ -20,9 +21,31 @@ from ..launch.surround_plan import SIM_SIZE
 from .sandbox import isolate, running
 
 PATIENCE = 120.0  # s
+TIMEOUT = 60.0  # s for which the node keeps a camera's last frame; the car stands still, and a busy machine drops many
 RATE = 10  # Hz; little enough for the slowest machine
 VIEWS = {"views": "[surround, panorama]", "panorama.projection": "cylindrical", "panorama.fov": 360}
 VIEWS |= {"panorama.width": 1600, "panorama.height": 360}
+
+
+class WholePictures:
+    """Keeps each view's latest picture, if it was taken after the node had a frame of every camera.
+
+    The pictures and the diagnostics arrive in any order, so their stamps decide.
+    """
+
+    def __init__(self) -> None:
+        self.by_view: dict[str, ImageArray] = {}
+        self._whole_since = math.inf  # s
+
+    def on_diagnostics(self, message: Any) -> None:
+        """Takes the node's diagnostic_msgs/DiagnosticArray."""
+        is_whole = message.status[0].level == DiagnosticStatus.OK
+        self._whole_since = min(self._whole_since, _stamp(message)) if is_whole else math.inf
+
+    def on_picture(self, view: str, message: Any) -> None:
+        """Takes a view's sensor_msgs/Image, which has its cameras' stamp."""
+        if _stamp(message) > self._whole_since:
+            self.by_view[view] = CvBridge().imgmsg_to_cv2(message)
 
 
 def main(folder: Path) -> int:
@@ -30,36 +53,30 @@ def main(folder: Path) -> int:
     rig_file = write_rig(car_rig(size=SIM_SIZE), folder / "car").absolute()
     isolate()
     rclpy.init()
-    node, bridge = rclpy.create_node("demo"), CvBridge()
-    pictures: dict[str, ImageArray] = {}
-    healthy: list[bool] = []
-
-    def keep(name: str, message: Any) -> None:
-        """Only once all cameras have been running for a while."""
-        if healthy[-2:] == [True, True]:
-            pictures[name] = bridge.imgmsg_to_cv2(message)
-
-    node.create_subscription(
-        DiagnosticArray, "/diagnostics", lambda m: healthy.append(m.status[0].level == DiagnosticStatus.OK), 10
-    )
+    node, pictures = rclpy.create_node("demo"), WholePictures()
+    node.create_subscription(DiagnosticArray, "/diagnostics", pictures.on_diagnostics, 10)
     names = "surround", "panorama"
     for name in names:
-        node.create_subscription(Image, f"{name}/image_rect", partial(keep, name), 1)
+        node.create_subscription(Image, f"{name}/image_rect", partial(pictures.on_picture, name), 1)
     deadline = time.monotonic() + PATIENCE
     with (
-        running("surround", {"rig_file": rig_file, **VIEWS}) as surround,
+        running("surround", {"rig_file": rig_file, "timeout": TIMEOUT, **VIEWS}) as surround,
         running("sim_camera", {"rig_file": rig_file, "target": "car", "rate": RATE}) as car,
     ):
-        while len(pictures) < len(names):
+        while len(pictures.by_view) < len(names):
             if time.monotonic() > deadline or surround.poll() is not None or car.poll() is not None:
                 raise SystemExit("The demo gave up waiting for the surround view. The nodes' log above says why.")
             rclpy.spin_once(node, timeout_sec=0.1)
     node.destroy_node()
     rclpy.shutdown()
-    for name, picture in pictures.items():
+    for name, picture in pictures.by_view.items():
         write_image(folder / f"{name}.png", picture)
     print(f"\nThe car's surround view and panorama (rendered) are {folder}/surround.png and panorama.png")
     return 0
+
+
+def _stamp(message: Any) -> float:
+    return float(message.header.stamp.sec + message.header.stamp.nanosec / 1e9)
 
 
 if __name__ == "__main__":
