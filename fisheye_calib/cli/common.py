@@ -56,6 +56,13 @@ def check_output(output: Path, *sources: PathLike) -> None:
     check_writable(output)
 
 
+def input_files(path: Path) -> list[Path]:
+    """Returns INPUT itself, and the files in it that a command may read."""
+    from ..io.sources.source import open_source
+
+    return [path, *open_source(path).files]
+
+
 def warn(text: str, file: TextIO | None = None) -> None:
     """Prints a warning, by default among the command's output."""
     print(f"Warning: {text}", file=file)

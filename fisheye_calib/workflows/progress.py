@@ -15,12 +15,12 @@ WORKERS = min(4, os.cpu_count() or 1)  # each holds one position's frames
 
 
 def no_progress(items: Iterable[T], _count: int | None) -> Iterable[T]:
-    """The Progress that shows nothing."""
+    """Returns the items as they are, and shows no progress."""
     return items
 
 
 def in_parallel(work: Callable[[T], R], items: Sequence[T], progress: Progress = no_progress) -> list[R]:
-    """The results, in order. After an error or Ctrl-C, the items not yet begun are dropped."""
+    """Returns each item's result, in order. After an error or Ctrl-C, the items not yet begun are dropped."""
     if not items:
         return []
     pool = ThreadPoolExecutor(WORKERS)
@@ -31,7 +31,7 @@ def in_parallel(work: Callable[[T], R], items: Sequence[T], progress: Progress =
 
 
 def read_ahead(items: Iterator[T], count: int) -> Generator[T, None, None]:
-    """The items, while another thread fetches the next few. Close it before whatever they come from."""
+    """Yields the items, while another thread fetches the next few. Close it before whatever they come from."""
     pool, end = ThreadPoolExecutor(1), object()
     try:
         waiting = deque(pool.submit(next, items, end) for _ in range(count))

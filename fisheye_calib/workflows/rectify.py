@@ -1,4 +1,4 @@
-"""Images, videos and bags -> files of their views."""
+"""Writes the views of images, videos and bags to files."""
 
 from __future__ import annotations
 
@@ -96,7 +96,7 @@ def _white_level(stream: Stream) -> int:
 
 @dataclass(frozen=True)
 class _Job:
-    """What every input shares."""
+    """The settings that all inputs of one command share."""
 
     rectifier: Rectifier
     window: Window
@@ -105,7 +105,7 @@ class _Job:
     warn: Warn
 
     def views(self, image: Image, source: Path) -> dict[str, Image]:
-        """Each view by name. An InputError is raised again with the name of the source."""
+        """Returns each view of an image by name. An InputError is raised again with the name of the source."""
         try:
             part = self.window.cut_for_lens(image, self.rectifier.lens.image_size)
             try:
@@ -134,7 +134,7 @@ class _Job:
                 for name, view in self.views(frame.image, source.path).items():
                     videos[name].write(view, frame.stamp if stream.is_timed else None, white)
         if stream.skipped:
-            source.warn(f"{len(stream.skipped)} of its frames were left out. {next(iter(stream.skipped.values()))}")
+            source.warn(f"{len(stream.skipped)} of its frames were left out. {stream.why_skipped}")
         if gaps := max((video.gaps_cut for video in videos.values()), default=0):
             source.warn(f"the videos leave out its pauses of more than {MAX_GAP:.0f} s, {gaps} in all.")
         for warning in source.warnings:

@@ -1,4 +1,4 @@
-"""A folder or a bag of a rig's cameras -> pictures or videos of its views."""
+"""Stitches a rig's recorded frames into pictures or videos of its views."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ SEARCHED_MOMENTS = 300  # for a picture with every camera in it: ten seconds, in
 def stitch_files(
     surrounds: Mapping[str, Surround], path: Path, output: Path, progress: Progress, warn: Callable[[str], object]
 ) -> list[Path]:
-    """A video of every moment or, if `output` names a picture, the first moment with the most cameras.
+    """Writes a video of every moment or, if `output` names a picture, the first moment with the most cameras.
 
     Of several views, each is written to STEM_VIEW. Returns the paths.
     """
@@ -52,8 +52,8 @@ def stitch_files(
             shown.update(moment.frames.keys())
             for name, surround in surrounds.items():
                 _write_picture(paths[name], surround.stitch(_images(moment)), moment)
-    for name, (lack, cure) in playback.missing.items():
-        warn(f"Camera '{name}' {lack}, so its sector is blank. {cure}")
+    for name in playback.missing:
+        warn(f"Camera '{name}' {playback.lack}, so its sector is blank. {playback.cure}")
     for text in source.warnings:
         warn(text)
     for name in playback.streams:
@@ -72,7 +72,7 @@ def _fullest(moments: Iterable[Moment[Frame]], cameras: Collection[str]) -> Mome
 
 
 def _counting(moments: Iterable[Moment[Frame]], shown: Counter[str]) -> Iterator[Moment[Frame]]:
-    """The same moments, while `shown` counts each camera's."""
+    """Yields the same moments, and counts each camera's frames in `shown`."""
     for moment in moments:
         shown.update(moment.frames.keys())
         yield moment
@@ -87,7 +87,7 @@ def _write_picture(path: Path, picture: Image, moment: Moment[Frame]) -> None:
 def _write_videos(
     surrounds: Mapping[str, Surround], paths: Mapping[str, Path], moments: Iterable[Moment[Frame]], playback: Playback
 ) -> int:
-    """Returns the number of moments."""
+    """Writes a video of each view, and returns the number of moments."""
     count = white = 0
     with ExitStack() as stack:
         videos = {name: stack.enter_context(VideoWriter(path, playback.rate)) for name, path in paths.items()}
@@ -103,5 +103,5 @@ def _images(moment: Moment[Frame]) -> dict[str, Image]:
 
 
 def _white(moment: Moment[Frame]) -> int:
-    """The full scale of its picture, if that has 16 bits: sensors often fill only 10 or 12 of them."""
+    """Returns the full scale of a moment's picture if that has 16 bits, of which sensors often fill 10 or 12."""
     return max((white_level(image) if image.itemsize > 1 else 65535 for image in _images(moment).values()), default=0)

@@ -8,7 +8,7 @@ from ...errors import CalibrationError
 from ...io.disk import rejected_path
 from ...solve.eigen.costs import CONSTRAINTS
 from ...solve.options import METHODS
-from ..common import DONE, add_capture, add_output, capture_keywords, check_output
+from ..common import DONE, add_capture, add_output, capture_keywords, check_output, input_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
     """Writes the lens and the report, and prints the verdict."""
     from ...api.lens import calibrate
 
-    check_output(options.output, options.input)
+    check_output(options.output, *input_files(options.input), *filter(None, [options.target]))
     result = calibrate(
         options.input,
         method=options.method,

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..calibrations import add_lens, lens_of
-from ..common import DONE, add_output, add_topic, add_window, check_output
+from ..common import DONE, add_output, add_topic, add_window, check_output, input_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,11 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Writes the mount into the view file, and a picture beside it."""
     from ...api.rig import find_mount
+    from ...io.disk import spare_inputs
     from ...io.files.view_file import load_views
     from ...rig import Mount
 
     lens = lens_of(options, options.input)
-    check_output(options.output, options.lens)
+    check_output(options.output, options.lens, *input_files(options.input))
+    spare_inputs(options.output.with_suffix(".birdseye.jpg"), input_files(options.input)[:2])  # it reads the first
     rough = load_views(options.output)[1] if options.output.is_file() else Mount()
     given = {key: value for key in ("height", "yaw", "pitch") if (value := getattr(options, key)) is not None}
     flags = {name: getattr(options, name) for name in ("square", "topic", "crop", "half")}

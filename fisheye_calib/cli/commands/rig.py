@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from ..calibrations import rig_of
-from ..common import DONE, add_output, check_output, show_progress
+from ..common import DONE, add_output, check_output, input_files, show_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def run(options: argparse.Namespace) -> int:
     from ...io.files.rig_file import lens_files
 
     rig = rig_of(options.rig)
-    check_output(options.output, *lens_files(rig))
+    check_output(options.output, *lens_files(rig), *input_files(options.input))
     result = find_rig(rig, options.input, square=options.square, board=options.board, progress=show_progress)
     report = result.save(options.output)
     print(f"{result.summary()}\nRig: {options.output}\nReport: {report}")

@@ -45,7 +45,7 @@ def camera_label(frame_id: str, topic: str) -> str:
 
 
 def parse_frame(message: bytes, *, compressed: bool) -> FrameMessage:
-    """A serialized sensor_msgs/Image or CompressedImage. The pixels are not copied."""
+    """Parses a serialized sensor_msgs/Image or CompressedImage. The pixels are not copied."""
     try:
         reader = _Reader(message)
         seconds, nanoseconds, frame_id = reader.header()
@@ -96,7 +96,7 @@ class ImageMessage:
         self.pixels: Image = pixels.reshape(shape)
 
     def stamped(self, seconds: int, nanoseconds: int) -> bytes:
-        """A copy of the whole message, with the present pixels and this time in its header."""
+        """Returns a copy of the whole message, with the present pixels and this time in its header."""
         struct.pack_into(STAMP_FORMAT, self._buffer, len(LITTLE_ENDIAN), seconds, nanoseconds)
         return bytes(self._buffer)
 
@@ -110,7 +110,7 @@ class _Reader:
         self._order = "<" if message[1] & LITTLE_ENDIAN_FLAG else ">"
 
     def number(self, code: str) -> int:
-        """An integer with this `struct` code, which starts at a multiple of its own size."""
+        """Takes an integer with this `struct` code, which starts at a multiple of its own size."""
         size = struct.calcsize(code)
         padding = -self._at % size
         start = self._at + padding
@@ -129,22 +129,22 @@ class _Reader:
         return self.number("i"), self.number("I"), self.text()
 
     def block(self) -> memoryview:
-        """Bytes that follow their count, not copied; fewer if the message ends first."""
+        """Takes the bytes that follow their count, without copying them. They are fewer if the message ends first."""
         size = self.number("I")
         self._at += size
         return self._message[self._at - size : self._at]
 
     def text(self) -> str:
-        """A string, without its closing zero."""
+        """Takes a string, and drops its closing zero."""
         return bytes(self.block()).rstrip(b"\0").decode(errors="replace")
 
 
 def _text(text: str) -> bytes:
-    """A CDR string: its length, its UTF-8 and a closing zero."""
+    """Serializes a string as its length, its UTF-8 and a closing zero."""
     data = text.encode() + b"\0"
     return struct.pack("<I", len(data)) + data
 
 
 def _padded(data: bytes) -> bytes:
-    """With zeros added, up to a multiple of ALIGNMENT."""
+    """Adds zeros to the data, up to a multiple of ALIGNMENT."""
     return data + bytes(-len(data) % ALIGNMENT)

@@ -1,4 +1,4 @@
-"""The contents of ROS image messages -> arrays. The nodes and the bag reader share this, and it needs no ROS."""
+"""Decodes the contents of ROS image messages. The nodes and the bag reader share this, and it needs no ROS."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class RawImage:
     data: Buffer
 
     def decode(self, *, grey: bool) -> Image:
-        """(H, W), or (H, W, 3) BGR for a colour source unless `grey`; 8 or 16 bits. It may share `data`."""
+        """Returns (H, W) pixels, or (H, W, 3) BGR for colour unless `grey`, of 8 or 16 bits. They may share `data`."""
         check_image_size(self.width, self.height, f"The {self.encoding!r} image")
         if self._holds_jpeg():
             return decode_image_file(bytes(self.data), f"The JPEG in a {self.encoding!r} image", grey=grey)
@@ -66,11 +66,11 @@ class RawImage:
         return self._plain_or_bayer(parts[1], int(parts[2]) // 8, grey)
 
     def _holds_jpeg(self) -> bool:
-        """usb_cam's raw_mjpeg is a JPEG labelled yuv422. Pixels may start as one does, but do not spell their size."""
+        """Returns whether the data is a JPEG of the stated size, as usb_cam's raw_mjpeg is, though labelled yuv422."""
         return bytes(self.data[: len(JPEG)]) == JPEG and jpeg_size(bytes(self.data)) == (self.width, self.height)
 
     def _plain_or_bayer(self, layout: str, depth: int, grey: bool) -> Image:
-        """`layout` is a key of PLAIN or BAYER, and `depth` the bytes in one channel of a pixel."""
+        """Decodes a `layout` of PLAIN or BAYER, which has `depth` bytes in each channel of a pixel."""
         channels, code = PLAIN.get(layout) or (1, BAYER[layout])
         image = self._rows(self.height, self.width * channels * depth)
         if depth == 2:
@@ -81,7 +81,7 @@ class RawImage:
         return _finish(image, code, grey)
 
     def _rows(self, count: int, used: int, step: int | None = None, start: int = 0) -> Matrices:
-        """(count, used) bytes, without the padding at the end of each row."""
+        """Returns (count, used) bytes of the data, without the padding at the end of each row."""
         step, data = step or self.step, np.frombuffer(self.data, np.uint8)
         described = f"The {self.width}x{self.height} {self.encoding} image"
         if step < used:
@@ -92,7 +92,7 @@ class RawImage:
         return np.lib.stride_tricks.as_strided(data[start:], (count, used), (step, 1), writeable=False)
 
     def _interleaved(self, luma: int, grey: bool) -> Image:
-        """YUV 4:2:2, with two bytes to a pixel, of which the one at offset `luma` is its brightness."""
+        """Decodes YUV 4:2:2, which has two bytes to a pixel. The one at offset `luma` is the brightness."""
         self._require_even(self.width)
         pairs = self._rows(self.height, 2 * self.width).reshape(self.height, self.width, 2)
         if grey:
@@ -100,7 +100,7 @@ class RawImage:
         return cv2.cvtColor(pairs, cv2.COLOR_YUV2BGR_UYVY if luma else cv2.COLOR_YUV2BGR_YUY2)
 
     def _planar(self, code: int | None, grey: bool) -> Image:
-        """A plane of luma, then one of chroma pairs: at half size with an OpenCV `code`, at full size with None."""
+        """Decodes a plane of luma and one of chroma pairs, which is of half size if there is an OpenCV `code`."""
         height, width = self.height, self.width
         # Some drivers count the chroma into the step, so that step * height is the whole buffer.
         planes = 3 if code is None else 1.5
@@ -130,7 +130,7 @@ class PackedImage:
     data: Buffer
 
     def decode(self, *, grey: bool) -> Image:
-        """The payload tells the codec. The format string only tells a depth image, a mosaic, or RGB order."""
+        """Decodes the image by its payload. The format string only tells a depth image, a mosaic, or RGB order."""
         label = self.format.lower()
         if "compresseddepth" in label:
             raise InputError(f"{self.format!r} is a depth image. Use the camera's mono or colour topic.")

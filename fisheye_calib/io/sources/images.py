@@ -50,12 +50,12 @@ def is_picture(path: Path) -> bool:
 
 
 def image_files(folder: Path) -> list[Path]:
-    """Those directly in the folder, told by their suffix, in natural order."""
+    """Returns the image files directly in the folder, told by their suffix, in natural order."""
     return [entry for entry in visible_entries(folder) if is_picture(entry) and entry.is_file()]
 
 
 def read_image(path: Path, *, grey: bool) -> Image:
-    """As `decode_image_file` gives it. Raises InputError for a file that is missing, broken or too large."""
+    """Reads an image as `decode_image_file` does. Raises InputError if it is missing, broken or too large."""
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -64,7 +64,7 @@ def read_image(path: Path, *, grey: bool) -> Image:
 
 
 def decode_image_file(data: bytes, source: str, *, grey: bool) -> Image:
-    """(H, W), or (H, W, 3) BGR if the file has colour and `grey` is false; 8 or 16 bits."""
+    """Returns (H, W) pixels, or (H, W, 3) BGR if the file has colour and `grey` is false, of 8 or 16 bits."""
     broken = InputError(f"{source} is cut short or is not an image. Replace it or remove it.")
     if other_format := _format_of_content(data):
         broken = InputError(f"{source} is {advice_for(other_format)}")
@@ -102,7 +102,7 @@ def require_one_size(sizes: Mapping[Path, Size]) -> None:
 
 
 def jpeg_size(data: bytes) -> Size | None:
-    """What the header says; None unless the data starts with a whole JPEG header."""
+    """Returns the size in a JPEG's header, or None unless the data starts with a whole one."""
     try:
         return _jpeg_header(data)[0] if data.startswith(JPEG) else None
     except (IndexError, ValueError, struct.error):
@@ -110,12 +110,12 @@ def jpeg_size(data: bytes) -> Size | None:
 
 
 def write_image(path: Path, image: Image) -> None:
-    """Atomically, in the format that the path's suffix names."""
+    """Writes an image atomically, in the format that the path's suffix names."""
     write_atomically(path, cv2.imencode(path.suffix, image)[1].tobytes())
 
 
 def advice_for(format_name: str) -> str:
-    """What follows a file's name and "is"."""
+    """Returns the words that follow "FILE is" in a message about a format that cannot be read."""
     return f"in the format {format_name}, which cannot be read here. Convert it with {CURES[format_name]}"
 
 
@@ -131,12 +131,12 @@ def refuse_other_still(path: Path) -> None:
 
 
 def _format_of_content(data: bytes) -> str | None:
-    """By a file's first bytes, whatever it is called. None for any format but these."""
+    """Returns the unreadable format that a file's first bytes show, or None if they show none."""
     return FORMAT_OF_BRAND.get(data[8:HEAD_BYTES]) if data[4:8] == b"ftyp" else None
 
 
 def _declared_size(data: bytes) -> Size | None:
-    """From the header, so that a huge image is refused before it is decoded. Raises if a JPEG is cut short."""
+    """Returns the size in the header, so that a huge image is refused undecoded. Raises if a JPEG is cut short."""
     if data.startswith(PNG):
         width, height = struct.unpack_from(">II", data, PNG_SIZE_OFFSET)
         return width, height
@@ -149,7 +149,7 @@ def _declared_size(data: bytes) -> Size | None:
 
 
 def _jpeg_header(data: bytes) -> tuple[Size | None, int]:
-    """The size, and the offset of the header's end. Raises IndexError, ValueError or struct.error if it has none."""
+    """Returns a JPEG's size and where its header ends. Raises IndexError, ValueError or struct.error without one."""
     at, size = len(JPEG), None
     while True:
         at = data.index(b"\xff", at)

@@ -56,7 +56,8 @@ class Listing:
     @cached_property
     def files(self) -> list[Path]:
         """The files among the entries, and then those directly in the folders among them."""
-        inner = [each for entry in self.entries if entry.is_dir() for each in visible_entries(entry)]
+        folders = [entry for entry in self.entries if entry.is_dir() and os.access(entry, os.R_OK)]  # not lost+found
+        inner = [each for folder in folders for each in visible_entries(folder)]
         return [entry for entry in (*self.entries, *inner) if entry.is_file()]
 
     def no_images(self, cure: str) -> InputError:
@@ -64,18 +65,18 @@ class Listing:
         return InputError("\n  ".join([f"{self.top} holds no images that are read. {cure}", *map(str, self.unread())]))
 
     def name(self, entry: Path) -> str:
-        """Its path from `top`, or the folder's own name for `top` itself."""
+        """Returns the entry's path from `top`, or the folder's own name for `top` itself."""
         return entry.name if entry == self.top else str(entry.relative_to(self.top))
 
     def unread(self, entered: Sequence[Path] = ()) -> list[Reject]:
-        """The pictures that are passed over when the photos, and the images in the folders `entered`, are read."""
+        """Returns what is passed over when the photos, and the images in the folders `entered`, are read."""
         rejects = self._unread_among([entry for entry in self.entries if entry not in entered])
         for folder in entered:
             rejects += self._unread_among(visible_entries(folder))
         return rejects
 
     def _unread_among(self, entries: Iterable[Path]) -> list[Reject]:
-        """Files that are left out for one reason share a reject."""
+        """Returns a reject for each folder that is left out, and one for all the files that share a reason."""
         rejects = []
         files: dict[str, list[Path]] = {}
         for entry in entries:
@@ -91,7 +92,7 @@ class Listing:
 
 
 def is_pattern(path: Path) -> bool:
-    """Whether it has wildcards. A file whose own name has them is no pattern."""
+    """Returns whether the path has wildcards. A file whose own name has them is no pattern."""
     return any(sign in str(path) for sign in "*?[") and not path.exists()
 
 
@@ -101,14 +102,14 @@ def is_video(path: Path) -> bool:
 
 
 def _why_unread(name: str) -> str | None:
-    """None for an image that is read, and for a file that holds no pictures."""
+    """Returns why a file's pictures are not read, or None if they are read or it holds none."""
     if format_name := FORMAT_OF_SUFFIX.get(Path(name).suffix.lower()):
         return advice_for(format_name)
     return "a video or a bag. Give it by itself" if name.lower().endswith(RECORDING_ENDINGS) else None
 
 
 def _first_with_pictures(folder: Path) -> Path | None:
-    """The folder itself or the first below it that holds images of any format, or recordings."""
+    """Returns the folder itself, or the first below it, that holds recordings or images of any format."""
     tree = os.walk(folder)
     for parent, folders, files in islice(tree, MAX_SEARCHED):
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))

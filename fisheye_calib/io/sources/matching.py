@@ -46,7 +46,7 @@ class _Queue(Generic[T]):
 
     @property
     def period(self) -> float:
-        """In seconds; 0 until it is known."""
+        """The time between the camera's frames in seconds, or 0 until it is known."""
         return median_high(self.intervals) if self.intervals else 0.0
 
     def add(self, entry: _Entry[T]) -> None:
@@ -61,12 +61,12 @@ class _Queue(Generic[T]):
         self.entries.append(entry)
 
     def has_its_best(self, stamp: float | None) -> bool:
-        """Whether no later frame can be nearer to the stamp."""
+        """Returns whether no later frame can be nearer to the stamp."""
         newest = self.entries[-1].stamp
         return stamp is None or newest is None or newest + self.period / 2 >= stamp
 
     def nearest(self, stamp: float | None) -> _Entry[T]:
-        """The frame nearest to the stamp, or without stamps the latest. Earlier ones are forgotten."""
+        """Returns the frame nearest to the stamp, or without stamps the latest. Earlier ones are forgotten."""
         best = min(reversed(self.entries), key=lambda entry: _apart(entry.stamp, stamp))
         while self.entries[0] is not best:
             self.entries.popleft()
@@ -93,7 +93,7 @@ class Matcher(Generic[T]):
         self._queues[camera].add(_Entry(frame, stamp, now))
 
     def problems(self, now: float) -> dict[str, str]:
-        """Why each camera that is left out is left out."""
+        """Returns the reason for each camera that is left out at present."""
         problems, stamps = {}, {}
         for name, queue in self._queues.items():
             if not queue.entries:
@@ -108,7 +108,7 @@ class Matcher(Generic[T]):
         return problems
 
     def take(self, now: float) -> list[Moment[T]]:
-        """The moments that have become complete, oldest first; or one that shows that a camera has stopped."""
+        """Returns the moments that have become complete, oldest first, or one that shows that a camera stopped."""
         problems = self.problems(now)
         running = {name: queue for name, queue in self._queues.items() if name not in problems}
         if not running:
@@ -130,7 +130,7 @@ class Matcher(Generic[T]):
         return [self._moment(running, lead, entry) for entry in due]
 
     def _is_new(self, entry: _Entry[T]) -> bool:
-        """A new leader's frames from just before the last picture are not."""
+        """Returns whether the frame is later than the last moment, as a new leader's frames may not be."""
         if self._last is None:
             return True
         if (
@@ -203,7 +203,7 @@ def match_by_key(cameras: Mapping[str, Iterable[tuple[Any, StoredFrame]]]) -> It
 
 
 def _leader(running: dict[str, _Queue[T]], now: float) -> str:
-    """The first of the fastest cameras. One that has fallen silent, or whose rate is not known yet, gives way."""
+    """Returns the first of the fastest cameras. One that has fallen silent, or has no rate yet, gives way."""
     periods = {
         name: queue.period
         if queue.period and now - queue.entries[-1].arrival <= max(LEAD_PERIODS * queue.period, MAX_WAIT)
@@ -214,5 +214,5 @@ def _leader(running: dict[str, _Queue[T]], now: float) -> str:
 
 
 def _apart(first: float | None, second: float | None) -> float:
-    """The seconds between two stamps. A frame without one fits any moment."""
+    """Returns the seconds between two stamps. A frame without one fits any moment."""
     return 0.0 if first is None or second is None else abs(first - second)

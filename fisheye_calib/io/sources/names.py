@@ -16,12 +16,12 @@ MIN_SHARE = 0.8  # of all names, that the series must hold between them
 PAIRED_SHARE = 0.5  # of a series' names, that must have a partner in another
 CAMERA_WORDS = {"l", "r", "left", "right", "front", "rear", "back", "cam", "camera"}
 DATE = r"(?<!\d)(20\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)\D?(\d\d)(?:\D?(\d{3,9}))?(?!\d)"
-SECONDS = r"(?<!\d)(\d+(?=\.\d)|[12]\d{9}(?=[-_]\d{9}(?!\d)))\D(\d+)"  # 12.003, or ROS's 1700000000_003000000
+SECONDS = r"(?<!\d)(\d+(?=\.\d{3})|[12]\d{9}(?=[-_]\d{9}(?!\d)))\D(\d+)"  # 12.003, or ROS's 1700000000_003000000
 MIN_TICKS = 10**8  # a whole number from here on is a time; no camera counts so many pictures
 EPOCH_SECONDS = (9e8, 4e9)  # from 1998 to 2096, which tells the unit of a whole number since 1970
 MAX_SESSION = 1e6  # s that the pictures of one calibration may span, which is 12 days
 
-Key = tuple[tuple[int, str], ...]  # a name's numbers and words, in a form that sorts naturally
+Key = tuple[tuple[float, str], ...]  # a name's numbers and words, in a form that sorts naturally
 
 
 def cameras_named(path: str, cameras: Collection[str]) -> list[str]:
@@ -35,16 +35,19 @@ def cameras_named(path: str, cameras: Collection[str]) -> list[str]:
 def shared_keys(stems: Mapping[str, Sequence[str]]) -> tuple[dict[str, list[Key]], bool]:
     """Returns a key for each camera's file stems, which those of one moment share, and whether most found a partner.
 
-    The key is whichever pairs the most: the whole stem, the stem without the camera's name, or the numbers that
-    change from one of the camera's pictures to the next. One picture from each camera is always one moment.
+    The key is the stamp, if the stems hold one. Otherwise it is whichever pairs the most: the whole stem, the stem
+    without the camera's name, or the numbers that change from one of the camera's pictures to the next. One picture
+    from each camera is always one moment.
     """
     if all(len(own) == 1 for own in stems.values()):
         return {camera: [()] for camera in stems}, True
-    ways = [
+    ways: list[dict[str, list[Key]]] = [
         {camera: [(*_key(_words(stem)), (0, stem)) for stem in own] for camera, own in stems.items()},
         {c: [_key(_words(stem).replace(_words(c), " ", 1)) for stem in own] for c, own in stems.items()},
         {camera: _changing_numbers(own) for camera, own in stems.items()},
     ]
+    if stamps := stamps_of(stems):  # their whole seconds must not pass for numbers: 1.999 belongs with 2.002
+        ways = [{camera: [((stamp, ""),) for stamp in own] for camera, own in stamps.items()}]
 
     def paired(way: Mapping[str, list[Key]]) -> list[int]:
         cameras_with = Counter(key for own in way.values() for key in set(own))
@@ -94,13 +97,13 @@ class Series:
         return re.sub(r"\*+", "*", "".join(common))
 
     def pairs_with(self, other: Series) -> list[tuple[str, str]]:
-        """The names that differ only in that word. None at all if only a few do."""
+        """Returns the pairs of names that differ only in that word, or none at all if only a few do."""
         pairs = [(name, other.names[rest]) for rest, name in self.names.items() if rest in other.names]
         return pairs if len(pairs) >= max(MIN_NAMES, PAIRED_SHARE * min(len(self.names), len(other.names))) else []
 
 
 def find_series(names: Iterable[str]) -> list[Series]:
-    """The likeliest way to sort the names into several series; empty if they are only counted or dated."""
+    """Returns the likeliest way to sort the names into several series, or none if they are only counted or dated."""
     stems = {name: _pieces(os.path.splitext(name)[0]) for name in names}
     ways = [_split_at(stems, place) for place in range(max(map(len, stems.values()), default=0))]
     return max(ways, key=lambda way: (any(s.names_a_camera for s in way), _is_paired(way), bool(way)), default=[])
@@ -135,7 +138,7 @@ def _key(words: str) -> Key:
 
 
 def _split_at(stems: dict[str, list[str]], place: int) -> list[Series]:
-    """By the piece at this place. A number only counts if it follows a word, or if the rest of the names pair up."""
+    """Sorts names by the piece at this index. A number counts only after a word, or if the names then pair up."""
     groups: dict[str, dict[str, str]] = {}
     labels: dict[str, str] = {}  # the piece if it is a word, or else the word before it
     for name, pieces in stems.items():
@@ -155,5 +158,5 @@ def _is_paired(way: list[Series]) -> bool:
 
 
 def _pieces(name: str) -> list[str]:
-    """Runs of digits, of letters, and of anything else."""
+    """Splits a name into runs of digits, of letters, and of anything else."""
     return re.findall(r"\d+|[^\W\d_]+|[\W_]+", name)

@@ -30,8 +30,8 @@ def read_moments(source: Source, rig: Rig) -> Iterator[Moment[Frame]]:
     Raises InputError if the source has no frames of one of the cameras.
     """
     playback = Playback(source, rig)
-    for name, why in playback.missing.items():
-        raise InputError(f"The camera {name} {why[0]}. {why[1]}")
+    if playback.missing:
+        raise InputError(f"The camera {playback.missing[0]} {playback.lack}. {playback.cure}")
     yield from playback.moments(MOMENT_SPACING)
 
 
@@ -39,22 +39,20 @@ class Playback:
     """The frames of a rig's cameras in an open source. Whatever is amiss with them goes into the source's warnings."""
 
     def __init__(self, source: Source, rig: Rig) -> None:
-        """Raises InputError if none of the cameras has frames."""
+        """Finds each camera's frames. Raises InputError if none of the cameras has any."""
         self._source = source
         self.streams = camera_streams(source, rig.cameras)  # cameras that share their frames share one Stream
+        self.missing = [name for name in rig.cameras if name not in self.streams]  # `lack` and `cure` explain these
         if source.kind == "bag":
-            cure = f"Give its 'topic' in the rig file; the bag has {', '.join(source.topics()) or 'no images'}."
-            self.missing = {name: ("has no topic", cure) for name in rig.cameras if name not in self.streams}
-            lack = "has no topic for any of the cameras"
+            self.lack, nothing = "has no topic", "has no topic for any of the cameras"
+            self.cure = f"Give its 'topic' in the rig file; the bag has {', '.join(source.topics()) or 'no images'}."
         else:
-            cure = "Give each camera a sub-folder, files that hold its name, or its 'half' or 'crop' in the rig file."
-            lacking = (f"has no pictures in {source.path}", cure)
-            self.missing = {name: lacking for name in rig.cameras if name not in self.streams}
-            lack = "is no bag, and has no folder of pictures for any of"
+            self.lack, nothing = f"has no pictures in {source.path}", "has no folder of pictures for any of"
+            self.cure = "Give each camera a sub-folder, files that hold its name, or a 'half' in the rig file."
         if not self.streams:
-            raise InputError(f"{source.path} {lack} {', '.join(rig.cameras)}. {cure}")
-        self._leaders = {stream: name for name, stream in reversed(self.streams.items())}
-        self._distinct = {name: stream for name, stream in self.streams.items() if self._leaders[stream] == name}
+            raise InputError(f"{source.path} {nothing} {', '.join(rig.cameras)}. {self.cure}")
+        self._first_user = {stream: name for name, stream in reversed(self.streams.items())}
+        self._distinct = {name: stream for name, stream in self.streams.items() if self._first_user[stream] == name}
         fastest = max(self._distinct.values(), key=lambda stream: (stream.rate, stream.count or 0))
         self.count, self.rate = fastest.count, fastest.rate  # roughly, of all moments; the rate is in Hz
         self.is_stills = fastest.kind == "stills"
@@ -71,14 +69,14 @@ class Playback:
         seen: set[str] = set()
         for moment in matched if spacing is None or self.is_stills else _thinned(matched, spacing):
             decoded = {name: self._distinct[name].decode(each, grey=False) for name, each in moment.frames.items()}
-            frames = {name: frame for name, s in self.streams.items() if (frame := decoded.get(self._leaders[s]))}
+            frames = {name: frame for name, s in self.streams.items() if (frame := decoded.get(self._first_user[s]))}
             seen |= frames.keys()
-            yield replace(moment, frames=frames)  # type: ignore[arg-type, misc]
+            yield Moment(frames, moment.time, moment.lead, moment.name)
         for name, stream in self._distinct.items():
             if stream.skipped and name not in seen:
                 raise stream.unreadable()
-            for reason in list(stream.skipped.values())[:1]:
-                self._source.warn(f"{len(stream.skipped)} frames of {stream.name} were left out. {reason}")
+            if stream.skipped:
+                self._source.warn(f"{len(stream.skipped)} frames of {stream.name} were left out. {stream.why_skipped}")
 
     def _matched(self) -> Iterator[Moment[StoredFrame]]:
         """Pairs the distinct streams. One frame from each is one moment, whatever their names and stamps."""
@@ -140,7 +138,11 @@ def camera_streams(source: Source, cameras: Mapping[str, RigCamera]) -> dict[str
         files = _camera_files(source, cameras)
         of_files = {own: source.file_stream(own) for own in dict.fromkeys(files.values())}
         return {name: of_files[own] for name, own in files.items()}
-    topics = {name: topic for name, camera in cameras.items() if (topic := _topic(name, camera, source.topics()))}
+    every = source.topics()
+    topics = {name: topic for name, camera in cameras.items() if (topic := _topic(name, camera, every))}
+    if len(every) == 1:  # lenses that share a frame need not name the only topic, and nor does a rig's only camera
+        unnamed = [name for name, camera in cameras.items() if name not in topics and _has_no_topic(name, camera)]
+        topics |= {name: every[0] for name in unnamed if cameras[name].window != WHOLE_FRAME or len(cameras) == 1}
     for a, b in combinations(topics, 2):
         is_stated = cameras[a].topic is not None and cameras[a].topic == cameras[b].topic
         if topics[a] == topics[b] and cameras[a].window == cameras[b].window and not is_stated:
@@ -157,16 +159,19 @@ def _topic(name: str, camera: RigCamera, topics: Sequence[str]) -> str | None:
         ends = (wanted, f"{wanted}/compressed")
         found = [topic for topic in topics if f"/{topic.strip('/')}" in ends]
         found = found or [topic for topic in topics if topic.endswith(ends)]
-    if not found and camera.topic in (None, "", f"/{name}/image_raw"):  # the last is what an export writes for none
+    if not found and _has_no_topic(name, camera):
         found = [topic for topic in topics if f"/{name}/" in f"/{topic}/"]
         found = found or [topic for topic in topics if f"_{name}_" in f"_{topic}_".replace("/", "_")]
         found = [topic for topic in found if "image_raw" in topic] or found
-        if not found and camera.window != WHOLE_FRAME and len(topics) == 1:
-            return topics[0]
     found = [topic for topic in found if topic.removesuffix("/compressed") not in set(found) - {topic}]
     if len(found) > 1:
         raise InputError(f"Several topics fit camera '{name}': {', '.join(found)}. Give its 'topic' in the rig file.")
     return next(iter(found), None)
+
+
+def _has_no_topic(name: str, camera: RigCamera) -> bool:
+    """Returns whether the rig leaves the topic open. A camchain must state one, so an export writes /NAME/image_raw."""
+    return camera.topic in (None, "", f"/{name}/image_raw")
 
 
 def _camera_files(source: Source, cameras: Mapping[str, RigCamera]) -> dict[str, tuple[Path, ...]]:
@@ -182,7 +187,7 @@ def _camera_files(source: Source, cameras: Mapping[str, RigCamera]) -> dict[str,
         for file in files:
             for name in cameras_named(listing.name(file.with_suffix("")), cameras):
                 own[name].append(file)
-        if not all(own.values()):  # the name of a shared frame may hold one lens's name by chance
+        if not all(own.values()) or set(listing.photos).difference(*own.values()):  # these are the shared frames
             own = {name: found if cameras[name].window == WHOLE_FRAME else [] for name, found in own.items()}
     chosen = {}
     for name, found in own.items():

@@ -58,6 +58,11 @@ class Stream:
     is_timed: bool = False  # whether the stamps tell the pace; not if they are all alike, or count whole seconds
     skipped: dict[str, str] = field(default_factory=dict)  # why each broken frame was left out, by its name
 
+    @property
+    def why_skipped(self) -> str:
+        """The reason for which the first broken frame was left out; empty if none was."""
+        return next(iter(self.skipped.values()), "")
+
     def frames(self, *, grey: bool) -> Iterator[Frame]:
         """Yields every frame that can be decoded. Raises InputError if there is none."""
         is_empty = True
@@ -80,7 +85,7 @@ class Stream:
 
     def unreadable(self) -> InputError:
         """Returns the error for a stream of which no frame could be read."""
-        reason = next(iter(self.skipped.values()), "The file is cut short or damaged. Copy it again.")
+        reason = self.why_skipped or "The file is cut short or damaged. Copy it again."
         return InputError(f"{self.files[0]}: no frame of {self.name} can be read. {reason}")
 
 
@@ -189,7 +194,7 @@ class Source:
         return chosen[0]
 
     def _video_stream(self, path: Path) -> Stream:
-        """The frames are stamped in seconds from the video's start. Its codec needs every one of them decoded."""
+        """Returns a video's frames, stamped in seconds from its start. Its codec needs every one of them decoded."""
 
         def convert(image: Image, *, grey: bool) -> Image:
             return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if grey else image
@@ -205,7 +210,7 @@ class Source:
             return Stream(path.name, "video", [path], stored, video.count or None, video.rate or DEFAULT_RATE, True)
 
     def _topic_stream(self, topic: str) -> Stream:
-        """The frames have the stamps of their headers."""
+        """Returns a topic's frames, with the stamps of their headers."""
 
         def stored() -> Iterator[StoredFrame]:
             number, backwards, last = 0, 0, 0.0

@@ -34,7 +34,7 @@ _LISTENING = threading.Lock()  # the process has only one standard error
 
 
 class VideoReader:
-    """BGR frames in the sensor's orientation. Raises InputError for what OpenCV cannot read, or reads wrongly."""
+    """Reads BGR frames in the sensor's orientation. Raises InputError for what OpenCV cannot read, or misreads."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._video = path, cv2.VideoCapture(str(path.resolve()))
@@ -53,7 +53,7 @@ class VideoReader:
         self.rate = max(0.0, self._video.get(cv2.CAP_PROP_FPS))  # Hz; likewise
 
     def frames(self) -> Iterator[tuple[Image, float]]:
-        """Each with its time in s from the start. They can be read once."""
+        """Yields each frame with its time in s from the start. They can be read once."""
         image, more = self._first, True
         read, last_stamp, changes, repeats = 0, 0.0, 0, 0
         while more:
@@ -79,7 +79,7 @@ class VideoReader:
         self._video.release()
 
     def _retrieve_checked(self) -> Image | None:
-        """The frame last grabbed.
+        """Returns the frame that was last grabbed.
 
         With FFmpeg 8, OpenCV reports success for an interlaced frame and hands out memory that it never filled, which
         is black or an old picture. The only sign is FFmpeg's complaint, so this listens to standard error.
@@ -107,7 +107,7 @@ class VideoReader:
         )
 
     def _undecodable(self) -> InputError:
-        """Names the codec, if the file is a video at all."""
+        """Returns the error for a file that gives no frame. It names the codec, if the file is a video at all."""
         tag = _codec_tag(self._path)
         if not tag and self._video.isOpened():
             code = int(self._video.get(cv2.CAP_PROP_FOURCC)) & 0xFFFFFFFF
@@ -124,7 +124,7 @@ class VideoReader:
 
 
 def _codec_tag(path: Path) -> str:
-    """From the container, since OpenCV tells nothing of a file whose decoder it lacks. Empty if there is none."""
+    """Returns the codec's tag from the container, or "". OpenCV tells nothing of a file whose decoder it lacks."""
     try:
         with path.open("rb") as file:
             ends = file.read(HEADER_BYTES)

@@ -21,7 +21,7 @@ from ...geometry.pixels import Size, size_of
 from ...io.files.position_store import PositionStore, SetAside
 from ...limits import MAX_POSITIONS
 from ...observations import Frame, Observation
-from ..observe.watch import Sighting, Watch
+from ..observe.watch import Findings, Watch
 
 PATIENCE = 4.0  # s without a new direction before the reason is looked for; a direction takes 0.8 s at the default pace
 FRUITLESS = 8  # directions, two rounds' worth, that made no round: then too the reason is looked for
@@ -116,13 +116,13 @@ class LiveCapture:
             self._progress_at = now
         self._arrivals.append(now)
         before = self._reader.directions
-        sighting = self._watch.feed(frame, self.store.positions)
+        findings = self._watch.feed(frame, self.store.positions)
         if self._reader.frames_since_stripes == 0 and not self._watch.board_is_moving:
-            self._note_progress(sighting.round, len(before), now)
-        if sighting.latest is not None:
+            self._note_progress(findings.round, len(before), now)
+        if findings.latest is not None:
             self._progress_at = now
         self._diagnose_if_stuck(now)
-        self._take(sighting)
+        self._take(findings)
 
     def flush(self) -> None:
         """For a stream that has paused. It also retries the positions that the disk refused."""
@@ -191,19 +191,19 @@ class LiveCapture:
         self._watch.reset()
         self._camera, self._size = camera, size
 
-    def _take(self, sighting: Sighting) -> None:
+    def _take(self, findings: Findings) -> None:
         """Turns what a frame brought into positions or a complaint."""
-        if sighting.latest is not None:
-            self.status, self._problem = replace(self.status, latest=sighting.latest), None
-            if sighting.round is not None:
-                self._done_place, self._elsewhere = sighting.round[-1], False
-        if sighting.repeated is not None:
-            self._repeated = self.store.positions.index(sighting.repeated) + 1, self._clock() + COMPLAINT_TIME
-        for position in sighting.new:
+        if findings.latest is not None:
+            self.status, self._problem = replace(self.status, latest=findings.latest), None
+            if findings.round is not None:
+                self._done_place, self._elsewhere = findings.round[-1], False
+        if findings.repeated is not None:
+            self._repeated = self.store.positions.index(findings.repeated) + 1, self._clock() + COMPLAINT_TIME
+        for position in findings.new:
             self._repeated = 0, 0.0
             self._accept(position)
-        if sighting.problem is not None:
-            self._complain(sighting.problem)
+        if findings.problem is not None:
+            self._complain(findings.problem)
         self._instruct()
 
     def _accept(self, position: Observation) -> None:

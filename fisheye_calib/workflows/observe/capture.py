@@ -1,4 +1,4 @@
-"""Whatever the user captured -> observations. The frames tell which target it was."""
+"""Turns whatever the user captured into observations. The frames tell which target it was."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from ...observations.frame import Frame
 from ...observations.hints import NO_HINTS, BoardHints
 from ..progress import Progress, no_progress, read_ahead
 from .folder import observe_folder
-from .watch import Sighting, Watch
+from .watch import Findings, Watch
 
 SLIDE_SHOW_FRAMES = 100  # a recording with no more may hold one photograph in each frame, so all are searched
 AHEAD_FRAMES, AHEAD_BYTES = 40, 90_000_000  # the most that is decoded ahead; enough to last through a slow search
@@ -50,20 +50,20 @@ def observe(
 def _observe_recording(
     source: Source, hints: BoardHints, topic: str | None, progress: Progress, window: Window
 ) -> Capture:
-    """Reads it once, and keeps only the positions."""
+    """Reads a video or a bag once, and keeps only the positions."""
     path, stream = source.path, source.stream(topic)
     observations: list[Observation] = []
     rejects: list[Reject] = []
     repeats = too_fast = count = 0
 
-    def take(sighting: Sighting) -> None:
+    def take(findings: Findings) -> None:
         nonlocal repeats, too_fast
-        if sighting.problem is not None and sighting.round is not None:
-            rejects.append(Reject(f"round ending at frame {count}", "position", sighting.problem.value))
-        too_fast += sighting.problem is Problem.TOO_FAST
-        repeats += sighting.repeated is not None
-        observations.extend(sighting.new)
-        if sighting.new and observations[-1].image_size != observations[0].image_size:
+        if findings.problem is not None and findings.round is not None:
+            rejects.append(Reject(f"round ending at frame {count}", "position", findings.problem.value))
+        too_fast += findings.problem is Problem.TOO_FAST
+        repeats += findings.repeated is not None
+        observations.extend(findings.new)
+        if findings.new and observations[-1].image_size != observations[0].image_size:
             raise InputError(f"{path} changes its resolution before frame {count}. Record at one resolution.")
         check_position_count(len(observations), str(path))
 
@@ -87,7 +87,7 @@ def _observe_recording(
     if repeats:
         rejects.append(Reject(path.name, "frames", "they repeat an earlier position", repeats))
     if stream.skipped:
-        rejects.append(Reject(path.name, "frames", next(iter(stream.skipped.values())), len(stream.skipped)))
+        rejects.append(Reject(path.name, "frames", stream.why_skipped, len(stream.skipped)))
     notes = tuple(f"{path.name}: {warning}" for warning in source.warnings)
     return Capture(tuple(observations), tuple(rejects), notes)
 
@@ -100,7 +100,7 @@ def _decoded_ahead(frames: Iterator[Frame]) -> Generator[Frame, None, None]:
 
 
 def _why_nothing(watch: Watch, frames: int) -> str:
-    """For a recording that gave no position."""
+    """Returns the reason why a recording gave no position."""
     if 0 < watch.stripes.directions_since_round < DIRECTIONS:
         return "It ends before one whole round: record for longer"
     return watch.stripes.problem(frames).value

@@ -1,4 +1,4 @@
-"""A folder -> observations: photographs of boards, a sub-folder for each round of stripes, or saved positions."""
+"""Finds observations in a folder: photographs of boards, a sub-folder for each round of stripes, or saved positions."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class _StillReader:
         self.sizes: dict[Path, Size] = {}
 
     def read(self, path: Path) -> GreyImage:
-        """The window of one image, of 8 or 16 bits."""
+        """Returns the window of one image, in grey of 8 or 16 bits."""
         image = read_image(path, grey=True)
         self.sizes[path] = size_of(image)
         try:
@@ -54,12 +54,15 @@ class _StillReader:
             raise InputError(f"{path}: {error}") from error
 
     def forget(self, folder: Path) -> None:
-        """The sizes of a folder's images no longer count."""
+        """Drops the sizes of a folder's images, so that they need not agree with the others."""
         self.sizes = {path: size for path, size in self.sizes.items() if path.parent != folder}
 
 
 def observe_folder(listing: Listing, hints: BoardHints, progress: Progress, window: Window = WHOLE_FRAME) -> Capture:
-    """Photographs in sub-folders count only if the folder itself has none: they are often another tool's output."""
+    """Finds the positions in a listing's photographs, rounds of stripes and saved positions.
+
+    Photographs in sub-folders count only if the folder itself has none: they are often another tool's output.
+    """
     top, folders, photos, saved = listing.top, listing.folders, listing.photos, listing.positions
     check_position_count(max(len(folders), len(photos)), str(top))
     if not (folders or photos or saved):
@@ -100,7 +103,7 @@ def observe_folder(listing: Listing, hints: BoardHints, progress: Progress, wind
 
 
 def _saved_positions(files: Sequence[Path], window: Window) -> Found:
-    """Raises InputError if a window is asked for that they were not taken with, since their frames are gone."""
+    """Loads saved positions. Raises InputError for a window that they were not taken with: their frames are gone."""
     found: Found = [*load_positions(files)] if files else []
     for file, item in zip(files, found, strict=False):
         if isinstance(item, Observation) and not item.camera.endswith(window.label("")):
@@ -109,7 +112,7 @@ def _saved_positions(files: Sequence[Path], window: Window) -> Found:
 
 
 def _observe_round(name: str, files: Sequence[Path], reader: _StillReader) -> Observation | Reject:
-    """A folder's stills as one round of stripes."""
+    """Reads a folder's stills as one round of stripes."""
     if len(files) > MAX_STILLS_PER_POSITION:
         check_position_count(len(files), str(files[0].parent))
         reason = f"it has {len(files)} stills and no board; the limit is {MAX_STILLS_PER_POSITION}. Keep one round"
@@ -128,7 +131,7 @@ def _observe_round(name: str, files: Sequence[Path], reader: _StillReader) -> Ob
 
 
 def _a_board_moves(first: GreyImage, last: GreyImage) -> bool:
-    """Whether both stills show a board, and not in one place."""
+    """Returns whether both stills show a board, and not in one place."""
     before = find_boards(first)
     after = find_boards(last) if before else []
     return bool(after) and float(np.median(nearest_neighbours(after[0].pixels, before[0].pixels, 1)[1])) > AT_REST
@@ -156,7 +159,7 @@ def _observe_photographs(
 
 
 def _first_lens(observations: Sequence[Observation]) -> Lens | None:
-    """None if the observations give none."""
+    """Returns a rough lens to guide the search, or None if the observations give none."""
     try:
         return initial_lens(observations) if len(observations) >= FIRST_LENS_POSITIONS else None
     except CalibrationError:

@@ -56,7 +56,7 @@ def require_one_camera(observations: Sequence[Observation], top: Path) -> tuple[
 
 
 def _are_stereo_pairs(first: Series, second: Series, by_file: dict[str, list[Observation]]) -> bool:
-    """Whether they are named for cameras, and the board of each photograph lies near that of its partner."""
+    """Returns whether both series are named for cameras, and each photograph's board lies near its partner's."""
     pairs = first.pairs_with(second)
     if not (pairs and first.names_a_camera and second.names_a_camera):
         return False
@@ -67,7 +67,7 @@ def _are_stereo_pairs(first: Series, second: Series, by_file: dict[str, list[Obs
 
 
 def _solution(observations: Sequence[Observation]) -> Solution | None:
-    """None if they give no lens that can be trusted."""
+    """Calibrates from the observations. Returns None if they give no lens that can be trusted."""
     try:
         solution = solve(without_repeats(observations))
     except CalibrationError:
@@ -76,7 +76,7 @@ def _solution(observations: Sequence[Observation]) -> Solution | None:
 
 
 def _clear_difference(first: Solution | None, second: Solution | None) -> float:
-    """In px, of the centres or of the shapes; 0 unless it is far more than the two lenses' uncertainties explain."""
+    """Returns the px by which two lenses' centres or shapes differ, or 0 if their uncertainties may explain it."""
     if first is None or second is None:
         return 0.0
     axis = [0.0, 0.0, 1.0]

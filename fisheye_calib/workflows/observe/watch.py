@@ -1,4 +1,4 @@
-"""A stream of frames -> positions, of whatever target it shows. A topic, a bag and a video all go through this."""
+"""Finds positions of whatever target a stream of frames shows. A topic, a bag and a video all go through this."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ FIRST_LENS_POSITIONS = 12  # from which a rough lens guides the search
 
 
 @dataclass
-class Sighting:
+class Findings:
     """What one frame brought. Most bring nothing."""
 
     new: list[Observation] = field(default_factory=list)  # each is named after its frame
@@ -48,7 +48,7 @@ class Watch:
         self.reset()
 
     def reset(self) -> None:
-        """For another camera, or a fresh start."""
+        """Forgets all that was seen, for another camera or a fresh start."""
         self.stripes.reset()
         self._picker.reset()
         self._last: Frame | None = None
@@ -57,7 +57,7 @@ class Watch:
         self._centres: Pixels = np.empty((0, 2))  # of the boards in the last search
         self.board_is_moving = False
 
-    def feed(self, frame: Frame, positions: Sequence[Observation]) -> Sighting:
+    def feed(self, frame: Frame, positions: Sequence[Observation]) -> Findings:
         """Takes the next grey frame. `positions` are those accepted so far."""
         self._count, self._last = self._count + 1, frame
         if not self.board_is_moving:
@@ -70,48 +70,48 @@ class Watch:
         self._picker.window = WINDOW * (1 + len(positions) / CHOOSY_POSITIONS + surplus / RARER_BY)
         return self._see_boards(self._picker.feed(frame), positions)
 
-    def flush(self, positions: Sequence[Observation]) -> Sighting:
-        """For a stream that has ended or paused."""
+    def flush(self, positions: Sequence[Observation]) -> Findings:
+        """Returns what the frames in hand hold, for a stream that has ended or paused."""
         found, picked = self.stripes.flush(), self._picker.flush()
         if found is not None and self._last is not None:
             return self._see_round(found, self._last, positions)
         return self._see_boards(picked, positions)
 
-    def _see_round(self, found: Round, last: Frame, positions: Sequence[Observation]) -> Sighting:
+    def _see_round(self, found: Round, last: Frame, positions: Sequence[Observation]) -> Findings:
         try:
             observation = observe_round(f"round ending at frame {self._count}", found, last.camera, last.stamp)
         except DetectionError as error:
-            return Sighting(problem=error.problem, round=found)
+            return Findings(problem=error.problem, round=found)
         repeated = find_repeated(observation, positions)
-        return Sighting([] if repeated else [observation], repeated, observation, round=found)
+        return Findings([] if repeated else [observation], repeated, observation, round=found)
 
-    def _see_boards(self, picked: PickedFrame | None, positions: Sequence[Observation]) -> Sighting:
-        sighting = Sighting()
+    def _see_boards(self, picked: PickedFrame | None, positions: Sequence[Observation]) -> Findings:
+        findings = Findings()
         if picked is None or self._count - self._stripes_at < STRIPES_LINGER:
-            return sighting
+            return findings
         boards = find_boards(picked.frame.image, self._hints, self._rough_lens(positions), SEARCH_PIXELS)
         self._note_motion(np.array([board.pixels.mean(axis=0) for board in boards]).reshape(-1, 2))
         boards = [picked.with_velocities(board) for board in boards]
         for board, observation in zip(
             boards, observations_of(f"frame {picked.number}", picked.frame, boards), strict=True
         ):
-            sighting.latest = sighting.latest or observation
+            findings.latest = findings.latest or observation
             if picked.is_too_fast(board):
-                sighting.problem = Problem.TOO_FAST
+                findings.problem = Problem.TOO_FAST
             elif alike := most_alike(observation, positions):
-                sighting.repeated = alike
+                findings.repeated = alike
             else:
-                sighting.new.append(observation)
-        return sighting
+                findings.new.append(observation)
+        return findings
 
     def _note_motion(self, centres: Pixels) -> None:
-        """From the (B, 2) centres of the boards that a search found."""
+        """Notes whether a board has moved, from the (B, 2) centres in px of those that a search found."""
         moves = np.abs(centres[:, None] - self._centres).max(axis=2).min(axis=1, initial=np.inf)
         self.board_is_moving = bool(len(self._centres) and (moves > AT_REST).any())
         self._centres = centres
 
     def _rough_lens(self, positions: Sequence[Observation]) -> Lens | None:
-        """Found once, when there are enough positions."""
+        """Returns a lens to guide the search. It is fitted once, when there are enough positions."""
         if self._lens is None and len(positions) >= FIRST_LENS_POSITIONS:
             try:
                 self._lens = initial_lens(positions[-FIRST_LENS_POSITIONS:])

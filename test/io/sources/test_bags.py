@@ -158,3 +158,39 @@ def test_we_ask_for_a_rosbags_that_these_tests_can_run_on():
     files = [ROOT / "setup.py", *(ROOT / "requirements").iterdir()]
     bounds = {bound for file in files for bound in re.findall(r"rosbags>=([\d.]+)", file.read_text())}
     assert bounds == {"0.11"} and tuple(map(int, version("rosbags").split(".")[:2])) >= (0, 11)
+
+
+def rechunked(mcap, groups, *, chunked=True):
+    """The file without its summary, and with its messages in these groups of their numbers."""
+
+    def records(data, at):
+        while at < len(data) - 8:
+            end = at + 9 + struct.unpack_from("<Q", data, at + 1)[0]
+            yield data[at:end]
+            at = end
+
+    def chunk(inner):
+        times = [struct.unpack_from("<Q", each, 15)[0] for each in inner]
+        data = b"".join(inner)
+        body = struct.pack("<QQQIIQ", min(times), max(times), len(data), 0, 0, len(data)) + data
+        return struct.pack("<BQ", 0x06, len(body)) + body if chunked else data
+
+    outer = list(records(mcap, 8))
+    messages = [each for each in records(next(r for r in outer if r[0] == 0x06)[49:], 0) if each[0] == 0x05]
+    head = b"".join(each for each in outer if each[0] in (0x01, 0x03, 0x04))
+    end = struct.pack("<BQI", 0x0F, 4, 0) + struct.pack("<BQQQI", 0x02, 20, 0, 0, 0) + mcap[:8]
+    return mcap[:8] + head + b"".join(chunk([messages[number] for number in group]) for group in groups) + end
+
+
+@given(st.permutations(range(12)), st.integers(1, 12), st.booleans())
+def test_an_mcap_out_of_time_order_is_read_in_order(mcap, tmp_path_factory, order, size, chunked):
+    path = tmp_path_factory.getbasetemp() / "shuffled.mcap"
+    path.write_bytes(rechunked(mcap, [order[at : at + size] for at in range(0, 12, size)], chunked=chunked))
+    assert read(path) == (list(range(12)), "")
+
+
+def test_disorder_too_large_to_hold_in_memory_is_said(mcap, tmp_path, monkeypatch):
+    monkeypatch.setattr("fisheye_calib.io.sources.bags.mcap.MAX_HELD_BYTES", MESSAGE_BYTES)
+    (tmp_path / "a.mcap").write_bytes(rechunked(mcap, [(0, 9, 10, 11), range(1, 9)]))
+    frames, warning = read(tmp_path / "a.mcap")
+    assert sorted(frames) == list(range(12)) != frames and "go back in time" in warning

@@ -84,7 +84,7 @@ def test_stills_are_paired_by_their_numbers_and_never_with_a_neighbour(tmp_path,
         lambda ms: f"2024-05-07_13-01-{ms // 1000:02}.{ms % 1000:03}",
     ],
 )
-@pytest.mark.parametrize("times", [(999, 3000, 3500, 19_000, 21_000), (1000, 1050, 1100, 1150, 1200)])
+@pytest.mark.parametrize("times", [(999, 3000, 3500, 19_000, 21_000), range(1000, 1250, 50), range(1999, 6000, 1000)])
 @pytest.mark.parametrize("late", [3, -3])
 def test_stills_are_paired_by_the_stamps_in_their_names(tmp_path, name, times, late):
     for camera, offset in (("left", 0), ("right", late)):
@@ -123,6 +123,8 @@ def test_a_video_for_each_camera_and_one_file_for_two_lenses(tmp_path):
     assert levels(read(tmp_path / "a.avi", halves)[0]) == expected
     put(tmp_path, {"both.png": 7})
     assert levels(read(tmp_path / "both.png", halves)[0]) == [{"a": 7, "b": 7}]
+    put(tmp_path, {"rectified/both_a.png": 1, "rectified/both_b.png": 2})
+    assert levels(read(tmp_path, halves)[0]) == [{"a": 7, "b": 7}]
 
 
 @settings(max_examples=15)

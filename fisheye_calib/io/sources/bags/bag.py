@@ -95,7 +95,7 @@ class _Metadata:
 
 
 def is_bag(path: Path) -> bool:
-    """Whether this is a ROS 1 or ROS 2 bag, as a file or a folder."""
+    """Returns whether the file or folder is a ROS 1 or ROS 2 bag."""
     if not path.is_dir():
         return path.name.lower().endswith(ROS2_ENDINGS + ROS1_ENDINGS)
     return bool(_storage_files(path) or _metadata(path).files)
@@ -108,7 +108,7 @@ def is_bag_file(path: Path) -> bool:
 
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
-    """Raises InputError if no file of it can be read."""
+    """Opens a bag's files, and unpacks those that are compressed. Raises InputError if none can be read."""
     metadata = _metadata(path) if path.is_dir() else _Metadata()
     files, unread = _choose_files(path, metadata) if path.is_dir() else ([path], [])
     with ExitStack() as stack:
@@ -125,7 +125,7 @@ def open_bag(path: Path) -> Iterator[Bag]:
 
 
 def _open_part(file: Path, stack: ExitStack) -> Part:
-    """It stays open, with any unpacked copy of it, as long as `stack`."""
+    """Opens one file of a bag. It stays open, with any unpacked copy of it, as long as `stack` does."""
 
     def scratch() -> Path:
         return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fisheye_calib-")))
@@ -144,7 +144,7 @@ def _open_part(file: Path, stack: ExitStack) -> Part:
 
 
 def _storage_files(folder: Path) -> list[Path]:
-    """ROS 1 files make a split bag only where there is nothing else, since ROS 1 gives a bag no folder of its own."""
+    """Returns a bag folder's files. ROS 1 gives a bag no folder, so its files count only if there are no others."""
     entries = visible_entries(folder)
     if all(entry.name.lower().endswith(ROS1_ENDINGS) for entry in entries):
         return entries
@@ -154,7 +154,7 @@ def _storage_files(folder: Path) -> list[Path]:
 
 
 def _choose_files(folder: Path, metadata: _Metadata) -> tuple[list[Path], list[str]]:
-    """The files to read, and a sentence on each that is missing or belongs to another recording."""
+    """Returns the files to read, and a sentence on each that is missing or belongs to another recording."""
     files = _storage_files(folder)
     present = {file.name.removesuffix(".zstd") for file in files}
     listed = {name.removesuffix(".zstd") for name in metadata.files}
@@ -168,12 +168,12 @@ def _choose_files(folder: Path, metadata: _Metadata) -> tuple[list[Path], list[s
 
 
 def _series(name: str) -> str:
-    """What the parts of a split bag share: drive.mcap for drive_12.mcap.zstd."""
+    """Returns the name that the parts of a split bag share: drive.mcap for drive_12.mcap.zstd."""
     return re.sub(r"_\d+(?=\.\w+$)", "", name.removesuffix(".zstd"))
 
 
 def _metadata(folder: Path) -> _Metadata:
-    """Empty if the file is missing, broken or another program's."""
+    """Reads metadata.yaml. The result is empty if the file is missing, broken or another program's."""
     try:
         found = yaml.safe_load(read_text(folder / METADATA))[METADATA_KEY]
         counts: Counter[str] = Counter()

@@ -182,7 +182,7 @@ class McapPart:
                 self.types[topic] = self._schemas[schema]
 
     def _chunk_records(self, body: bytes) -> Iterator[tuple[int, bytes]]:
-        """The whole ones. A chunk whose checksum is wrong gives none, since its pixels may be wrong too."""
+        """Yields a chunk's whole records, or none if its checksum is wrong, since the pixels may then be wrong too."""
         try:
             _, _, size, checksum = CHUNK_HEAD.unpack_from(body)
             method, after = _text(body, CHUNK_HEAD.size)
@@ -200,7 +200,7 @@ class McapPart:
 
 
 def _text(body: bytes, at: int) -> tuple[str, int]:
-    """The string at this offset, and the offset after it. Raises struct.error if the body ends first."""
+    """Returns the string at this offset, and the offset after it. Raises struct.error if the body ends first."""
     (length,) = struct.unpack_from("<I", body, at)
     (text,) = struct.unpack_from(f"{length}s", body, at + 4)
     return text.decode(errors="replace"), at + 4 + length

@@ -55,7 +55,7 @@ class Part(Protocol):
 
 
 def unpacked_pieces(packed: BinaryIO, method: str) -> Iterator[bytes]:
-    """The data, as far as it can be unpacked. Raises InputError if the method or its library is lacking."""
+    """Yields the data, as far as it can be unpacked. Raises InputError if the method or its library is lacking."""
     with _library(method).open(packed, "rb") as stream:
         try:
             while piece := stream.read1(PIECE_BYTES):
@@ -65,7 +65,7 @@ def unpacked_pieces(packed: BinaryIO, method: str) -> Iterator[bytes]:
 
 
 def unpack(data: bytes, method: str) -> bytes:
-    """`unpacked_pieces` of one message or chunk."""
+    """Unpacks one message or chunk, as far as that can be done."""
     whole = bytearray()
     for piece in unpacked_pieces(io.BytesIO(data), method):
         whole += piece

@@ -11,7 +11,7 @@ from .part import READ_TYPES, Message
 
 
 class Ros1Part:
-    """A Part."""
+    """One ROS 1 file as a Part."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -33,7 +33,7 @@ class Ros1Part:
         self.start, self.is_damaged = int(self._reader.start_time), False
 
     def messages(self, topic: str) -> Iterator[Message]:
-        """In the order in which they were received, and serialized as ROS 2 does it."""
+        """Yields the topic's messages in the order in which they were received, serialized as ROS 2 does it."""
         connections = [connection for connection in self._connections if connection.topic == topic]
         try:
             for connection, received, data in self._reader.messages(connections) if connections else ():

@@ -46,7 +46,7 @@ class SqlitePart:
         self.start = min((min(rows[::2]) for rows in self._rows.values()), default=0)
 
     def messages(self, topic: str) -> Iterator[Message]:
-        """In the order in which they were received."""
+        """Yields the topic's messages in the order in which they were received."""
         rows = np.array(self._rows[topic]).reshape(-1, 2)
         for received, row in rows[np.argsort(rows[:, 0], kind="stable")]:
             try:
@@ -63,7 +63,7 @@ class SqlitePart:
         self._database.close()
 
     def _list_rows(self) -> None:
-        """As far as the table can be read."""
+        """Notes the row and the time of each message, as far as the table can be read."""
         self._database.execute("PRAGMA writable_schema = ON")  # lets a file open that is shorter than its header says
         topics = self._database.execute("SELECT id, name, type FROM topics WHERE serialization_format = 'cdr'")
         wanted = {number: (str(name), kind) for number, name, kind in topics if kind in READ_TYPES}

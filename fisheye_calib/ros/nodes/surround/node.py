@@ -35,8 +35,8 @@ MAX_TIMEOUT = 60.0  # s
 
 
 @dataclass(frozen=True)
-class _Frame:
-    """Decoded once at most, however many cameras and pictures it serves."""
+class _ReceivedFrame:
+    """A message whose image is decoded once at most, however many cameras and pictures it serves."""
 
     message: FrameMessage
 
@@ -46,7 +46,7 @@ class _Frame:
 
 
 class SurroundNode(Node):  # type: ignore[misc]
-    """Each camera's images in, views out. Raises InputError for a rig or parameters that cannot work."""
+    """Stitches the cameras' images into views. Raises InputError for a rig or parameters that cannot work."""
 
     def __init__(self) -> None:
         super().__init__("surround", automatically_declare_parameters_from_overrides=True)
@@ -57,7 +57,7 @@ class SurroundNode(Node):  # type: ignore[misc]
             for name, camera in self._rig.cameras.items()
         }
         topics = list(dict.fromkeys(self._topic_of.values()))  # several lenses may share one
-        self._matcher: Matcher[_Frame] = Matcher(topics, self._timeout)
+        self._matcher: Matcher[_ReceivedFrame] = Matcher(topics, self._timeout)
         self._faults: dict[str, str] = {}  # why a camera's latest frame could not be used
         self._stalled = self._checked = self._published = 0.0  # s
         self._diagnostics = RigDiagnostics(self, self._log, self._topic_of)
@@ -96,13 +96,13 @@ class SurroundNode(Node):  # type: ignore[misc]
         self._transforms = RigTransforms(self, self._log, self._rig, view_frames)
 
     def _now(self) -> float:
-        """Steady seconds, less the long stalls of our own work, for which no camera is to blame."""
+        """Returns seconds on a steady clock, less the long stalls of our own work, for which no camera is to blame."""
         return time.monotonic() - self._stalled
 
     def _on_frame(self, topic: str, frame: FrameMessage) -> None:
-        """A stamp of zero is no stamp."""
+        """Passes a frame to the matcher. A stamp of zero counts as none."""
         self._matcher.add(
-            topic, _Frame(frame), frame.stamp if frame.stamp and self._match_stamps else None, self._now()
+            topic, _ReceivedFrame(frame), frame.stamp if frame.stamp and self._match_stamps else None, self._now()
         )
         for name, its_topic in self._topic_of.items():
             if its_topic == topic:
@@ -119,14 +119,14 @@ class SurroundNode(Node):  # type: ignore[misc]
         self._diagnostics.update(self._faults | silent)
 
     def _publish_due(self) -> None:
-        """Of several moments, only the newest."""
+        """Publishes the newest of the moments that have become complete."""
         if moments := self._matcher.take(self._now()):
             started = time.monotonic()
             self._publish(moments[-1])
             self._stalled += max(0, time.monotonic() - started - MAX_WAIT)
 
-    def _publish(self, moment: Moment[_Frame]) -> None:
-        """With the leading camera's stamp, or the present time if no camera runs."""
+    def _publish(self, moment: Moment[_ReceivedFrame]) -> None:
+        """Publishes each view with the leading camera's stamp, or with the present time if no camera runs."""
         self._published = self._now()
         if moment.lead is None:
             seconds, nanoseconds = self.get_clock().now().seconds_nanoseconds()
@@ -142,8 +142,8 @@ class SurroundNode(Node):  # type: ignore[misc]
                 output.buffer_for(picture)[...] = picture
                 output.publish_image(header)
 
-    def _usable(self, moment: Moment[_Frame]) -> dict[str, Image]:
-        """The images by camera. One that cannot be decoded or does not fit its lens is left out, and reported."""
+    def _usable(self, moment: Moment[_ReceivedFrame]) -> dict[str, Image]:
+        """Returns the images by camera. One that is broken or does not fit its lens is left out, and reported."""
         self._checked, images = self._now(), {}
         surround = next(iter(self._surrounds.values()))
         for name, topic in self._topic_of.items():
