@@ -52,13 +52,13 @@ def lens_of(
     return reading.lens
 
 
-def rig_of(path: Path) -> Rig:
-    """Reads a rig file, and prints each of its warnings once, on the standard error."""
+def rig_of(path: Path, images: Path | None = None) -> Rig:
+    """Reads a rig file as `load_rig` does, and prints each of its warnings once, on the standard error."""
     from ..io.files.rig_file import load_rig
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        rig = load_rig(path)
+        rig = load_rig(path, images=images)
     for text in dict.fromkeys(str(warning.message) for warning in caught):
         warn(text, sys.stderr)
     return rig

@@ -1,12 +1,13 @@
 """A vehicle's cameras and their mounts, as plain values that solve/ and rectify/ both use."""
 
-from .cameras import BASE_LINK, RIG_FLAGS, Rig, RigCamera, base_frame_warning, optical_frame
+from .cameras import BASE_LINK, RIG_FLAGS, CameraInput, Rig, RigCamera, base_frame_warning, optical_frame
 from .mount import MOUNT_FIELDS, Mount, mount_of, vehicle_from_camera
 
 __all__ = [
     "BASE_LINK",
     "MOUNT_FIELDS",
     "RIG_FLAGS",
+    "CameraInput",
     "Mount",
     "Rig",
     "RigCamera",

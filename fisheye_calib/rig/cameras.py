@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from ..geometry.pixels import Size
 from ..geometry.window import WHOLE_FRAME, Window
@@ -12,6 +13,16 @@ from .mount import MOUNT_FIELDS, Mount
 
 BASE_LINK = "base_link"  # the vehicle's own frame (REP 105)
 RIG_FLAGS = ("has_ground", "has_scale", "has_origin")  # the fields of a Rig, which its files name alike
+
+
+class CameraInput(Protocol):
+    """Where a camera's frames are found. That is known before its lens is, which may need their size."""
+
+    @property
+    def topic(self) -> str | None: ...
+
+    @property
+    def window(self) -> Window: ...
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ import yaml
 from cars import RIG, SPOTS, VIEW, flat, frames, levels, patch
 from rigs import ROOT
 
-from fisheye_calib import Surround, load_rig
+from fisheye_calib import LensWarning, Surround, load_rig
 from fisheye_calib.cli import main
+from fisheye_calib.io.files.rig_file import rig_text
 from fisheye_calib.io.messages.cdr import ImageMessage
 from fisheye_calib.sim.vehicle.car import write_rig
 
@@ -144,6 +145,16 @@ def test_a_urdf_of_a_rig_with_no_origin_warns_unless_it_gets_a_frame_of_its_own(
     assert main(["export", "rig.yaml", "--format", "urdf", "--base-frame", "cameras"]) == 0
     printed = capsys.readouterr()
     assert '<parent link="cameras"' in printed.out and "Warning" not in printed.err
+
+
+def test_the_pictures_give_the_size_that_a_rigs_lens_file_lacks(capsys):
+    Path("front.yaml").write_text("{K: [120, 0, 199.5, 0, 120, 149.5, 0, 0, 1], D: [0, 0, 0, 0]}")
+    assert surround("photos", "a.png") == 0 and "400x300 is taken from photos" in capsys.readouterr().err
+    Path("rig.yaml").write_text("cameras: {front: {lens: front.yaml, crop: [0, 0, 398, 300]}}")
+    with pytest.warns(LensWarning, match="398x300"):
+        assert "image_size: [398, 300]" in rig_text(load_rig("rig.yaml", images="photos"), Path())
+    main(["rig", "rig.yaml", "photos", "-o", "found.yaml"])
+    assert "398x300 is taken from photos" in capsys.readouterr().err
 
 
 def test_a_rough_rig_is_not_stitched(capsys):

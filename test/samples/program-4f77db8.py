@@ -205,8 +205,8 @@ has(found, MountResult, "mount bound_deg bound_m notes ground picture warnings s
 assert abs(found.mount.height - 0.74) < 0.02 and found.save(path="saved.yaml") == Path("saved.birdseye.jpg")
 cv2.imwrite("twice.png", np.tile(cv2.imread("car/floor/front/1.jpg"), (1, 2, 1)))
 Path("front.yaml").write_text(export_lens(load_lens("car/front.yaml"), "ros").text)
-flags = "--camera 0 --image-size 640x480 --lens-model fisheye --topic /image_raw --crop 0,0,1280,480 --half left --yaw 0 --pitch 30"
-command(f"mount front.yaml twice.png --output mount.yaml --height 0.74 {flags}")
+flags = "--camera 0 --image-size 640x480 --lens-model fisheye --topic /image_raw --crop 0,0,1280,480 --half left"
+command(f"mount front.yaml twice.png --output mount.yaml --height 0.74 --yaw 0 --pitch 30 {flags}")
 command("mount car/front.yaml car/floor/front/1.jpg -o mounted.yaml --square 0.3")
 assert all(abs(load_views(name)[1].pitch - 28.4) < 0.5 for name in ("saved.yaml", "mount.yaml", "mounted.yaml"))
 

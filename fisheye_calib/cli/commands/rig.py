@@ -25,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
     from ...api.rig import find_rig
     from ...io.files.rig_file import lens_files
 
-    rig = rig_of(options.rig)
+    rig = rig_of(options.rig, options.input)
     check_output(options.output, *lens_files(rig), *input_files(options.input))
     result = find_rig(rig, options.input, square=options.square, board=options.board, progress=show_progress)
     report = result.save(options.output)

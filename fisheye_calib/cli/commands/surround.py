@@ -28,7 +28,7 @@ def run(options: argparse.Namespace) -> int:
     from ...io.files.surround_file import load_surround_settings, make_surrounds
     from ...workflows.surround import stitch_files
 
-    rig = rig_of(options.rig)
+    rig = rig_of(options.rig, options.input)
     settings = load_surround_settings(options.views) if options.views else {}
     flags = {
         "footprint": options.footprint,

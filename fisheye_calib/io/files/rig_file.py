@@ -8,10 +8,12 @@ import warnings
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import InputError, LensWarning, MissingImageSize, naming
+from ...geometry.pixels import Size, size_of
 from ...geometry.window import Window
 from ...limits import NAME_PATTERN, check_camera_count
 from ...rig import MOUNT_FIELDS, RIG_FLAGS, Mount, Rig, RigCamera, mount_of
@@ -36,9 +38,23 @@ FLAGS_BY_NOTE = {
 }
 
 
-def load_rig(path: PathLike) -> Rig:
+class _CameraEntry(NamedTuple):
+    """What our file says of a camera. The fields are those of a RigCamera, less the lens itself."""
+
+    mount: Mount
+    topic: str | None
+    window: Window
+    given: frozenset[str]
+    lens_file: str
+    lens_camera: str | None
+    lens_image_size: Size | None
+    lens_model: str | None
+
+
+def load_rig(path: PathLike, *, images: PathLike | None = None) -> Rig:
     """Reads our rig file, Kalibr's camchain or Basalt's file. A doubt is issued as a LensWarning.
 
+    `images` is a folder or a bag of the cameras' pictures, whose size serves for a lens file that records none.
     Raises InputError, which names the file and the camera.
     """
     with opened(path) as document:
@@ -46,7 +62,7 @@ def load_rig(path: PathLike) -> Rig:
             rig, doubts = _rig_of_chain(chain, document, path), _chain_doubts(chain)
         else:
             document = respelt(document, RIG_KEYS)
-            rig, doubts = _read(document, Path(path).parent), _stray_keys(document)
+            rig, doubts = _read(document, Path(path).parent, images), _stray_keys(document)
     for doubt in (*doubts, *_unit_doubts(rig)):
         warnings.warn(f"{path}: {doubt}", LensWarning, stacklevel=2)
     return rig
@@ -73,7 +89,7 @@ def lens_files(rig: Rig) -> list[str]:
     return [camera.lens_file for camera in rig.cameras.values() if camera.lens_file is not None]
 
 
-def _read(document: Any, folder: Path) -> Rig:
+def _read(document: Any, folder: Path, images: PathLike | None) -> Rig:
     """Makes the rig of our own file."""
     document = document if isinstance(document, dict) else {}
     version, sections = document.get("format_version", FORMAT_VERSION), document.get("cameras")
@@ -82,40 +98,60 @@ def _read(document: Any, folder: Path) -> Rig:
     if not isinstance(sections, dict):
         raise InputError("it is no rig file: 'cameras' must hold each camera's name, with a 'lens' and a 'mount'.")
     check_camera_count(len(sections))
-    cameras = {}
+    entries, cameras = {}, {}
     for name, section in sections.items():
         _check_name(name)
         with naming(f"camera '{name}'"):
-            cameras[name] = _read_camera(section, folder)
+            entries[name] = _read_entry(section, folder)
+    picture_sizes = cache(partial(_picture_sizes, images, entries))
+    for name, each in entries.items():
+        with naming(f"camera '{name}'"):
+            try:
+                cameras[name] = _with_lens(each)
+            except MissingImageSize as error:
+                if (size := picture_sizes().get(name)) is None:
+                    cure = "Add the size at which it was calibrated to this camera, as in image_size: [1920, 1080]."
+                    raise MissingImageSize(f"{each.lens_file} does not record the image size. {cure}") from error
+                note = f"{each.lens_file} records no image size, so {size[0]}x{size[1]} is taken from {images}."
+                warnings.warn(note, LensWarning, stacklevel=3)
+                cameras[name] = _with_lens(each._replace(lens_image_size=size))
     return Rig(cameras, **_flags_by_mounts(cameras.values()) | _flags_by_notes(document) | _stated_flags(document))
 
 
-def _read_camera(section: Any, folder: Path) -> RigCamera:
+def _read_entry(section: Any, folder: Path) -> _CameraEntry:
     section = _settings(section, CAMERA_KEYS, "{lens: front.yaml}")
     mount = _settings(section.get("mount") or {}, MOUNT_ORDER, "mount: {yaw: 90}")
     if not isinstance(lens_name := entry(section, "lens"), str) or "\0" in lens_name:
         raise InputError("'lens' must be a file's name.")
-    lens_file = os.path.abspath(folder / os.path.expanduser(lens_name))
-    camera, model, topic = (
-        None if section.get(key) is None else str(section[key]) for key in ("camera", "lens_model", "topic")
-    )
-    size = None if section.get("image_size") is None else parse_size(section["image_size"], "'image_size'")
-    try:
-        lens = load_lens(lens_file, camera, image_size=size, model=model)
-    except MissingImageSize as error:
-        cure = "Add the size at which it was calibrated to this camera, as in image_size: [1920, 1080]."
-        raise MissingImageSize(f"{lens_file} does not record the image size. {cure}") from error
-    return RigCamera(
-        lens=lens,
+    texts = {key: str(section[key]) for key in ("camera", "lens_model", "topic") if section.get(key) is not None}
+    size = section.get("image_size")
+    return _CameraEntry(
         mount=Mount(**{key: number(value, key) for key, value in mount.items()}),
-        topic=topic,
+        topic=texts.get("topic"),
         window=Window.of(section.get("crop"), section.get("half")),
         given=MOUNT_FIELDS & set(mount),
-        lens_file=lens_file,
-        lens_camera=camera,
-        lens_image_size=size,
-        lens_model=model,
+        lens_file=os.path.abspath(folder / os.path.expanduser(lens_name)),
+        lens_camera=texts.get("camera"),
+        lens_image_size=None if size is None else parse_size(size, "'image_size'"),
+        lens_model=texts.get("lens_model"),
     )
+
+
+def _with_lens(camera: _CameraEntry) -> RigCamera:
+    lens = load_lens(camera.lens_file, camera.lens_camera, image_size=camera.lens_image_size, model=camera.lens_model)
+    return RigCamera(lens, **camera._asdict())
+
+
+def _picture_sizes(images: PathLike | None, cameras: Mapping[str, _CameraEntry]) -> dict[str, Size]:
+    """Returns the size of each camera's part of its first frame, for those cameras that have frames."""
+    if images is None:
+        return {}
+    from ..sources.playback import camera_streams  # these import OpenCV, which an export does without
+    from ..sources.source import open_source
+
+    with open_source(images) as source:
+        frames = {name: next(stream.frames(grey=True)) for name, stream in camera_streams(source, cameras).items()}
+    return {name: cameras[name].window.box(size_of(frame.image))[2:] for name, frame in frames.items()}
 
 
 def _settings(section: Any, known: tuple[str, ...], example: str) -> dict[str, Any]:

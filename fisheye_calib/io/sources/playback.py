@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.window import WHOLE_FRAME
 from ...observations import Frame, Moment
-from ...rig import Rig, RigCamera
+from ...rig import CameraInput, Rig
 from .images import is_picture
 from .listing import is_video
 from .matching import TIMEOUT, match_by_key, match_by_stamp
@@ -132,7 +132,7 @@ class Playback:
         return True
 
 
-def camera_streams(source: Source, cameras: Mapping[str, RigCamera]) -> dict[str, Stream]:
+def camera_streams(source: Source, cameras: Mapping[str, CameraInput]) -> dict[str, Stream]:
     """Returns the stream of each camera that has one. Raises InputError where it is unclear which that is."""
     if source.kind != "bag":
         files = _camera_files(source, cameras)
@@ -151,7 +151,7 @@ def camera_streams(source: Source, cameras: Mapping[str, RigCamera]) -> dict[str
     return {name: of_topic[topic] for name, topic in topics.items()}
 
 
-def _topic(name: str, camera: RigCamera, topics: Sequence[str]) -> str | None:
+def _topic(name: str, camera: CameraInput, topics: Sequence[str]) -> str | None:
     """Returns the camera's own topic, which may have a prefix in the bag, or else the one that holds its name."""
     found: list[str] = []
     if camera.topic:
@@ -169,12 +169,12 @@ def _topic(name: str, camera: RigCamera, topics: Sequence[str]) -> str | None:
     return next(iter(found), None)
 
 
-def _has_no_topic(name: str, camera: RigCamera) -> bool:
+def _has_no_topic(name: str, camera: CameraInput) -> bool:
     """Returns whether the rig leaves the topic open. A camchain must state one, so an export writes /NAME/image_raw."""
     return camera.topic in (None, "", f"/{name}/image_raw")
 
 
-def _camera_files(source: Source, cameras: Mapping[str, RigCamera]) -> dict[str, tuple[Path, ...]]:
+def _camera_files(source: Source, cameras: Mapping[str, CameraInput]) -> dict[str, tuple[Path, ...]]:
     """Returns each camera's stills, or its one video.
 
     They are those in the sub-folder of its name or, if no camera has one, those whose path holds its name. Lenses
