@@ -78,7 +78,7 @@ def test_only_a_black_view_gets_a_warning(stills, tmp_path, capsys):
         ("check text.txt .", "not a lens file"),
         ("rectify LENS missing.png -o out", "Cannot read"),
         ("export LENS --format ros -o LENS", "also the input"),
-        ("simulate -o out --size big", "800x800"),
+        ("simulate -o out --size big", "1920x1080"),
     ],
 )
 def test_bad_input_exits_with_2(tmp_path, monkeypatch, capsys, words, cause):

@@ -23,7 +23,8 @@ from std_srvs.srv import Trigger
 from fisheye_calib import export_lens, load_lens
 from fisheye_calib.io.disk import write_atomically
 from fisheye_calib.io.files.position_store import PositionStore
-from fisheye_calib.io.formats.ros import from_camera_info
+from fisheye_calib.io.formats import Choices
+from fisheye_calib.io.formats.ros import read_camera_info
 from fisheye_calib.ros.nodes.common import LATCHED
 from fisheye_calib.sim.capture import CYCLES, render_stills
 from fisheye_calib.sim.screen import Display, Placement, Scene
@@ -227,7 +228,8 @@ def test_the_driver_gets_the_result_only_on_request_and_only_if_it_is_clear_whic
     assert robot.set("calibrator", "set_camera_info", True).successful
     outcome("Sent to /set_camera_info")
     info = received.pop()
-    assert CAMERA.error_of(from_camera_info((info.width, info.height), info.distortion_model, info.k, info.d)) < 0.05
+    sent = read_camera_info((info.width, info.height), info.distortion_model, info.k, info.d, Choices())
+    assert CAMERA.error_of(sent.lens) < 0.05
 
     robot.node.destroy_service(service)
     outcome("offers no set_camera_info")

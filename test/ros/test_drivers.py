@@ -4,7 +4,8 @@ import pytest
 from rigs import ROOT, SAMPLES
 
 from fisheye_calib import InputError
-from fisheye_calib.ros.launch.plan import DRIVERS, plan_nodes
+from fisheye_calib.ros.launch.drivers import DRIVERS
+from fisheye_calib.ros.launch.plan import plan_nodes
 
 MODE = {"image_size": "1920x1080", "frame_rate": "25", "pixel_format": "MJPEG"}
 

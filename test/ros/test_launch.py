@@ -5,7 +5,8 @@ import pytest
 from rigs import ROOT
 
 from fisheye_calib import InputError
-from fisheye_calib.ros.launch.plan import DRIVERS, plan_nodes, profile_environment
+from fisheye_calib.ros.launch.drivers import DRIVERS
+from fisheye_calib.ros.launch.plan import plan_nodes, profile_environment
 
 CONFIG = ROOT / "config"
 

@@ -11,7 +11,8 @@ import yaml
 from rigs import ROOT, SAMPLES
 
 from fisheye_calib.io.files.parameter_file import flatten
-from fisheye_calib.ros.launch.plan import ARGUMENTS, DRIVERS
+from fisheye_calib.ros.launch.drivers import DRIVERS
+from fisheye_calib.ros.launch.plan import ARGUMENTS
 
 PARAMETERS = SAMPLES / "views-0.1.0.yaml"
 TOPICS = {

@@ -8,7 +8,7 @@ from rigs import ROOT
 
 from fisheye_calib import InputError, load_rig
 from fisheye_calib.io.files.surround_file import NODE_KEYS, load_surround_settings, make_surrounds
-from fisheye_calib.ros.launch.surround_plan import plan_surround
+from fisheye_calib.ros.launch.plan import plan_surround
 from fisheye_calib.sim.vehicle.car import write_rig
 
 SMALL = {f"surround.{key}": getattr(VIEW, key) for key in ("width", "height", "metres_per_pixel", "centre_x")}

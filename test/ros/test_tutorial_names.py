@@ -6,7 +6,7 @@ from cars import RIG
 from rigs import ROOT, SAMPLES
 from tutorials import ros_commands
 
-from fisheye_calib.ros.launch import plan, surround_plan
+from fisheye_calib.ros.launch import plan
 from fisheye_calib.sim.vehicle.car import write_rig
 
 
@@ -19,7 +19,7 @@ def test_each_launch_command_makes_a_plan(tmp_path, monkeypatch):
         assert package == plan.PACKAGE and (ROOT / "launch" / file).is_file()
         arguments = dict(word.split(":=") for word in words)
         if file == "surround.launch.py":
-            assert set(arguments) <= set(surround_plan.ARGUMENTS) and surround_plan.plan_surround(arguments, **settings)
+            assert set(arguments) <= set(plan.SURROUND_ARGUMENTS) and plan.plan_surround(arguments, **settings)
         else:
             assert set(arguments) <= set(plan.ARGUMENTS)
             assert plan.plan_nodes(arguments, calibrate="calibrate" in file, is_installed=lambda _: True, **settings)

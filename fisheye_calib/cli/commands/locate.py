@@ -9,7 +9,6 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry.arrays import Floats
-from ...geometry.pixels import Size
 from ..calibrations import add_lens, lens_of
 from ..common import DONE
 from ..views import add_views, rectifier_of
@@ -24,19 +23,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--in-view", metavar="NAME", help="the points are pixels of this view")
     source.add_argument("--on-ground", action="store_true", help="the points are metres ahead and to the left")
-    parser.add_argument("--frame-size", type=_size, metavar="WxH", help="of the fisheye image, if not the lens's")
+    parser.add_argument("--frame-size", metavar="WxH", help="of the fisheye image, if not the lens's")
     add_views(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     """Prints CSV: a row for each point, with two columns for each place. A cell is empty where the point is not."""
+    from ...io.formats.common import parse_size
     from ...rectify.location import locate
 
     if len(options.numbers) % 2:
         raise InputError(f"{len(options.numbers)} numbers do not make points. Give an X and a Y for each.")
-    rectifier = rectifier_of(options, lens_of(options, size=options.frame_size, file=sys.stderr))
+    size = None if options.frame_size is None else parse_size(options.frame_size, "--frame-size")
+    rectifier = rectifier_of(options, lens_of(options, size=size, file=sys.stderr))
     points = np.reshape(options.numbers, (-1, 2))
-    found = locate(rectifier, points, view=options.in_view, on_ground=options.on_ground, image_size=options.frame_size)
+    found = locate(rectifier, points, view=options.in_view, on_ground=options.on_ground, image_size=size)
     columns = {"x,y": found.image}
     columns |= {f"{name}.x,{name}.y": pixels for name, pixels in found.views.items()}
     if found.ground is not None:
@@ -49,10 +50,3 @@ def run(options: argparse.Namespace) -> int:
 
 def _cells(row: Floats) -> str:
     return ",".join("" if np.isnan(value) else f"{round(value, DECIMALS) + 0:.{DECIMALS}f}" for value in row)
-
-
-def _size(text: str) -> Size:
-    width, _, height = text.lower().partition("x")
-    if not (width.isdecimal() and height.isdecimal()):
-        raise argparse.ArgumentTypeError(f"{text} is no size; write one like 1920x1080")
-    return int(width), int(height)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import re
 
 from ...errors import InputError
 from ...limits import MAX_POSITIONS
@@ -33,13 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes the capture and the truth."""
+    from ...io.formats.common import parse_size
     from ...sim.camera import make_camera
     from ...sim.targets import write_capture
 
-    size = re.fullmatch(r"(\d+)x(\d+)", options.size)
-    if size is None or not 1 <= options.positions <= MAX_POSITIONS or options.seed < 0:
-        raise InputError(f"Give a size like 800x800, 1 to {MAX_POSITIONS} positions, and a seed of 0 or more.")
-    camera = make_camera(options.lens, (int(size[1]), int(size[2])), options.fov)
+    if not 1 <= options.positions <= MAX_POSITIONS or options.seed < 0:
+        raise InputError(f"Give 1 to {MAX_POSITIONS} positions, and a seed of 0 or more.")
+    camera = make_camera(options.lens, parse_size(options.size, "--size"), options.fov)
     settings = {name: getattr(options, name) for name in ("positions", "cycle", "seed")}
     print(f"Rendered {write_capture(options.output, options.target, camera, **settings)} to {options.output}")
     return DONE

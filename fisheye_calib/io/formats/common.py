@@ -40,22 +40,22 @@ def choose_camera(cameras: Mapping[str, T], camera: str | int | None) -> T:
     raise InputError(f"it has no camera {wanted!r}. Choose one of: {', '.join(cameras) or 'none'}.")
 
 
-def image_size(width: float, height: float) -> Size:
-    """A file's two numbers as integers. Raises InputError unless they are whole and within the limits."""
+def image_size(width: float, height: float, *, name: str = "the image size") -> Size:
+    """Returns two numbers as a size. Raises InputError, which starts with `name`, unless they are a usable one."""
     if width != int(width) or height != int(height):
-        raise InputError(f"the image size {width:g}x{height:g} must be in whole pixels.")
-    check_image_size(int(width), int(height), "the image size")
+        raise InputError(f"{name} {width:g}x{height:g} must be in whole pixels.")
+    check_image_size(int(width), int(height), name)
     return int(width), int(height)
 
 
 def parse_size(size: SizeLike, name: str) -> Size:
-    """From text like 1920x1080, or a pair. Raises InputError, which starts with `name`, for anything else."""
+    """Reads text like 1920x1080, or a pair. Raises InputError, which starts with `name`, for anything else."""
     sides = re.findall(r"[^\sxX×,*()\[\]]+", size) if isinstance(size, str) else size
     try:
         width, height = (number(side, name) for side in sides)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is {brief(size)}. It must be a width and a height, like 1920x1080.") from error
-    return image_size(width, height)
+    return image_size(width, height, name=name)
 
 
 def camera_matrix(lens: Lens) -> list[float]:

@@ -21,11 +21,6 @@ def read_camera_info(size: Size, model: str, k: Sequence[float], d: Sequence[flo
     return read_fields(fields, choices, "camera_info")
 
 
-def from_camera_info(size: Size, model: str, k: Sequence[float], d: Sequence[float]) -> Lens:
-    """Just the lens of `read_camera_info`."""
-    return read_camera_info(size, model, k, d, Choices()).lens
-
-
 def projection_matrix(lens: Lens) -> list[float]:
     """The twelve numbers of P = [K | 0], row after row."""
     k = camera_matrix(lens)

@@ -12,9 +12,8 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 
-from . import surround_plan
 from .drivers import PACKAGE
-from .plan import ARGUMENTS, NodePlan, plan_nodes
+from .plan import ARGUMENTS, SURROUND_ARGUMENTS, NodePlan, plan_nodes, plan_surround
 from .rviz import plan_rviz
 
 
@@ -27,7 +26,7 @@ def describe(*, calibrate: bool) -> Any:
 
 def describe_surround() -> Any:
     """Returns the LaunchDescription of the surround node, and with driver:=sim of the simulated car too."""
-    return _description("surround", surround_plan.ARGUMENTS, surround_plan.plan_surround)
+    return _description("surround", SURROUND_ARGUMENTS, plan_surround)
 
 
 def _description(launch: str, arguments: Mapping[str, tuple[str, str]], plan: Callable[..., list[NodePlan]]) -> Any:

@@ -12,7 +12,8 @@ from typing import Any
 
 from ...errors import InputError
 from ...geometry.pixels import Size
-from ...limits import check_image_size
+from ...io.formats.common import parse_size
+from ...rig import optical_frame
 from .precedence import ParameterValues
 
 PACKAGE = "fisheye_calib"
@@ -61,8 +62,8 @@ class Request:
         """From the arguments' text. Raises InputError for one that is malformed."""
         if not re.fullmatch(r"\w*", pixel_format, re.ASCII):
             raise InputError(f"pixel_format:={pixel_format} is no format. Give a name such as mjpeg or yuyv.")
-        size, rate = _size(image_size) if image_size else None, _rate(frame_rate) if frame_rate else None
-        return cls(device, size, rate, pixel_format)
+        size = parse_size(image_size, f"image_size:={image_size}") if image_size else None
+        return cls(device, size, _rate(frame_rate) if frame_rate else None, pixel_format)
 
     @property
     def path(self) -> str:
@@ -99,7 +100,7 @@ def _identity(driver: Driver, namespace: str) -> ParameterValues:
     if not namespace:
         return {}
     name = namespace.replace("/", "_")
-    values: ParameterValues = {driver.frame_parameter: f"{name}_camera_optical_frame"}
+    values: ParameterValues = {driver.frame_parameter: optical_frame(name)}
     if driver.package in ("usb_cam", "gscam"):
         values["camera_name"] = name
     elif driver.package == "v4l2_camera":  # it names the file after the model; camera_ros, after the single device
@@ -167,14 +168,6 @@ def _gstreamer_caps(request: Request) -> list[str]:
     if name == "mjpeg":
         return [",".join(["image/jpeg", *fields]), "jpegdec"]
     return [",".join(["video/x-raw", *fields])] if fields else []
-
-
-def _size(text: str) -> Size:
-    """From WxH, or from [W, H] as v4l2_camera has it."""
-    if not (match := re.fullmatch(r"[\[ ]*([0-9]{1,9}) *[xX\N{MULTIPLICATION SIGN}*,] *([0-9]{1,9})[\] ]*", text)):
-        raise InputError(f"image_size:={text} is no size. Write one like 1920x1080.")
-    check_image_size(int(match[1]), int(match[2]), f"image_size:={text}")
-    return int(match[1]), int(match[2])
 
 
 def _rate(text: str) -> Fraction:

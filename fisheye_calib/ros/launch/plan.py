@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import InputError
-from ...io.disk import read_text
+from ...io.files.rig_file import load_rig
+from ..names import home_folder
 from .drivers import DRIVERS, PACKAGE, Driver, Request, driver_parameters
 from .precedence import ParameterValues, layered, settings_in
 
@@ -26,6 +27,14 @@ ARGUMENTS = {  # name: default, description
     "page_host": ("", "0.0.0.0 lets other devices open the calibrator's pages. Empty: this machine only"),
     "rviz": ("false", "true also starts RViz, if it is installed, with the views"),
 }
+SURROUND_ARGUMENTS = {
+    "rig_file": ("", "The rig file. With driver:=sim it may be empty, for the simulated car"),
+    "driver": ("none", "none if the cameras' drivers already run, or sim"),
+    "namespace": ("", "For one of several vehicles"),
+    "params_file": ("", "Parameters for the node, such as the views"),
+    "rviz": ("false", "true also starts RViz, if it is installed, with the views and the cameras' frames"),
+}
+SIM_SIZE = (960, 720)  # px, of each camera of the simulated car
 NODE_ARGUMENTS = {"calibrator": ("lens_file", "page_host"), "rectifier": ("lens_file",)}  # passed on as parameters
 FAST_DDS_2_VARIABLE, FAST_DDS_3_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
 PROFILE_VARIABLES = (FAST_DDS_2_VARIABLE, FAST_DDS_3_VARIABLE)
@@ -59,11 +68,10 @@ def plan_nodes(
 
     `config` is the package's installed config folder, and `is_installed` tells whether a ROS package is there.
     """
-    given = {name: arguments.get(name) or default for name, (default, _) in ARGUMENTS.items()}
-    namespace, topic = given["namespace"].strip("/"), given["image_topic"]
-    _check_ros_name(namespace or "root", f"namespace:={given['namespace']}")
+    given = _with_defaults(arguments, ARGUMENTS)
+    namespace, topic = given["namespace"], given["image_topic"]
     _check_ros_name(topic.removeprefix("/"), f"image_topic:={topic}")
-    files = _parameter_files(given["params_file"])
+    files = parameter_files(given["params_file"])
     profile = profile_environment(config / "fastdds_large_images.xml", environment)
     plans = []
     if given["driver"] != "none":
@@ -77,14 +85,41 @@ def plan_nodes(
             NodePlan(driver.package, driver.executable, driver.name, namespace, parameters, remappings, profile)
         )
     # A trial must not replace a real camera's lens. With no calibrator, the user's file may name one.
-    if given["driver"] == "sim" and not given["lens_file"] and (calibrate or not _names_a_lens(files)):
-        given["lens_file"] = str(Path(environment.get("ROS_HOME") or "~/.ros") / PACKAGE / namespace / "sim_lens.yaml")
-    names = ["calibrator", "rectifier"] if calibrate else ["rectifier"]
-    for name in names:
+    in_file = not calibrate and settings_in(files, f"/{namespace}/rectifier").get("lens_file")
+    if given["driver"] == "sim" and not given["lens_file"] and not in_file:
+        given["lens_file"] = str(home_folder(namespace, environment) / "sim_lens.yaml")
+    for name in ("calibrator", "rectifier") if calibrate else ("rectifier",):
         chosen = {key: given[key] for key in NODE_ARGUMENTS[name] if given[key]}
         parameters = layered(f"/{namespace}/{name}", {}, files, chosen)
         plans.append(NodePlan(PACKAGE, f"{name}_node", name, namespace, parameters, [("image_raw", topic)], profile))
     return plans
+
+
+def plan_surround(arguments: Mapping[str, str], *, config: Path, environment: Mapping[str, str]) -> list[NodePlan]:
+    """Plans the surround node, and the simulator if it is wanted. Raises InputError for arguments that cannot work."""
+    given = _with_defaults(arguments, SURROUND_ARGUMENTS)
+    namespace, files = given["namespace"], parameter_files(given["params_file"])
+    if given["driver"] not in ("none", "sim"):
+        raise InputError(f"driver:={given['driver']} cannot start a rig. Start each camera's driver, or use sim.")
+    rig_file = given["rig_file"] or str(settings_in(files, f"/{namespace}/surround").get("rig_file") or "")
+    if not rig_file and given["driver"] != "sim":
+        raise InputError("Give rig_file:=FILE, which `fisheye-calib rig` writes; or driver:=sim for no hardware.")
+    path = Path(rig_file).expanduser().absolute() if rig_file else sim_rig_file(environment, namespace)
+    load_rig(path)  # so that a bad rig ends the launch, with its reason
+    profile = profile_environment(config / "fastdds_large_images.xml", environment)
+    plans = []
+    for name in ("sim_camera", "surround") if given["driver"] == "sim" else ("surround",):
+        chosen: ParameterValues = {"target": "car"} if name == "sim_camera" else {}
+        parameters = layered(f"/{namespace}/{name}", {}, files, chosen | {"rig_file": str(path)})
+        plans.append(NodePlan(PACKAGE, f"{name}_node", name, namespace, parameters, [], profile))
+    return plans
+
+
+def sim_rig_file(environment: Mapping[str, str], namespace: str) -> Path:
+    """Writes the simulated car's rig into a folder of its own, where it replaces no real one. Returns its path."""
+    from ...sim.vehicle.car import car_rig, write_rig  # it imports OpenCV, which no other plan needs
+
+    return write_rig(car_rig(size=SIM_SIZE), home_folder(namespace, environment) / "sim_car")
 
 
 def profile_environment(profile: Path, environment: Mapping[str, str]) -> dict[str, str]:
@@ -105,13 +140,20 @@ def apt_name(package: str, environment: Mapping[str, str]) -> str:
     return f"ros-{environment.get('ROS_DISTRO') or '$ROS_DISTRO'}-{package.replace('_', '-')}"
 
 
+def _with_defaults(arguments: Mapping[str, str], declared: Mapping[str, tuple[str, str]]) -> dict[str, str]:
+    """Returns the value of each declared argument. The namespace is checked, and loses its outer slashes."""
+    given = {name: arguments.get(name) or default for name, (default, _) in declared.items()}
+    _check_ros_name(given["namespace"].strip("/") or "root", f"namespace:={given['namespace']}")
+    return given | {"namespace": given["namespace"].strip("/")}
+
+
 def _check_ros_name(name: str, argument: str) -> None:
     """Raises InputError, quoting the `argument` as typed, unless `name` is a valid relative name."""
     if not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
         raise InputError(f"{argument} is no valid ROS name. Use letters, digits, underscores and slashes.")
 
 
-def _parameter_files(params_file: str) -> list[str]:
+def parameter_files(params_file: str) -> list[str]:
     """The user's file, or none. Raises InputError if it does not exist."""
     if not params_file:
         return []
@@ -131,11 +173,6 @@ def _driver_remappings(driver: Driver, topic: str) -> list[tuple[str, str]]:
         "camera_info": f"{parent}{slash}camera_info",
     }
     return [(driver.topic_prefix + old, new) for old, new in topics.items()]
-
-
-def _names_a_lens(files: list[str]) -> bool:
-    """Whether a parameter file gives lens_file a value, outside a comment."""
-    return any(re.search(r"""(?m)^[^#\n]*lens_file: *["']?[^\s"'#]""", read_text(file)) for file in files)
 
 
 def _driver(name: str, environment: Mapping[str, str], is_installed: Callable[[str], bool]) -> Driver:

@@ -11,13 +11,13 @@ import yaml
 
 from ...errors import InputError
 from ...io.disk import read_text
+from ...io.documents import as_kind_of
 from ...rig import BASE_LINK
-from ..frames import frame_in, view_frame
-from .plan import NodePlan, _parameter_files, apt_name, profile_environment
+from ..names import frame_in, view_frame
+from .plan import NodePlan, apt_name, parameter_files, profile_environment
 from .precedence import settings_in, temporary_file
 
 RVIZ = "rviz2"  # the package, and its executable
-YES, NO = ("true", "1", "yes", "on"), ("false", "0", "no", "off", "")
 VIEW_SUFFIX, PREVIEW = "/image_rect", "calibration/preview"
 
 
@@ -30,11 +30,10 @@ def plan_rviz(
     is_installed: Callable[[str], bool],
 ) -> NodePlan | str | None:
     """For the launch file calibrate, rectify or surround: RViz, or why it cannot start, or None if it is not wanted."""
-    wish = arguments.get("rviz", "")
-    if wish.lower() in NO:
-        return None
-    if wish.lower() not in YES:
+    if not isinstance(wish := as_kind_of(True, arguments.get("rviz") or False), bool):
         raise InputError(f"rviz:={wish} must be true or false.")
+    if not wish:
+        return None
     if not is_installed(RVIZ):
         return (
             "rviz:=true was given, but RViz is not installed, so the nodes start without it. "
@@ -42,7 +41,7 @@ def plan_rviz(
         )
     namespace = arguments.get("namespace", "").strip("/")
     node, name = ("surround", "surround") if launch == "surround" else ("rectifier", "calibrate")
-    settings = settings_in(_parameter_files(arguments.get("params_file", "")), f"/{namespace}/{node}")
+    settings = settings_in(parameter_files(arguments.get("params_file", "")), f"/{namespace}/{node}")
     file = config / f"{name}.rviz"
     shipped = yaml.safe_load(read_text(file))
     fitted = _fitted(shipped, launch, namespace, settings)

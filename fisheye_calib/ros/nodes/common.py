@@ -1,16 +1,19 @@
-"""What the nodes share: parameters, the latched profile, a watch on a file, and a log that does not flood."""
+"""Holds what the nodes share: parameters, a watch on a file, diagnostics, and a log that does not flood."""
 
 from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from ..names import home_folder
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 FILE_PERIOD = 0.5  # s between looks at a file
@@ -38,10 +41,7 @@ def declare(
 def declare_lens_file(node: Node) -> Path:
     """The path that the lens_file parameter gives, or the default one for the node's namespace."""
     name = declare(node, "lens_file", "", "The lens file. Empty: $ROS_HOME/fisheye_calib/NAMESPACE/lens.yaml")
-    if name:
-        return Path(name).expanduser().absolute()
-    home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()
-    return home / "fisheye_calib" / str(node.get_namespace()).strip("/") / "lens.yaml"
+    return Path(name).expanduser().absolute() if name else home_folder(node.get_namespace(), os.environ) / "lens.yaml"
 
 
 class FileWatch:
@@ -62,6 +62,22 @@ class FileWatch:
         if (stat.st_ctime_ns, stat.st_size) != self._state:
             self._state = stat.st_ctime_ns, stat.st_size
             self._on_change()
+
+
+class Diagnostics:
+    """Publishes one status on /diagnostics, under the node's name and a `subject`."""
+
+    def __init__(self, node: Node, subject: str) -> None:
+        self._node, self._name = node, f"{node.get_fully_qualified_name()}: {subject}"
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+
+    def publish(self, level: bytes, text: str, hardware: str, values: Mapping[str, object]) -> None:
+        """Sends the status with the present time. `level` is one of DiagnosticStatus's."""
+        pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+        status = DiagnosticStatus(level=level, name=self._name, message=text, hardware_id=hardware, values=pairs)
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
 
 
 class Log:

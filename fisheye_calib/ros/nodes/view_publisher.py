@@ -11,11 +11,13 @@ import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
+from ...errors import InputError
 from ...geometry.arrays import Image as ImageArray
 from ...io.messages.cdr import FrameMessage, ImageMessage
 from ...rectify.views import View
 from ...rig import Mount
-from ..frames import view_frame
+from ..names import view_frame
+from .common import declare
 
 DEPTH = 2  # a slow subscriber gets new frames, not a backlog
 
@@ -28,6 +30,14 @@ def camera_info(view: View, mount: Mount, frame_id: str) -> Any:
         info.distortion_model, info.d = "plumb_bob", [0.0] * 5
         info.k, info.r, info.p = (m.ravel().tolist() for m in (k, np.eye(3), np.column_stack([k, np.zeros(3)])))
     return info
+
+
+def declare_jpeg_quality(node: Node) -> int:
+    """Declares that parameter, and returns its value. Raises InputError if it is out of range."""
+    quality: int = declare(node, "jpeg_quality", 90, "Of the compressed topics, 1 to 100")
+    if not 1 <= quality <= 100:
+        raise InputError(f"jpeg_quality is {quality}; it must be from 1 to 100.")
+    return quality
 
 
 class ViewPublisher:

@@ -17,7 +17,7 @@ from sensor_msgs.msg import Image
 from ...geometry.arrays import Image as ImageArray
 from ...io.sources.images import write_image
 from ...sim.vehicle.car import car_rig, write_rig
-from ..launch.surround_plan import SIM_SIZE
+from ..launch.plan import SIM_SIZE
 from .sandbox import isolate, running
 
 PATIENCE = 120.0  # s

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ....lens import Lens
 from ....lens.fitting.terms import FISHEYE_D, MODELS, PINHOLE_D, terms_of
 from ...documents import dump_yaml
@@ -17,11 +15,11 @@ NAMES = {  # our model: the camera_model, the distortion_model and its coefficie
 }
 
 
-def camera_section(lens: Lens) -> dict[str, Any]:
-    """One camera of a chain, without extrinsics, for a lens in one of NAMES."""
+def write(lens: Lens) -> str:
+    """Returns a chain of one camera, for a lens in one of NAMES."""
     model, terms = terms_of(lens)
     projection, distortion, coefficients = NAMES[model]
-    return {
+    camera = {
         "cam_overlaps": [],
         "camera_model": projection,
         "distortion_coeffs": [terms[name] for name in coefficients],
@@ -30,8 +28,4 @@ def camera_section(lens: Lens) -> dict[str, Any]:
         "resolution": list(lens.image_size),
         "rostopic": "/image_raw",
     }
-
-
-def write(lens: Lens) -> str:
-    """A chain of one camera."""
-    return dump_yaml({"cam0": camera_section(lens)})
+    return dump_yaml({"cam0": camera})

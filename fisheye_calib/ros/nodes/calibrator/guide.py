@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from cv_bridge import CvBridge
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 from sensor_msgs.msg import Image
 
@@ -13,7 +13,7 @@ from ....geometry.arrays import Image as ImageArray
 from ....ui.preview import render_preview
 from ....workflows.live.attempt import SOLVING
 from ....workflows.live.capture import Status
-from ..common import Log
+from ..common import Diagnostics, Log
 from .feed import Feed
 from .jobs import Jobs
 
@@ -30,7 +30,7 @@ class Guide:
         self._announced = ("", -1)  # the instruction and the count of positions, when last told
         self._bridge = CvBridge()
         self._preview = node.create_publisher(Image, "calibration/preview", 1)
-        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._diagnostics = Diagnostics(node, "capture")
         node.create_timer(GUIDANCE_PERIOD, self._tick)
 
     def status(self) -> Status:
@@ -69,13 +69,5 @@ class Guide:
             "frames": self._feed.frames,
             "dropped_frames": self._feed.dropped,
         }
-        entry = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if status.is_problem else DiagnosticStatus.OK,
-            name=f"{self._node.get_fully_qualified_name()}: capture",
-            message=status.instruction,
-            hardware_id=self._feed.source.topic,
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
-        )
-        message = DiagnosticArray(status=[entry])
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        self._diagnostics.publish(message)
+        level = DiagnosticStatus.WARN if status.is_problem else DiagnosticStatus.OK
+        self._diagnostics.publish(level, status.instruction, self._feed.source.topic, values)

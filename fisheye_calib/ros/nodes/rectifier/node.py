@@ -16,11 +16,11 @@ from ....lens import Lens
 from ....rectify.rectifier import Rectifier
 from ....rectify.views import View
 from ....rig import Mount
-from ..common import Log, declare
+from ..common import Log
 from ..image_source import ImageSource, declare_window
 from ..overrides import take_overrides
 from ..transforms import StaticTransforms
-from ..view_publisher import ViewPublisher
+from ..view_publisher import ViewPublisher, declare_jpeg_quality
 from .camera_mode import CameraMode
 from .lens_source import LensSource
 from .point_topics import PointTopics
@@ -36,9 +36,7 @@ class RectifierNode(Node):  # type: ignore[misc]
         super().__init__("rectifier", automatically_declare_parameters_from_overrides=True)
         self._log = Log(self)
         given = take_overrides(self, self._log, sys.argv)
-        self._quality = declare(self, "jpeg_quality", 90, "Of the compressed topics, 1 to 100")
-        if not 1 <= self._quality <= 100:
-            raise InputError(f"jpeg_quality is {self._quality}; it must be from 1 to 100.")
+        self._quality = declare_jpeg_quality(self)
         self._lens: Lens | None = None
         self._window = declare_window(self)
         self._rectifier: Rectifier | None = None

@@ -14,7 +14,7 @@ from ....geometry.arrays import Pixels, PlanePoints
 from ....rectify.location import locate
 from ....rectify.rectifier import Rectifier
 from ....rig import BASE_LINK
-from ...frames import view_frame
+from ...names import view_frame
 from ..common import Log
 
 DEPTH = 10  # a detector may send several messages for one frame

@@ -15,7 +15,7 @@ from ....io.messages.cdr import ImageMessage
 from ....rig import optical_frame
 from ....sim.vehicle.car import corner_mats, render_car
 from ....sim.vehicle.floor import Floor
-from ...launch.surround_plan import sim_rig_file
+from ...launch.plan import sim_rig_file
 
 EXPOSURES = {"left": 1.3, "back": 0.7}  # real cameras each choose their own
 TINTS = {"front": (1.15, 1.0, 0.9)}

@@ -5,10 +5,10 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 
-from ..common import Log
+from ..common import Diagnostics, Log
 
 PERIOD = 1.0  # s between messages while nothing changes
 START_UP = 3.0  # s in which cameras that are still being discovered are not worth a line in the log
@@ -18,8 +18,7 @@ class RigDiagnostics:
     """One status, whose message names only the cameras at fault, with a value for every camera."""
 
     def __init__(self, node: Node, log: Log, topics: Mapping[str, str]) -> None:
-        self._node, self._log, self._topics = node, log, topics
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._diagnostics, self._log, self._topics = Diagnostics(node, "cameras"), log, topics
         self._started = self._sent = time.monotonic()
         self._published = self._logged = ""
 
@@ -35,14 +34,7 @@ class RigDiagnostics:
             (self._log.warning if problems else self._log.info)(text)
             self._logged = text
         if text != self._published or now - self._sent >= PERIOD:
-            status = DiagnosticStatus(
-                level=DiagnosticStatus.ERROR if problems else DiagnosticStatus.OK,
-                name=f"{self._node.get_fully_qualified_name()}: cameras",
-                message=text,
-                hardware_id=", ".join(self._topics[name] for name in problems),
-                values=[KeyValue(key=name, value=problems.get(name, "running")) for name in self._topics],
-            )
-            message = DiagnosticArray(status=[status])
-            message.header.stamp = self._node.get_clock().now().to_msg()
-            self._publisher.publish(message)
+            level = DiagnosticStatus.ERROR if problems else DiagnosticStatus.OK
+            values = {name: problems.get(name, "running") for name in self._topics}
+            self._diagnostics.publish(level, text, ", ".join(self._topics[name] for name in problems), values)
             self._published, self._sent = text, now

@@ -23,7 +23,7 @@ from ....rectify.surround.stitcher import DEFAULT_DISTANCE
 from ..common import Log, declare
 from ..image_source import ImageSource
 from ..overrides import take_overrides
-from ..view_publisher import ViewPublisher
+from ..view_publisher import ViewPublisher, declare_jpeg_quality
 from .diagnostics import RigDiagnostics
 from .transforms import RigTransforms
 
@@ -77,11 +77,9 @@ class SurroundNode(Node):  # type: ignore[misc]
         declare(self, "balance", True, "Even out brightness and colour")
         self._match_stamps = declare(self, "match_stamps", True, "False takes each camera's latest frame")
         self._timeout = declare(self, "timeout", TIMEOUT, "Seconds of silence that blank a sector", any_type=True)
-        quality = declare(self, "jpeg_quality", 90, "Of the compressed topics, 1 to 100")
+        quality = declare_jpeg_quality(self)
         if not isinstance(self._timeout, int | float) or not MAX_WAIT < self._timeout <= MAX_TIMEOUT:
             raise InputError(f"timeout is {self._timeout!r}; give seconds, above {MAX_WAIT} and up to {MAX_TIMEOUT:g}.")
-        if not 1 <= quality <= 100:
-            raise InputError(f"jpeg_quality is {quality}; it must be from 1 to 100.")
         if not rig_file:
             raise InputError("rig_file is not set. Give the file that `fisheye-calib rig` wrote.")
         self._rig = load_rig(Path(rig_file).expanduser())

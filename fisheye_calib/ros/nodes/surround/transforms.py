@@ -18,7 +18,7 @@ from ....geometry.frames import BODY_FROM_OPTICAL
 from ....geometry.transform import Transform
 from ....rectify.surround import Surround
 from ....rig import BASE_LINK, Rig, base_frame_warning, optical_frame, vehicle_from_camera
-from ...frames import frame_in
+from ...names import frame_in
 from ..common import Log, declare
 from ..transforms import StaticTransforms
 
