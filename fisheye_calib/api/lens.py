@@ -37,7 +37,7 @@ class Calibration(Solution):
         return cls(**{field.name: getattr(solution, field.name) for field in fields(solution)})
 
     def text(self) -> str:
-        """The lens file's text."""
+        """Returns the lens file's text."""
         return lens_text(self.lens, self)
 
     def save(self, path: PathLike) -> Path:
@@ -88,7 +88,7 @@ def check(
     crop: str | Sequence[int] | None = None,
     half: str | None = None,
 ) -> Check:
-    """Whether `lens` still fits a fresh capture. One position is enough; more make the test sharper.
+    """Tells whether `lens` still fits a fresh capture. One position is enough; more make the test sharper.
 
     `limit_px` is the largest error that passes: by default, what the capture allows, as docs/judging.md explains.
     `path` and the other keywords are those of `calibrate`.
@@ -101,13 +101,13 @@ def check(
 
 
 def _hints(board: str | BoardSize | None, target: PathLike | None) -> BoardHints:
-    """A size that is given wins over the target file's."""
+    """Returns the hints on the board. A size that is given wins over the target file's."""
     hints = NO_HINTS if target is None else load_target(target)
     return replace(hints, size=parse_board_size(board) or hints.size)
 
 
 def parse_board_size(board: str | BoardSize | None) -> BoardSize | None:
-    """From text like 8x6, or a pair."""
+    """Reads a board's inner corners from text like 8x6, or from a pair."""
     if board is None:
         return None
     text = board if isinstance(board, str) else "x".join(map(str, board))

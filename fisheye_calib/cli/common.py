@@ -19,7 +19,7 @@ CAPTURE_HELP = (
 
 
 def add_capture(parser: argparse.ArgumentParser) -> None:
-    """INPUT, and the flags that say how to read it."""
+    """Adds INPUT, and the flags that say how to read it."""
     parser.add_argument("input", type=Path, metavar="INPUT", help=CAPTURE_HELP)
     parser.add_argument("--board", metavar="8x6", help="a hint: the chessboard's inner corners")
     parser.add_argument("--target", type=Path, metavar="FILE", help="a hint: a Kalibr target file")
@@ -28,24 +28,24 @@ def add_capture(parser: argparse.ArgumentParser) -> None:
 
 
 def capture_keywords(options: argparse.Namespace) -> dict[str, Any]:
-    """The flags of `add_capture`, as `calibrate` and `check` take them."""
+    """Returns the flags of `add_capture`, as `calibrate` and `check` take them."""
     flags = {name: getattr(options, name) for name in ("board", "target", "topic", "crop", "half")}
     return {**flags, "progress": show_progress}
 
 
 def add_topic(parser: argparse.ArgumentParser) -> None:
-    """--topic."""
+    """Adds --topic, which chooses among a bag's image topics."""
     parser.add_argument("--topic", help="for a bag with several image topics")
 
 
 def add_window(parser: argparse.ArgumentParser) -> None:
-    """--crop and --half."""
+    """Adds --crop and --half, which choose a part of each frame."""
     parser.add_argument("--crop", metavar="X,Y,W,H", help="use this part of each frame, in px")
     parser.add_argument("--half", metavar="SIDE", help="use this half of each frame: left, right, top or bottom")
 
 
 def add_output(parser: argparse.ArgumentParser, metavar: str, *, required: bool = True) -> None:
-    """-o, which names a folder if `metavar` is DIR, and otherwise a file."""
+    """Adds -o, which names a folder if `metavar` is DIR, and otherwise a file."""
     kind = Path if metavar == "DIR" else _file
     parser.add_argument("-o", "--output", type=kind, required=required, metavar=metavar, help="where to write")
 
@@ -69,7 +69,7 @@ def warn(text: str, file: TextIO | None = None) -> None:
 
 
 def show_progress(items: Iterable[Any], count: int | None) -> Iterable[Any]:
-    """A Progress that draws a bar on a terminal."""
+    """Passes the items on, and draws a progress bar if there is a terminal."""
     if not sys.stderr.isatty():
         return items
     from tqdm import tqdm  # slow to import, and of no use without a terminal

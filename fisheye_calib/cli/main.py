@@ -86,7 +86,7 @@ def _run(words: list[str]) -> int:
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:
-    """It lists every command, and knows the arguments of the chosen one."""
+    """Returns a parser that lists every command, and knows the arguments of the chosen one."""
     parser = argparse.ArgumentParser(prog="fisheye-calib", description="Calibrate and rectify fisheye cameras.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

@@ -18,7 +18,7 @@ FOR_EVERY_VIEW = ("interpolation", "mirror", "mask")  # flags that set a view's 
 
 
 def add_views(parser: argparse.ArgumentParser) -> None:
-    """Which views there are, and how the frames relate to the lens."""
+    """Adds the flags that say which views there are, and how the frames relate to the lens."""
     parser.add_argument("--views", type=Path, metavar="FILE", help="the rectifier's parameter file")
     parser.add_argument("--whole", action="store_true", help="one undistorted picture, in place of the views")
     parser.add_argument("--fov", type=float, metavar="DEGREES", help="with --whole (default: chosen from the lens)")
@@ -34,7 +34,7 @@ def add_views(parser: argparse.ArgumentParser) -> None:
 
 
 def rectifier_of(options: argparse.Namespace, lens: Lens) -> Rectifier:
-    """From the view file, then --whole, then each --set, then the flags for every view: later ones win."""
+    """Makes the Rectifier from the view file, --whole, each --set, and the flags for every view. Later ones win."""
     from ..io.files.view_file import load_view_parameters, views_from_parameters
     from ..rectify.rectifier import Rectifier
     from ..rectify.sensor_window import through_window

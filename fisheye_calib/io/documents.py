@@ -1,4 +1,4 @@
-"""YAML, OpenCV's YAML and JSON -> plain values, with errors that name the key or the line."""
+"""Parses YAML, OpenCV's YAML and JSON into plain values, with errors that name the key or the line."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ class _Loader(yaml.SafeLoader):
 
 
 def _untagged(loader: _Loader, _: str, node: Any) -> Any:
-    """What a tag such as !!opencv-matrix or !!python/tuple stands on, as plain values. Nothing is run."""
+    """Returns what a tag such as !!opencv-matrix or !!python/tuple stands on, as plain values. Nothing is run."""
     if isinstance(node, yaml.MappingNode):
         return loader.construct_mapping(node, deep=True)
     return loader.construct_sequence(node, deep=True) if isinstance(node, yaml.SequenceNode) else node.value
@@ -94,7 +94,7 @@ def tidy(text: str) -> str:
 
 
 def parse_document(text: str) -> Any:
-    """JSON or YAML -> dicts, lists and scalars. Raises InputError, with the line if the parser tells it."""
+    """Parses JSON or YAML into dicts, lists and scalars. Raises InputError, with the line if the parser tells it."""
     if text.lstrip().startswith("{"):
         try:
             return json.loads(text)
@@ -158,13 +158,19 @@ def truth(value: Any, key: str) -> bool:
 
 
 def plain_name(name: Any) -> str:
-    """A key or a model's name, less what people vary: case, spaces and punctuation. Plumb-Bob gives plumbbob."""
+    """Returns a key or a name, less what people vary: case, spaces and punctuation.
+
+    Plumb-Bob gives plumbbob.
+    """
     text = brief(name) if isinstance(name, list | dict) else str(name)
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).casefold()
 
 
 def respelt(mapping: Any, keys: Iterable[str]) -> Any:
-    """A map in which each of `keys` is spelt as given, however the file spelt it. Anything else is passed through."""
+    """Returns a map in which each of `keys` is spelt as given, however the file spelt it.
+
+    Anything else is passed through.
+    """
     if not isinstance(mapping, dict):
         return mapping
     spellings, result = {plain_name(key): key for key in keys}, {}
@@ -177,19 +183,19 @@ def respelt(mapping: Any, keys: Iterable[str]) -> Any:
 
 
 def dump_yaml(document: dict[str, Any]) -> str:
-    """Keys stay in their order, and the innermost lists are written in brackets."""
+    """Returns a document as YAML. Keys stay in their order, and the innermost lists are written in brackets."""
     return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
 
 
 def entry(mapping: Any, key: str) -> Any:
-    """mapping[key]. Raises InputError if it is absent or null, or if `mapping` is no map."""
+    """Returns mapping[key]. Raises InputError if it is absent or null, or if `mapping` is no map."""
     if not isinstance(mapping, dict) or mapping.get(key) is None:
         raise InputError(f"'{key}' is missing. Add it.")
     return mapping[key]
 
 
 def number(value: Any, key: str) -> float:
-    """A finite float, from a number or its text. Raises InputError, which names `key`, for anything else."""
+    """Returns a finite float, from a number or its text. Raises InputError, which names `key`, for anything else."""
     try:
         result = (
             math.nan if isinstance(value, bool) else float(value.strip(QUOTES) if isinstance(value, str) else value)
@@ -202,17 +208,17 @@ def number(value: Any, key: str) -> float:
 
 
 def brief(value: Any) -> str:
-    """A value as an error message quotes it: short, however large the value is."""
+    """Returns a value as an error message quotes it: short, however large the value is."""
     return f"a {type(value).__name__}" if isinstance(value, list | dict) else repr(value)[:BRIEF_LENGTH]
 
 
 def number_at(mapping: Any, key: str) -> float:
-    """mapping[key] as a finite float. Raises InputError if it is missing or anything else."""
+    """Returns mapping[key] as a finite float. Raises InputError if it is missing or anything else."""
     return number(entry(mapping, key), key)
 
 
 def numbers_at(mapping: Any, key: str, count: int | None = None) -> tuple[float, ...]:
-    """A list, a list of rows, or a matrix in the rows/cols/data layout of ROS and OpenCV."""
+    """Returns the numbers of a list, a list of rows, or a matrix in the rows/cols/data layout of ROS and OpenCV."""
     value = entry(mapping, key)
     value = value.get("data") if isinstance(value, dict) else value
     if not isinstance(value, list):
@@ -224,7 +230,10 @@ def numbers_at(mapping: Any, key: str, count: int | None = None) -> tuple[float,
 
 
 def leaves(value: Any, key: str) -> list[Any]:
-    """What nested lists and matrices hold, row after row. Raises InputError, which names `key`, past MAX_NUMBERS."""
+    """Returns what nested lists and matrices hold, row after row.
+
+    Raises InputError, which names `key`, past MAX_NUMBERS.
+    """
     pending, found = [value], []
     for _ in range(MAX_NUMBERS):
         item = pending.pop()
@@ -242,6 +251,6 @@ def leaves(value: Any, key: str) -> list[Any]:
 
 
 def pair_at(mapping: Any, key: str) -> tuple[float, float]:
-    """mapping[key] as exactly two finite floats. Raises InputError otherwise."""
+    """Returns mapping[key] as exactly two finite floats. Raises InputError otherwise."""
     first, second = numbers_at(mapping, key, 2)
     return first, second

@@ -51,7 +51,7 @@ class Rig:
 
 
 def optical_frame(camera: str) -> str:
-    """The name of a camera's optical frame, in a URDF and in tf."""
+    """Returns the name of a camera's optical frame, in a URDF and in tf."""
     return f"{camera}_camera_optical_frame"
 
 

@@ -32,12 +32,15 @@ class Mount:
 
 
 def vehicle_from_camera(mount: Mount) -> Transform:
-    """The pose of a camera's optical frame, in metres."""
+    """Returns the pose of a camera's optical frame, in metres."""
     rotation = attitude(mount.roll, mount.pitch, mount.yaw) @ BODY_FROM_OPTICAL
     return Transform(rotation, np.array([mount.x, mount.y, mount.height]))
 
 
 def mount_of(pose: Transform, near_yaw: float = 0.0) -> Mount:
-    """The inverse of `vehicle_from_camera`. Of the yaws that mean the same, it gives the nearest to `near_yaw`."""
+    """Returns the mount whose `vehicle_from_camera` is that pose.
+
+    Of the yaws that mean the same, it gives the nearest to `near_yaw`.
+    """
     (roll, pitch, yaw), (x, y, height) = angles_of(pose.rotation), pose.translation.tolist()
     return Mount(roll=roll, pitch=pitch, yaw=near_yaw + (yaw - near_yaw + 180) % 360 - 180, height=height, x=x, y=y)

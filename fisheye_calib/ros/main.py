@@ -13,22 +13,22 @@ POLL = 0.1  # s between looks at the stop flag
 
 
 def calibrator() -> int:
-    """The entry point of calibrator_node. Returns the exit status."""
+    """Runs calibrator_node, and returns the exit status."""
     return _run("calibrator", "CalibratorNode")
 
 
 def rectifier() -> int:
-    """The entry point of rectifier_node. Returns the exit status."""
+    """Runs rectifier_node, and returns the exit status."""
     return _run("rectifier", "RectifierNode")
 
 
 def surround() -> int:
-    """The entry point of surround_node. Returns the exit status."""
+    """Runs surround_node, and returns the exit status."""
     return _run("surround", "SurroundNode")
 
 
 def sim_camera() -> int:
-    """The entry point of sim_camera_node. Returns the exit status."""
+    """Runs sim_camera_node, and returns the exit status."""
     return _run("sim_camera", "SimCameraNode")
 
 

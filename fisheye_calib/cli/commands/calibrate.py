@@ -1,4 +1,4 @@
-"""fisheye-calib calibrate"""
+"""The calibrate command finds a lens, and writes it with its report."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..common import DONE, add_capture, add_output, capture_keywords, check_outp
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """INPUT -o LENS, and the settings for study."""
+    """Adds INPUT -o LENS, and the settings for study."""
     add_capture(parser)
     add_output(parser, "LENS")
     parser.add_argument("--strict", action="store_true", help="unless the verdict is Good, keep LENS and exit with 1")

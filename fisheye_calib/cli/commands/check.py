@@ -1,4 +1,4 @@
-"""fisheye-calib check"""
+"""The check command tells whether a lens still fits a fresh capture."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from ..common import DONE, NO_RESULT, add_capture, capture_keywords
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """LENS INPUT, and the limit."""
+    """Adds LENS INPUT, and the limit."""
     add_lens(parser)
     add_capture(parser)
     parser.add_argument("--limit", type=float, metavar="PX", help="largest error (default: what the capture allows)")

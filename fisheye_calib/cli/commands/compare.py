@@ -1,4 +1,4 @@
-"""fisheye-calib compare"""
+"""The compare command tells how far two lenses differ, and maps where."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ MAP_SUFFIXES = (".png", ".jpg", ".jpeg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """LENS LENS, and where the map goes."""
+    """Adds LENS LENS, and where the map goes."""
     parser.add_argument("first", type=Path, metavar="LENS", help="our lens file, or another tool's")
     parser.add_argument("second", type=Path, metavar="LENS", help="another, which is resized to the first")
     parser.add_argument("-o", "--output", type=Path, metavar="MAP.png", help="where to write a map of the difference")

@@ -1,4 +1,4 @@
-"""fisheye-calib export"""
+"""The export command writes a lens or a rig as another tool's file."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..common import DONE, add_output, check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """LENS --format NAME -o FILE, and the model."""
+    """Adds LENS --format NAME -o FILE, and the model."""
     add_lens(parser)
     add_output(parser, "FILE", required=False)
     parser.add_argument("--format", choices=(*FORMATS, "urdf"), required=True, help="for a rig file: kalibr or urdf")
@@ -42,7 +42,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _export_rig(options: argparse.Namespace) -> int:
-    """Without -o, the file goes to the standard output."""
+    """Writes a rig's file. Without -o, the file goes to the standard output."""
     from ...io.formats.writers.rig_export import export_rig
 
     if options.camera or options.image_size or options.lens_model:

@@ -1,4 +1,4 @@
-"""fisheye-calib locate"""
+"""The locate command tells where points lie in the image, in each view and on the ground."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ DECIMALS = 3  # a millimetre, and far less than any lens's error in px
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """LENS X Y..., where they are measured, and the views."""
+    """Adds LENS X Y..., where the points are measured, and the views."""
     add_lens(parser)
     parser.add_argument("numbers", type=float, nargs="+", metavar="X Y", help="points: pixels of the fisheye image")
     source = parser.add_mutually_exclusive_group()

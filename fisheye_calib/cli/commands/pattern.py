@@ -1,4 +1,4 @@
-"""fisheye-calib pattern"""
+"""The pattern command writes the page that a screen shows to the camera."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ..common import DONE, add_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """-o FILE.html, and the target that it shows."""
+    """Adds -o FILE.html, and the target that it shows."""
     add_output(parser, "FILE.html")
     parser.add_argument(
         "--target",

@@ -1,4 +1,4 @@
-"""fisheye-calib rectify"""
+"""The rectify command writes the views of images, videos or bags."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..views import add_views, rectifier_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """LENS IMAGE... -o DIR, and the views."""
+    """Adds LENS IMAGE... -o DIR, and the views."""
     add_lens(parser)
     add_output(parser, "DIR")
     add_topic(parser)

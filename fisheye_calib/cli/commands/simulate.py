@@ -1,4 +1,4 @@
-"""fisheye-calib simulate"""
+"""The simulate command renders a capture through a known lens."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ TARGETS = ("stripes", "chequer", "chessboard", "aprilgrid", "charuco", "car")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """-o DIR, and the rig to render."""
+    """Adds -o DIR, and the camera and the target to render."""
     add_output(parser, "DIR")
     parser.add_argument(
         "--target",

@@ -1,4 +1,4 @@
-"""fisheye-calib surround"""
+"""The surround command stitches a rig's cameras into pictures or videos."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ..common import DONE, add_output, show_progress, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """RIG INPUT -o FILE, and the views."""
+    """Adds RIG INPUT -o FILE, and the views."""
     parser.add_argument("rig", type=Path, metavar="RIG", help="a rig file with its mounts found")
     parser.add_argument("input", type=Path, metavar="INPUT", help="a folder with one for each camera, or a bag")
     add_output(parser, "FILE")

@@ -78,7 +78,7 @@ def lens_from_matrix(
     model: str | None = None,
     xi: ArrayLike | None = None,
 ) -> Lens:
-    """A lens from OpenCV's (3, 3) K and its D, of any shape, at the width and height for which they hold.
+    """Makes a lens from OpenCV's (3, 3) K and its D, of any shape, at the width and height for which they hold.
 
     Unless `model` says otherwise, four coefficients are cv2.fisheye's, and more are cv2.calibrateCamera's.
     With `xi` they are cv2.omnidir's.
@@ -93,12 +93,12 @@ def lens_from_matrix(
 
 
 def read_lens_file(path: PathLike, choices: Choices) -> Reading:
-    """Like `load_lens`, for a caller that shows the warnings itself."""
+    """Reads a lens file as `load_lens` does, but returns the warnings for the caller to show."""
     return read_lens(read_small_file(path), str(path), choices)
 
 
 def read_lens(content: str | bytes, source: str, choices: Choices) -> Reading:
-    """From a file's content. Each warning, and an InputError, starts with `source`."""
+    """Reads a lens from a file's content. Each warning, and an InputError, starts with `source`."""
     with naming(source):
         return _read_content(content, choices).of_source(source)
 
@@ -114,7 +114,7 @@ def is_rig(document: Any) -> bool:
 
 
 def lens_text(lens: PolynomialLens, solution: Solution | None = None) -> str:
-    """Our lens file, as YAML. With a `solution`, it also holds the quality figures."""
+    """Returns the YAML of our lens file. With a `solution`, it also holds the quality figures."""
     document: dict[str, Any] = {"format_version": PLAIN_VERSION if lens.correction is None else CORRECTED_VERSION}
     if solution is not None:
         document["quality"] = _quality(solution)
@@ -162,7 +162,7 @@ def _read_content(content: str | bytes, choices: Choices) -> Reading:
 
 
 def _read_document(document: Any, choices: Choices) -> Reading:
-    """Our own file, told by its keys even if it has lost its format_version, or else another tool's."""
+    """Reads our own file, which its keys tell even if it has lost its format_version, or else another tool's."""
     if is_rig(document):
         raise InputError("it is a rig file, not a lens. Give one of the lens files that it names.")
     keys = set(map(plain_name, document)) if isinstance(document, dict) else set()
@@ -176,7 +176,7 @@ def _read_document(document: Any, choices: Choices) -> Reading:
 
 
 def _read(document: dict[str, Any]) -> PolynomialLens:
-    """The lens in our own file. Raises InputError that names the key at fault."""
+    """Reads the lens in our own file. Raises InputError that names the key at fault."""
     version = number_at(document, "format_version")
     if version not in (PLAIN_VERSION, CORRECTED_VERSION):
         raise InputError(
@@ -218,7 +218,7 @@ def _read(document: dict[str, Any]) -> PolynomialLens:
 
 
 def _correction_section(correction: Correction) -> dict[str, Any]:
-    """The field has one list for each row of knots."""
+    """Returns the file's `correction` section, in which the field has one list for each row of knots."""
     section: dict[str, Any] = {
         key: list(map(float, getattr(correction, key))) for key in ("origin", "radii", *correction.parts)
     }
@@ -242,7 +242,7 @@ def _read_correction(section: Any) -> Correction:
 
 
 def _quality(solution: Solution) -> dict[str, Any]:
-    """The file's `quality` section, which is for people: loading a lens ignores it."""
+    """Returns the file's `quality` section, which is for people: loading a lens ignores it."""
     figures = asdict(solution.quality)
     del figures["covered_angle_deg"]
     figures["uncertainty_map_px"] = solution.uncertainty_map[1::MAP_STEP, 1::MAP_STEP].tolist()

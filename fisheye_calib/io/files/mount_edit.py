@@ -13,7 +13,7 @@ PARAMETERS = "ros__parameters"
 
 
 def with_mount(text: str, values: Mapping[str, float]) -> str:
-    """`text` is a file that `load_views` reads; `values` replace or join those under its `mount`."""
+    """Returns a view file's text, in which `values` replace or join those under its `mount`."""
     text = tidy(text)
     for key, value in values.items():
         text = _with_value(text, key, f"{value:.4f}")
@@ -34,7 +34,7 @@ def _with_value(text: str, key: str, value: str) -> str:
 
 
 def _inserted(text: str, mapping: Any, entry: str) -> str:
-    """With an entry before the mapping's first."""
+    """Returns the text with an entry before the mapping's first."""
     first = mapping.value[0][0].start_mark
     return (
         text[: first.index] + entry + (", " if mapping.flow_style else "\n" + " " * first.column) + text[first.index :]
@@ -42,13 +42,13 @@ def _inserted(text: str, mapping: Any, entry: str) -> str:
 
 
 def _child(node: Any, key: str) -> Any:
-    """The value under `key`, or None."""
+    """Returns the value under `key`, or None."""
     pairs = node.value if isinstance(node, yaml.MappingNode) else ()
     return next((value for name, value in pairs if name.value == key), None)
 
 
 def _settings(root: Any) -> Any:
-    """The mapping that holds the rectifier's settings: its own section, or else the first that has views."""
+    """Returns the mapping that holds the rectifier's settings: its own section, or else the first that has views."""
     sections = [
         (name, found) for name, found in _sections(root, "") if isinstance(found, yaml.MappingNode) and found.value
     ]
@@ -61,7 +61,7 @@ def _settings(root: Any) -> Any:
 
 
 def _sections(node: Any, name: str) -> list[tuple[str, Any]]:
-    """Each node's name in a ROS parameter file, with its parameters."""
+    """Returns each node's name in a ROS parameter file, with its parameters."""
     if (own := _child(node, PARAMETERS)) is not None:
         return [(name, own)]
     pairs = node.value if isinstance(node, yaml.MappingNode) else ()

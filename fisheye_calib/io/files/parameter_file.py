@@ -1,4 +1,4 @@
-"""ROS parameter files: which of their sections serve a node, and what they hold."""
+"""Reads ROS parameter files: which of their sections serve a node, and what they hold."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ class NodeSettings(NamedTuple):
 
 
 def read_node_settings(path: PathLike, node: str) -> NodeSettings:
-    """`node` is a full name, such as /front/rectifier. A file that cannot be read gives nothing: ROS will say why."""
+    """Returns what a file gives the node of that full name, such as /front/rectifier.
+
+    A file that cannot be read gives nothing: ROS will say why.
+    """
     settings = NodeSettings({}, {})
     try:
         with opened(path) as document:
@@ -38,7 +41,7 @@ def read_node_settings(path: PathLike, node: str) -> NodeSettings:
 
 
 def parameters_by_node(document: Mapping[Any, Any]) -> dict[str, dict[str, Any]]:
-    """Each section's parameters, with dotted keys. Those of a plain file are under the empty name."""
+    """Returns each section's parameters, with dotted keys. Those of a plain file are under the empty name."""
     nodes: dict[str, dict[str, Any]] = {}
     for count, (key, value) in enumerate(flatten(document)):
         if count > MAX_ENTRIES:
@@ -51,12 +54,12 @@ def parameters_by_node(document: Mapping[Any, Any]) -> dict[str, dict[str, Any]]
 
 
 def is_shared(section: str) -> bool:
-    """Whether a section serves nodes of any name."""
+    """Tells whether a section serves nodes of any name."""
     return section.endswith("*")
 
 
 def flatten(mapping: Mapping[Any, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
-    """Nested maps -> pairs with dotted keys, as ROS names parameters: {"a": {"b": 1}} gives ("a.b", 1)."""
+    """Yields the values of nested maps with dotted keys, as ROS names parameters: {"a": {"b": 1}} gives ("a.b", 1)."""
     for key, value in mapping.items():
         if isinstance(value, dict) and depth < MAX_DEPTH:
             yield from flatten(value, f"{prefix}{key}.", depth + 1)
@@ -65,7 +68,7 @@ def flatten(mapping: Mapping[Any, Any], prefix: str = "", depth: int = 0) -> Ite
 
 
 def _serves(section: str, node: str) -> bool:
-    """As ROS matches them: * stands for one part of a name, and ** for any number."""
+    """Tells whether a section serves a node. As in ROS, * stands for one part of a name, and ** for any number."""
     wanted = _parts(node)
     matched = {0}  # how many parts of the node's name the section's parts so far can stand for
     for part in _parts(section):
@@ -77,5 +80,5 @@ def _serves(section: str, node: str) -> bool:
 
 
 def _parts(name: str) -> list[str]:
-    """Of a name, which a file may also write as nested maps."""
+    """Splits a node's name, which a file may also write as nested maps."""
     return [part for part in re.split(r"[/.]", name) if part]

@@ -33,12 +33,12 @@ Arrays = Mapping[str, Any]
 
 
 def position_files(folder: Path) -> list[Path]:
-    """The saved positions in a folder, in natural order; none if it does not exist."""
+    """Returns the saved positions in a folder, in natural order; none if it does not exist."""
     return [file for file in visible_entries(folder) if file.suffix == ".npz"] if folder.is_dir() else []
 
 
 def save_position(path: Path, observation: Observation) -> None:
-    """Every kind of target has the line groups, and one with corners has those as well."""
+    """Writes an observation. Every kind of target has the line groups, and one with corners has those as well."""
     groups, measurement = observation.groups, observation.measurement
     arrays: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -62,7 +62,7 @@ def save_position(path: Path, observation: Observation) -> None:
 
 
 def load_position(path: Path) -> Observation:
-    """The observation is named after the file."""
+    """Reads an observation, and names it after the file."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -76,7 +76,7 @@ def load_position(path: Path) -> Observation:
 
 
 def load_positions(files: Sequence[Path]) -> list[Observation]:
-    """Those of one folder, which must all be of one image size."""
+    """Reads the positions of one folder, which must all be of one image size."""
     check_position_count(len(files), str(files[0].parent))
     observations = [load_position(file) for file in files]
     require_one_size({file: observation.image_size for file, observation in zip(files, observations, strict=True)})
@@ -84,7 +84,10 @@ def load_positions(files: Sequence[Path]) -> list[Observation]:
 
 
 def _observation(arrays: Arrays, path: Path) -> Observation:
-    """From an open archive. Raises InputError for its version or size, and one of DAMAGED for its contents."""
+    """Reads the observation in an open archive.
+
+    Raises InputError for its version or size, and one of DAMAGED for its contents.
+    """
     version = int(arrays["format_version"])
     if version not in READABLE_VERSIONS:
         raise InputError(f"{path} has format_version {version}, from a newer release. Upgrade fisheye_calib.")
@@ -116,7 +119,7 @@ def _edges(arrays: Arrays) -> Edges:
 
 
 def _sway(arrays: Arrays) -> Sway:
-    """How the screen moved during the round."""
+    """Reads how the screen moved during the round."""
     px, outline, shifts = float(arrays["sway"]), arrays["outline"].astype(float), arrays["outline_shifts"].astype(float)
     _require(outline.shape == (len(outline), 4) and shifts.shape == (len(outline), len(arrays["lines_per_group"]), 2))
     _require(0 <= px < np.inf and np.isfinite(outline).all() and np.isfinite(shifts).any(axis=(1, 2)).all())
@@ -124,7 +127,7 @@ def _sway(arrays: Arrays) -> Sway:
 
 
 def _corners(arrays: Arrays) -> Corners:
-    """A board's (N, 2) corners in the image, with their (N, 2) places on the board."""
+    """Reads a board's (N, 2) corners in the image, with their (N, 2) object points."""
     pixels, places = arrays["corners"].astype(float), arrays["places"].astype(float)
     _require(pixels.shape == places.shape == (len(pixels), 2) and np.isfinite(places).all())
     gap, sigmas, velocities = float(arrays.get("gap", 1.0)), arrays.get("sigmas"), arrays.get("velocities")

@@ -47,7 +47,7 @@ class PositionStore:
 
     @property
     def unsaved(self) -> int:
-        """How many positions exist only in memory, whether in use or set aside."""
+        """Returns how many positions exist only in memory, whether in use or set aside."""
         return len(self._unsaved)
 
     def resume(self) -> list[str]:
@@ -68,17 +68,20 @@ class PositionStore:
         return complaints
 
     def is_for(self, camera: str, image_size: Size) -> bool:
-        """Whether a position from this camera may join those that are held."""
+        """Tells whether a position from this camera may join those that are held."""
         return not self.positions or (camera, image_size) == (self.positions[0].camera, self.positions[0].image_size)
 
     def next_name(self) -> str:
-        """One that no position in memory or in the folder has."""
+        """Returns a name that no position in memory or in the folder has."""
         names = [position.name for position in self.positions] + [file.stem for file in position_files(self.folder)]
         numbers = [int(match[1]) for name in names if (match := re.fullmatch(NAME_PATTERN, name))]
         return f"position-{max(numbers, default=0) + 1:03d}"
 
     def add(self, position: Observation) -> None:
-        """If the disk refuses, this raises InputError, and the position waits in memory for the next `save`."""
+        """Keeps a position, and saves it.
+
+        If the disk refuses, this raises InputError, and the position waits in memory for the next `save`.
+        """
         self.positions = (*self.positions, position)
         self._unsaved[position] = self.folder
         self.save()

@@ -32,7 +32,10 @@ EXTENT_KEYS = ("width", "height", "metres_per_pixel", "centre_x", "centre_y")  #
 
 
 def load_surround_settings(path: PathLike) -> dict[str, Any]:
-    """From a ROS parameter file, or a plain file with the same keys. They are dotted, as in `surround.width`."""
+    """Reads the settings in a ROS parameter file, or in a plain file with the same keys.
+
+    They are dotted, as in `surround.width`.
+    """
     with opened(path) as document:
         settings = _node_settings(document)
         if not settings:
@@ -43,7 +46,7 @@ def load_surround_settings(path: PathLike) -> dict[str, Any]:
 
 
 def make_surrounds(rig: Rig, settings: Mapping[str, Any]) -> dict[str, Surround]:
-    """One for each view, by name. Without a `views` list, each name that has settings is a view.
+    """Makes a Surround for each view, by name. Without a `views` list, each name that has settings is a view.
 
     `surround` is a bird's-eye view unless it says otherwise. A `mount` is ignored, since the rig has the mounts.
     """
@@ -63,7 +66,7 @@ def make_surrounds(rig: Rig, settings: Mapping[str, Any]) -> dict[str, Surround]
 
 
 def view_settings(surrounds: Mapping[str, Surround]) -> dict[str, Any]:
-    """Every setting of every view, with dotted keys."""
+    """Returns every setting of every view, with dotted keys."""
     return {f"{name}.{key}": getattr(each.view, key) for name, each in surrounds.items() for key in VIEW_KEYS}
 
 
@@ -74,7 +77,7 @@ def _view_names(settings: Mapping[str, Any]) -> list[str]:
 
 
 def _node_settings(document: Any) -> dict[str, Any]:
-    """Those of a plain file or of the node's own section, over its part of the sections that all nodes share."""
+    """Returns the settings of a plain file or of the node's own section, over its part of the shared sections."""
     sections = parameters_by_node(document) if isinstance(document, dict) else {}
     sections = {name: in_plain_case(values, (*NODE_KEYS, "mount")) for name, values in sections.items()}
     shared = {key: value for name, values in sections.items() if is_shared(name) for key, value in values.items()}

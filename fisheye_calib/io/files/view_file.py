@@ -44,7 +44,7 @@ def load_views(path: PathLike) -> tuple[tuple[View, ...], Mount]:
 
 
 def load_view_parameters(path: PathLike) -> dict[str, Any]:
-    """What the file gives the rectifier, with dotted keys. Raises InputError unless that makes valid views."""
+    """Returns what the file gives the rectifier, with dotted keys. Raises InputError unless that makes valid views."""
     with opened(path) as document:
         parameters = _rectifier_parameters(document)
         if not any(key in ("views", "sensor_window") or "." in key for key in parameters):
@@ -56,7 +56,7 @@ def load_view_parameters(path: PathLike) -> dict[str, Any]:
 
 
 def view_names(parameters: Mapping[str, Any]) -> list[str]:
-    """The `views` list or, without one, the five defaults and every other name that has settings."""
+    """Returns the `views` list or, without one, the five defaults and every other name that has settings."""
     sections = [key.partition(".")[0] for key in parameters if "." in key]
     if "views" in sections:
         raise InputError("'views' must be a list of names, with each view's settings under its name beside it.")
@@ -68,7 +68,7 @@ def view_names(parameters: Mapping[str, Any]) -> list[str]:
 
 
 def views_from_parameters(parameters: Mapping[str, Any]) -> tuple[tuple[View, ...], Mount]:
-    """`parameters` has the keys views, mount.KEY and NAME.KEY."""
+    """Makes the views and the mount from parameters with the keys views, mount.KEY and NAME.KEY."""
     sections = _sections(parameters)
     presets = {view.name: view for view in DEFAULT_VIEWS}
     if WHOLE_VIEW.name not in sections:
@@ -88,7 +88,10 @@ def views_from_parameters(parameters: Mapping[str, Any]) -> tuple[tuple[View, ..
 
 
 def unknown_settings(parameters: Mapping[str, Any], node_keys: Sequence[str] = NODE_KEYS) -> Iterator[str]:
-    """A complaint for each key that would be ignored by mistake. A view that is merely not listed is no mistake."""
+    """Yields a complaint for each key that would be ignored by mistake.
+
+    A view that is merely not listed is no mistake.
+    """
     sections = ["mount", *view_names(parameters)]
     for name in dict.fromkeys(key.partition(".")[0] for key in parameters):
         if name in parameters and name not in node_keys:
@@ -113,7 +116,7 @@ def in_plain_case(parameters: Mapping[str, Any], names: Sequence[str] = ("views"
 
 
 def ours_among(shared: Mapping[str, Any]) -> dict[str, Any]:
-    """The rectifier's part of a section such as /**, which also serves the driver, whose settings we do not judge."""
+    """Returns the rectifier's part of a section such as /**. The rest may be the driver's, and is not judged."""
     names = {"mount", "views"}
     for name, settings in _sections(shared).items():
         if any(get_close_matches(key.lower(), VIEW_KEYS, 1, LIKENESS) for key in settings):
@@ -127,7 +130,7 @@ def ours_among(shared: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _sections(parameters: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The settings under each name: {"a.b": 1} gives {"a": {"b": 1}}."""
+    """Returns the settings under each name: {"a.b": 1} gives {"a": {"b": 1}}."""
     sections: dict[str, dict[str, Any]] = {}
     for key, value in parameters.items():
         name, _, setting = key.partition(".")
@@ -137,12 +140,15 @@ def _sections(parameters: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def plain_key(key: str) -> str:
-    """A setting's name as we spell it."""
+    """Returns a setting's name as we spell it."""
     return SPELLINGS.get(key.strip().lower(), key.strip().lower())
 
 
 def _known(settings: Mapping[str, Any], kind: type[View | Mount], label: str) -> dict[str, Any]:
-    """The settings as `kind` takes them. Raises InputError for one that is unknown, repeated, or several values."""
+    """Returns the settings as `kind` takes them.
+
+    Raises InputError for one that is unknown, repeated, or several values.
+    """
     keys = VIEW_KEYS if kind is View else MOUNT_KEYS
     known = {}
     for typed, value in settings.items():
@@ -157,7 +163,7 @@ def _known(settings: Mapping[str, Any], kind: type[View | Mount], label: str) ->
 
 
 def _rectifier_parameters(document: Any) -> dict[str, Any]:
-    """What a file gives the rectifier, with dotted keys. Its own section overrides the wildcard sections."""
+    """Returns what a file gives the rectifier, with dotted keys. Its own section overrides the wildcard sections."""
     if not isinstance(document, dict):
         raise InputError("it is not a map of settings. Start from config/bumper.yaml.")
     nodes = {node: in_plain_case(values) for node, values in parameters_by_node(document).items()}
@@ -166,7 +172,10 @@ def _rectifier_parameters(document: Any) -> dict[str, Any]:
 
 
 def _rectifier_node(nodes: Mapping[str, Mapping[str, Any]]) -> str:
-    """The node that is named as a rectifier, else the one with sections, else "". Raises InputError for several."""
+    """Returns the node that is named as a rectifier, else the one with sections, else "".
+
+    Raises InputError for several.
+    """
     names = [node for node in nodes if node.endswith("rectifier")]
     if not names:
         names = [node for node in nodes if not is_shared(node) and any("." in key for key in ours_among(nodes[node]))]

@@ -33,7 +33,7 @@ class Reading(NamedTuple):
     warnings: tuple[str, ...] = ()
 
     def of_source(self, source: str) -> Reading:
-        """With `source` before each warning."""
+        """Returns a copy with `source` before each warning."""
         return Reading(self.lens, tuple(f"{source}: {warning}" for warning in self.warnings))
 
 
@@ -54,14 +54,14 @@ class Choices:
         model: str | None,
         is_for_foreign_files: bool = False,
     ) -> Choices:
-        """From what a user types. Raises InputError for a bad size or model."""
+        """Reads the choices as a user types them. Raises InputError for a bad size or model."""
         if model and plain_name(model) not in MODEL_OF_NAME:
             raise InputError(f"There is no lens model {model!r}. Choose one of {', '.join(MODELS)}.")
         size = None if image_size is None else parse_size(image_size, "The image size")
         return cls(camera, size, MODEL_OF_NAME[plain_name(model)] if model else None, is_for_foreign_files)
 
     def size(self, recorded: Size | None) -> Size:
-        """The file's size or the user's. Raises InputError if there is neither, or if they differ."""
+        """Returns the file's size or the user's. Raises InputError if there is neither, or if they differ."""
         size = recorded or self.image_size
         if size is None:
             raise MissingImageSize(
@@ -76,7 +76,7 @@ class Choices:
 
 
 def read_foreign_text(text: str, choices: Choices) -> Reading | None:
-    """The formats that have no keys; None if the text is in neither."""
+    """Reads COLMAP's or OCamCalib's file, which have no keys. Returns None if the text is neither."""
     if colmap.matches(text):
         kind = "COLMAP"
     elif ocamcalib.matches(text):
@@ -96,7 +96,7 @@ def read_foreign_text(text: str, choices: Choices) -> Reading | None:
 
 
 def read_foreign_document(document: Any, choices: Choices) -> Reading:
-    """The lens in a parsed file. A refusal says which tool's file it seems to be."""
+    """Reads the lens in a parsed file. A refusal says which tool's file it seems to be."""
     kind = kind_of(document)
     try:
         if cameras := find_cameras(document):
@@ -111,7 +111,7 @@ def read_foreign_document(document: Any, choices: Choices) -> Reading:
 
 
 def read_fields(fields: dict[str, Any], choices: Choices, source: str) -> Reading:
-    """One camera whose keys come from a program or a message. Warnings and errors start with `source`."""
+    """Reads one camera whose keys come from a program or a message. Warnings and errors start with `source`."""
     with naming(source):
         (camera,) = find_cameras(fields).values()
         return _reading(describe(camera, choices.model), choices).of_source(source)
@@ -150,5 +150,5 @@ def _require_model(model: str, choices: Choices) -> None:
 
 
 def _of_kind(error: InputError, kind: str | None) -> InputError:
-    """The same error, which starts with what the file seems to be."""
+    """Returns the same error, which starts with what the file seems to be."""
     return type(error)(f"it seems to be from {kind}, but {error}" if kind else str(error))

@@ -48,7 +48,7 @@ Camera = list[Field]
 
 
 def find_cameras(document: Any) -> dict[str, Camera]:
-    """By name, in the file's order or that of cam0, cam1, ... Empty if nothing in it looks like a camera."""
+    """Returns the cameras by name, in the file's order or in that of cam0, cam1 and so on. A document may have none."""
     if isinstance(document, dict):
         document = _basalt_cameras(document["value0"]) if "value0" in document else _undotted(document)
     cameras = _Search().cameras(document, "", [], 0)
@@ -58,7 +58,7 @@ def find_cameras(document: Any) -> dict[str, Camera]:
 
 
 def kind_of(document: Any) -> str | None:
-    """The first of KINDS that has a key in the document's top two levels."""
+    """Returns the first of KINDS that has a key in the document's top two levels."""
     if not isinstance(document, dict):
         return None
     sections = {id(value): value for value in (document, *document.values()) if isinstance(value, dict)}
@@ -73,7 +73,10 @@ class _Search:
         self._entries = count()
 
     def cameras(self, section: Any, name: str, above: Camera, depth: int) -> dict[str, Camera]:
-        """Those in a section, or the section itself. A damaged one counts too, lest the next be taken for it."""
+        """Returns the cameras in a section, or the section itself.
+
+        A damaged one counts too, lest the next be taken for it.
+        """
         if isinstance(section, list) and section and isinstance(section[0], dict):
             section = {f"cam{index}": item for index, item in enumerate(section)}
         if not isinstance(section, dict) or depth > MAX_DEPTH:
@@ -101,7 +104,7 @@ class _Search:
         return itself if NUMBERED_CAMERA.fullmatch(name) or any(map(_is_of_a_lens, own)) else {}
 
     def _fields(self, section: dict[Any, Any], group: str, depth: int) -> Iterator[Field]:
-        """A section's keys, and those of its groups."""
+        """Yields a section's keys, and those of its groups."""
         for key, value in section.items():
             if next(self._entries) > MAX_ENTRIES:
                 raise InputError(f"it has more than {MAX_ENTRIES:,} entries. Is it the right file?")
@@ -131,31 +134,34 @@ def _field(key: str, value: Any, group: str = "") -> Field:
 
 
 def _sets_scale(field: Field) -> bool:
-    """Whether the key holds a focal length or its like, and so marks a camera."""
+    """Tells whether the key holds a focal length or its like, and so marks a camera."""
     if field.role == "intrinsics":
         return not any(isinstance(item, dict) for item in leaves(field.value, field.key))
     return field.role in ("matrix", "polynomial") or TERM_OF_KEY.get(field.name, field.name) in SCALE_TERMS
 
 
 def _is_of_a_lens(field: Field) -> bool:
-    """Whether the key is one that only a camera has, even a camera that has lost its focal length."""
+    """Tells whether the key is one that only a camera has, even a camera that has lost its focal length."""
     return field.role in ("coefficients", "stretch") or field.name in ("fy", "cx", "u0", "lensmodel")
 
 
 def _is_shared(field: Field) -> bool:
-    """Whether a key also holds for the cameras in the sections below it."""
+    """Tells whether a key also holds for the cameras in the sections below it."""
     return (field.role in SHARED_ROLES and field.name not in VAGUE_KEYS) or field.role in ("term", "coefficients")
 
 
 def _inheriting(own: Camera, above: Camera) -> Camera:
-    """A camera's own keys, and those from above that it does not set itself."""
+    """Returns a camera's own keys, and those from above that it does not set itself."""
     names, has_size = {field.name for field in own}, any(field.role in ("size", "width") for field in own)
     taken = ("size", "width", "height") if has_size else ()
     return own + [field for field in above if field.name not in names and field.role not in taken]
 
 
 def _stereo_sides(fields: Camera) -> dict[str, Camera]:
-    """The cameras of a flat file whose keys name their side. Keys that we have no use for go along, to be judged."""
+    """Returns the cameras of a flat file whose keys name their side.
+
+    Keys that we have no use for go along, to be judged.
+    """
     sides: dict[str, Camera] = {}
     for field in fields:
         for pattern in (f"(?P<key>.+?)(?P<side>{SIDE})", f"(?P<side>{SIDE})(?P<key>.+)"):
@@ -166,7 +172,7 @@ def _stereo_sides(fields: Camera) -> dict[str, Camera]:
 
 
 def _basalt_cameras(calibration: Any) -> dict[str, Any]:
-    """Basalt keeps the cameras' sizes in a list beside theirs."""
+    """Returns Basalt's cameras, each with its size, which the file keeps in a list beside them."""
     cameras, sizes = (entry(calibration, key) for key in ("intrinsics", "resolution"))
     if not isinstance(cameras, list) or not isinstance(sizes, list) or len(cameras) != len(sizes):
         raise InputError("'intrinsics' and 'resolution' must be lists with one entry for each camera.")
@@ -177,7 +183,10 @@ def _basalt_cameras(calibration: Any) -> dict[str, Any]:
 
 
 def _undotted(document: dict[Any, Any]) -> dict[Any, Any]:
-    """ORB-SLAM's Camera1.fx becomes fx in a section Camera1. Numbered cameras share Camera's type and size."""
+    """Nests dotted keys, so that ORB-SLAM's Camera1.fx becomes fx in a section Camera1.
+
+    Numbered cameras share Camera's type and size.
+    """
     sections: dict[str, dict[str, Any]] = {}
     for key, value in document.items():
         section, dot, inner = str(key).partition(".")

@@ -65,7 +65,7 @@ def read_chain(document: Any) -> Chain | None:
 
 
 def matrix_rows(transform: Transform) -> list[list[float]]:
-    """4x4, as Kalibr writes it."""
+    """Returns a transform's 4x4 matrix as a list of rows, as Kalibr writes it."""
     rows: list[list[float]] = np.column_stack([transform.rotation, transform.translation]).tolist()
     return [*rows, [0.0, 0.0, 0.0, 1.0]]
 
@@ -92,14 +92,14 @@ def _read_kalibr(document: dict[Any, Any], count: int) -> Chain:
 
 
 def _kalibr_pose(section: dict[Any, Any], first: dict[Any, Any], previous: ChainCamera) -> Transform:
-    """first_from_camera, by the chain or, where a file has none, by way of the IMU."""
+    """Returns first_from_camera, by the chain or, where a file has none, by way of the IMU."""
     if "T_cn_cnm1" not in section and (pose := _pose_by_imu(section, first)):
         return pose
     return previous.first_from_camera @ _matrix(section, "T_cn_cnm1").inverse()
 
 
 def _pose_by_imu(section: dict[Any, Any], first: dict[Any, Any]) -> Transform | None:
-    """first_from_camera, if both have their pose against an IMU."""
+    """Returns first_from_camera if both cameras have a pose against an IMU, and otherwise None."""
     if "T_cam_imu" in section and "T_cam_imu" in first:
         return _matrix(first, "T_cam_imu") @ _matrix(section, "T_cam_imu").inverse()
     if "T_imu_cam" in section and "T_imu_cam" in first:
@@ -121,7 +121,7 @@ def _read_basalt(calibration: Any) -> Chain:
 
 
 def _basalt_pose(pose: Any) -> Transform:
-    """From a position and a Hamilton quaternion."""
+    """Reads a position and a Hamilton quaternion."""
     from scipy.spatial.transform import Rotation
 
     position = np.array([number_at(pose, f"p{axis}") for axis in "xyz"])
@@ -132,7 +132,7 @@ def _basalt_pose(pose: Any) -> Transform:
 
 
 def _matrix(section: dict[Any, Any], key: str) -> Transform:
-    """A 4x4 rigid transform, with its rotation made exact."""
+    """Reads a 4x4 rigid transform, and makes its rotation exact."""
     matrix = np.reshape(numbers_at(section, key, 16), (4, 4))
     left, scales, right = np.linalg.svd(np.clip(matrix[:3, :3], -2, 2))
     is_rotation = np.abs(scales - 1).max() < ROTATION_TOLERANCE and np.linalg.det(left @ right) > 0

@@ -33,13 +33,13 @@ LAYOUTS = {  # COLMAP's model: ours, and the terms that follow the width and hei
 
 
 def matches(text: str) -> bool:
-    """Whether the first line that is no comment starts with a camera's ID and a model's name."""
+    """Tells whether the first line that is no comment starts with a camera's ID and a model's name."""
     first = next((line for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")), "")
     return bool(CAMERA_LINE.match(first))
 
 
 def read(text: str, camera: str | int | None) -> Description:
-    """The cameras are named by their CAMERA_ID. Raises InputError for a model that is not in LAYOUTS."""
+    """Reads one camera, which its CAMERA_ID names. Raises InputError for a model that is not in LAYOUTS."""
     kind, rest = choose_camera({name: (kind.upper(), rest) for name, kind, rest in CAMERA_LINE.findall(text)}, camera)
     if kind not in LAYOUTS:
         raise InputError(f"its model is {kind}, which we do not have. Use one of {', '.join(LAYOUTS)}.")
@@ -58,7 +58,7 @@ def read(text: str, camera: str | int | None) -> Description:
 
 
 def write(lens: Lens) -> str:
-    """One camera with the ID 1, in the first of LAYOUTS that holds all its terms."""
+    """Returns a file of one camera with the ID 1, in the first of LAYOUTS that holds all its terms."""
     model, terms = terms_of(lens)
     used = {name for name, value in terms.items() if value}
     layouts = {kind: names.split() for kind, (ours, names) in LAYOUTS.items() if ours == model}

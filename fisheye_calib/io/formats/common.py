@@ -20,7 +20,7 @@ SizeLike = str | Sequence[int]  # "1920x1080", or (1920, 1080)
 
 
 def say_the_model(model: str) -> str:
-    """The cure for a doubt about the model, for each way in which a lens is read."""
+    """Returns the cure for a doubt about the model, for each way in which a lens is read."""
     elsewhere = f'in Python, model="{model}"; for a node, lens_model:={model}; in a rig file, lens_model: {model}'
     return f"say so with --lens-model {model} ({elsewhere})"
 
@@ -29,7 +29,7 @@ SAY_THE_MODEL = say_the_model("NAME")
 
 
 def choose_camera(cameras: Mapping[str, T], camera: str | int | None) -> T:
-    """By name if there is one of that name, else by number from 0."""
+    """Returns the camera of that name if there is one, and otherwise that of the number, from 0."""
     wanted = "0" if camera is None or camera == "" else str(camera)
     if camera is not None and not isinstance(camera, int):
         for name in (wanted, *(name for name in cameras if plain_name(name) == plain_name(wanted))):
@@ -59,13 +59,13 @@ def parse_size(size: SizeLike, name: str) -> Size:
 
 
 def camera_matrix(lens: Lens) -> list[float]:
-    """The nine numbers of K, row after row."""
+    """Returns the nine numbers of K, row after row."""
     _, terms = terms_of(lens)
     return [terms["fx"], terms.get("skew", 0.0), terms["cx"], 0.0, terms["fy"], terms["cy"], 0.0, 0.0, 1.0]
 
 
 def opencv_coefficients(lens: Lens) -> list[float]:
-    """D: a fisheye's four, an omnidirectional camera's four, or a pinhole's five or eight."""
+    """Returns OpenCV's D: a fisheye's four, an omnidirectional camera's four, or a pinhole's five or eight."""
     model, terms = terms_of(lens)
     if model == "fisheye":
         return [terms[name] for name in ("k1", "k2", "k3", "k4")]
@@ -74,7 +74,7 @@ def opencv_coefficients(lens: Lens) -> list[float]:
 
 
 def real(value: float) -> str:
-    """Every digit, and always a decimal point: several readers take 1e-05 for text, or 1 for an integer."""
+    """Writes every digit, and always a decimal point: several readers take 1e-05 for text, or 1 for an integer."""
     return f"{value:.16e}"
 
 

@@ -55,7 +55,10 @@ def doubt_model(description: Description, size: Size) -> tuple[Description, list
 
 
 def centre_doubts(lens: Lens, size_is_given: bool) -> list[str]:
-    """For an axis far from the middle. Raises InputError if it misses an image whose size is not the file's own."""
+    """Warns of a principal point far from the middle.
+
+    Raises InputError if it misses an image whose size is not the file's own.
+    """
     (x, y), (width, height) = lens.project([0, 0, 1]), lens.image_size
     offset = max(abs((x + 0.5) / width - 0.5), abs((y + 0.5) / height - 0.5))
     complaint = (
@@ -68,7 +71,7 @@ def centre_doubts(lens: Lens, size_is_given: bool) -> list[str]:
 
 
 def fold_doubts(lens: Lens) -> list[str]:
-    """For a model that stops being one-to-one before the corners of its own image."""
+    """Warns of a model that stops being one-to-one before the corners of its own image."""
     width, height = lens.image_size
     corners = np.array([[0, 0], [width - 1, 0], [0, height - 1], [width - 1, height - 1]], float)
     ends_inside = bool(np.isnan(lens.unproject(corners)).any())

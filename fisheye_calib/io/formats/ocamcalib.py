@@ -15,13 +15,16 @@ MAX_TERMS = 64  # as in the toolbox's C reader
 
 
 def matches(text: str) -> bool:
-    """Whether the first line of data starts with a small count and a number, as a polynomial does."""
+    """Tells whether the first line of data starts with a small count and a number, as a polynomial does."""
     lines = _data_lines(text)
     return bool(lines and re.match(r"[1-9]\d?\s+(-|\d+\.\d+e)", lines[0]))
 
 
 def read(text: str) -> OcamLens:
-    """The inverse polynomial is checked for its length, but not used. Raises InputError for a cut file."""
+    """Reads the lens.
+
+    The inverse polynomial is checked for its length, but not used. Raises InputError for a cut file.
+    """
     lines = _data_lines(text)
     if len(lines) < len(BLOCKS):
         raise InputError(CUT_SHORT.format(f"the fifth line of numbers ({BLOCKS[-1]})"))
@@ -42,7 +45,7 @@ def read(text: str) -> OcamLens:
 
 
 def write(lens: OcamLens, inverse: Sequence[float]) -> str:
-    """The toolbox's reader goes by position: one comment line before each block, no more and no fewer."""
+    """Returns the file's text. The toolbox's reader goes by position, so each block has exactly one comment line."""
     rows = (
         [str(len(lens.coefficients)), *map(real, lens.coefficients)],
         [str(len(inverse)), *map(real, inverse)],
@@ -54,5 +57,5 @@ def write(lens: OcamLens, inverse: Sequence[float]) -> str:
 
 
 def _data_lines(text: str) -> list[str]:
-    """Without comments and blank lines."""
+    """Returns the lines, less comments and blank ones."""
     return [data for line in text.splitlines() if (data := line.split("#")[0].strip())]

@@ -16,22 +16,22 @@ MODEL_OF_COUNT = {4: "equidistant", 5: "plumb_bob", 8: "rational_polynomial"}  #
 
 
 def read_camera_info(size: Size, model: str, k: Sequence[float], d: Sequence[float], choices: Choices) -> Reading:
-    """From a CameraInfo's fields. Raises InputError for a model that we lack, or that cannot be told."""
+    """Reads a lens from a CameraInfo's fields. Raises InputError for a model that we lack, or that cannot be told."""
     fields = {"resolution": list(size), "distortion_model": model, "K": list(k), "distortion_coefficients": list(d)}
     return read_fields(fields, choices, "camera_info")
 
 
 def projection_matrix(lens: Lens) -> list[float]:
-    """The twelve numbers of P = [K | 0], row after row."""
+    """Returns the twelve numbers of P = [K | 0], row after row."""
     k = camera_matrix(lens)
     return [*k[:3], 0.0, *k[3:6], 0.0, *k[6:], 0.0]
 
 
 def write(lens: Lens) -> str:
-    """The YAML that camera_info_manager loads, for a fisheye or a pinhole."""
+    """Returns the YAML that camera_info_manager loads, for a fisheye or a pinhole."""
 
     def matrix(rows: int, data: Sequence[float]) -> dict[str, Any]:
-        """In the rows/cols/data layout."""
+        """Returns a matrix in the rows/cols/data layout."""
         return {"rows": rows, "cols": len(data) // rows, "data": list(data)}
 
     coefficients = opencv_coefficients(lens)

@@ -1,4 +1,4 @@
-"""The ways in which a lens file is written down -> dicts, lists and scalars. Nothing in a file is ever run."""
+"""Parses each syntax in which lens files are written, into dicts, lists and scalars. Nothing in a file is ever run."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def refuse_binary(data: bytes) -> None:
 
 
 def parse_archive(data: bytes) -> dict[str, Any]:
-    """The arrays of a NumPy .npz. One that is large or pickled becomes a note, for an error to quote."""
+    """Returns the arrays of a NumPy .npz. One that is large or pickled becomes a note, for an error to quote."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
@@ -52,7 +52,7 @@ def parse_archive(data: bytes) -> dict[str, Any]:
 
 
 def parse_text(text: str) -> Any:
-    """By its content: XML, ost.txt, `topic echo` output, Python's assignments, or else YAML or JSON."""
+    """Parses text by its content: as XML, ost.txt, `topic echo` output, Python's assignments, or else YAML or JSON."""
     if text.lstrip().startswith("<"):
         return _xml(text.lstrip())
     if re.search(r"(?im)^[ \t]*\[image\][ \t]*$", text) and re.search(r"(?im)^[ \t]*width[ \t]*$", text):
@@ -70,7 +70,7 @@ def parse_text(text: str) -> Any:
 
 
 def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
-    """Nested lists, or a scalar."""
+    """Returns one array of an archive as nested lists, or as a scalar."""
     if member.file_size > MAX_ARRAY_BYTES:
         return "a large array"
     content = io.BytesIO(archive.read(member))
@@ -82,7 +82,7 @@ def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
 
 
 def _xml(text: str) -> Any:
-    """cv2.FileStorage's XML."""
+    """Parses cv2.FileStorage's XML."""
     if "<!ENTITY" in text or "<!DOCTYPE" in text.upper():  # entities can make a short file stand for a huge one
         raise NotADocument("it is a web page, or XML with a document type. From a web site, save the raw file.")
     try:
@@ -94,7 +94,7 @@ def _xml(text: str) -> Any:
 
 
 def _element(element: ElementTree.Element, depth: int) -> Any:
-    """A map of the children, or a list of those named _; or else the text, split if it is several numbers."""
+    """Returns a map of the children, or a list of those named _; or else the text, split if it is several numbers."""
     if depth > MAX_XML_DEPTH:
         raise InputError("it is nested too deeply. Is it the right file?")
     if not len(element):
@@ -110,7 +110,10 @@ def _element(element: ElementTree.Element, depth: int) -> Any:
 
 
 def _ost(text: str) -> dict[str, Any]:
-    """ROS's INI file: a name on a line of its own, then its numbers. A stereo pair's has [image] twice."""
+    """Parses ROS's INI file, in which a name has a line of its own and its numbers follow.
+
+    A stereo pair's has [image] twice.
+    """
     cameras: dict[str, dict[str, list[str]]] = {}
     for index, part in enumerate(re.split(r"(?im)^[ \t]*\[image\][ \t]*$", re.sub(r"[#;].*", "", text))[1:]):
         name = f"cam{index}"

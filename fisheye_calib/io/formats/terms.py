@@ -1,4 +1,4 @@
-"""One camera's keys -> its model, its named terms and its image size."""
+"""Turns one camera's keys into its model, its named terms and its image size."""
 
 from __future__ import annotations
 
@@ -44,7 +44,10 @@ class Description:
 
 
 def describe(camera: Camera, model: str | None) -> Description:
-    """`model` overrides what the file says. Raises InputError for anything that would otherwise be passed over."""
+    """Returns what a camera's keys say of its lens.
+
+    `model` overrides what the file says. Raises InputError for anything that would otherwise be passed over.
+    """
     _refuse_unapplied(camera)
     named = model or _named_model(camera)
     chosen = named or _implied_model(camera)
@@ -68,7 +71,10 @@ def _has(camera: Camera, name: str) -> bool:
 
 
 def _numbers(field: Field, *counts: int) -> list[float]:
-    """All that a key holds. Raises InputError unless there are as many as one of `counts`, if any are given."""
+    """Returns all the numbers that a key holds.
+
+    Raises InputError unless there are as many as one of `counts`, if any are given.
+    """
     values = leaves(field.value, field.key)
     if counts and len(values) not in counts:
         raise InputError(
@@ -79,14 +85,17 @@ def _numbers(field: Field, *counts: int) -> list[float]:
 
 
 def _labels(camera: Camera) -> list[Field]:
-    """The keys that name the model. Beside a camera_brand, the camera_model is a product's name."""
+    """Returns the keys that name the model. Beside a camera_brand, the camera_model is a product's name."""
     labels = [field for field in _with_role(camera, "model") if field.value not in ("", [])]
     is_product = _has(camera, "camerabrand") or _has(camera, "calibratedby")
     return [field for field in labels if not (is_product and field.key in ("camera_model", "lens_model"))]
 
 
 def _named_model(camera: Camera) -> str | None:
-    """What the file's names and flags agree on, if it has any. Raises InputError for a name that we lack."""
+    """Returns the model that the file's names and flags agree on, if it has any.
+
+    Raises InputError for a name that we lack.
+    """
     said: dict[str, Field] = {}
     labels = _labels(camera)
     for field in labels:
@@ -114,7 +123,10 @@ def _named_model(camera: Camera) -> str | None:
 
 
 def _implied_model(camera: Camera) -> str:
-    """For a file that names none. Raises InputError where its terms leave a doubt."""
+    """Returns the model that the terms imply, for a file that names none.
+
+    Raises InputError where its terms leave a doubt.
+    """
     lists = _with_role(camera, "coefficients")
     if _with_role(camera, "polynomial") or _has(camera, "a0"):
         return "scaramuzza"
@@ -134,7 +146,7 @@ def _implied_model(camera: Camera) -> str:
 
 
 def _terms(field: Field, model: str, camera: Camera) -> dict[str, float]:
-    """The terms that one key holds."""
+    """Returns the terms that one key holds."""
     if field.role == "term" or field.name in map(plain_name, MODELS[model].needs):
         name = TERM_OF_KEY.get(field.name) or SPELLING.get(field.name, field.name)
         if name in ("k2", "k3", "k4", "k5") and _has(camera, "mu") and not _has(camera, "k1"):
@@ -159,13 +171,13 @@ def _terms(field: Field, model: str, camera: Camera) -> dict[str, float]:
 
 
 def _is_matrix(field: Field) -> bool:
-    """Whether a list of intrinsics is K."""
+    """Tells whether a list of intrinsics is K."""
     values = _numbers(field)
     return len(values) == 9 and values[3] == 0 and values[-1] == 1
 
 
 def _matrix_terms(field: Field) -> dict[str, float]:
-    """From K, row after row."""
+    """Returns the terms of K, which is written row after row."""
     fx, skew, cx, below_fx, fy, cy, *last_row = _numbers(field, 9)
     if last_row[2] not in (0, 1) or below_fx or last_row[0] or last_row[1]:
         raise InputError(f"'{field.key}' must be [fx, 0, cx, 0, fy, cy, 0, 0, 1], row after row. Is it transposed?")
@@ -173,7 +185,10 @@ def _matrix_terms(field: Field) -> dict[str, float]:
 
 
 def _intrinsics_terms(field: Field, model: str, camera: Camera) -> dict[str, float]:
-    """Kalibr's list starts with the model's own terms. mrcal's ends with as many coefficients as the name says."""
+    """Returns the terms in a list of intrinsics.
+
+    Kalibr's list starts with the model's own terms. mrcal's ends with as many coefficients as the name says.
+    """
     leading = [name for name in MODELS[model].needs if name in ("xi", "alpha", "beta") and not _has(camera, name)]
     counts = [re.fullmatch(r"lensmodelopencv(\d+)", plain_name(label.value)) for label in _labels(camera)]
     names = [*leading, *PINHOLE]
@@ -187,7 +202,7 @@ def _intrinsics_terms(field: Field, model: str, camera: Camera) -> dict[str, flo
 
 
 def _coefficient_terms(values: list[float], model: str, key: str) -> dict[str, float]:
-    """From D. Numbers past those that the model has are named by their place."""
+    """Returns the terms of D. Numbers past those that the model has are named by their place."""
     if 0 < len(values) < LEAST_D and (any(values) or model == "fisheye"):
         raise InputError(f"'{key}' has {len(values)} numbers, and the {model} model takes at least {LEAST_D}. Mend it.")
     names = ORDER_OF_D.get(model, ())
@@ -195,7 +210,7 @@ def _coefficient_terms(values: list[float], model: str, key: str) -> dict[str, f
 
 
 def _check_distortion(camera: Camera, model: str, terms: dict[str, float], is_overridden: bool) -> None:
-    """The pinhole's coefficients are optional in the model, so a file that has lost them must be caught here."""
+    """Raises InputError for a pinhole that has lost its coefficients, which the model itself would take for zeros."""
     if model not in ("pinhole", "omni") or "fx" not in terms:
         return
     labels = {plain_name(field.value) for field in _labels(camera)}
@@ -229,7 +244,7 @@ def _refuse_unapplied(camera: Camera) -> None:
 
 
 def _as_number(value: Any) -> Any:
-    """A number's text as a float; anything else as it is."""
+    """Returns a number's text as a float, and anything else as it is."""
     try:
         return number(value, "")
     except InputError:
@@ -237,14 +252,14 @@ def _as_number(value: Any) -> Any:
 
 
 def _holds_a_number(field: Field) -> bool:
-    """Other than 0."""
+    """Tells whether a key holds any number other than 0."""
     is_map = isinstance(field.value, dict) and "data" not in field.value
     values = map(_as_number, leaves(list(field.value.values()) if is_map else field.value, field.key))
     return any(isinstance(value, float) and value for value in values)
 
 
 def _size(camera: Camera) -> Size | None:
-    """From a width and a height, or else a pair."""
+    """Reads the image size from a width and a height, or else from a pair. Returns None if there is neither."""
     widths, heights, pairs = (_with_role(camera, role) for role in ("width", "height", "size"))
     if widths and heights:
         # The longest key is the most specific: image_width, where a board's width stands beside it.

@@ -96,7 +96,7 @@ WEAK_NAMES = f"pinhole {NO_DISTORTION}"
 
 
 def words(text: str) -> list[str]:
-    """The plain form of each word in a table's entry."""
+    """Returns the plain form of each word in a table's entry."""
     return [plain_name(word) for word in text.split()]
 
 

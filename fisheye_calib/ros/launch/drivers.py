@@ -59,7 +59,7 @@ class Request:
 
     @classmethod
     def of(cls, device: str, image_size: str, frame_rate: str, pixel_format: str) -> Request:
-        """From the arguments' text. Raises InputError for one that is malformed."""
+        """Reads the arguments' text. Raises InputError for one that is malformed."""
         if not re.fullmatch(r"\w*", pixel_format, re.ASCII):
             raise InputError(f"pixel_format:={pixel_format} is no format. Give a name such as mjpeg or yuyv.")
         size = parse_size(image_size, f"image_size:={image_size}") if image_size else None
@@ -67,11 +67,11 @@ class Request:
 
     @property
     def path(self) -> str:
-        """The device, with a number taken for /dev/videoN."""
+        """Returns the device, with a number taken for /dev/videoN."""
         return f"/dev/video{self.device}" if self.device.isdecimal() else self.device
 
     def format_for(self, package: str) -> str:
-        """The pixel format, as that driver names it."""
+        """Returns the pixel format, as that driver names it."""
         word = self.pixel_format.lower()
         return FORMATS[package].get(FORMAT_SPELLINGS.get(word, word), self.pixel_format)
 
@@ -79,7 +79,10 @@ class Request:
 def driver_parameters(
     driver: Driver, request: Request, namespace: str, environment: Mapping[str, str], in_file: Mapping[str, Any]
 ) -> tuple[ParameterValues, ParameterValues]:
-    """The parameters that yield to the user's file, and those that win over it. `in_file` is what that file sets."""
+    """Returns the parameters that yield to the user's file, and those that win over it.
+
+    `in_file` is what that file sets.
+    """
     defaults = _identity(driver, namespace)
     if driver.package == "gscam":
         pipeline = _gscam(request, environment, in_file)
@@ -96,7 +99,7 @@ def driver_parameters(
 
 
 def _identity(driver: Driver, namespace: str) -> ParameterValues:
-    """What keeps a namespace's frame, and the driver's calibration file, apart from other cameras'."""
+    """Returns the parameters that keep a namespace's frame and calibration file apart from other cameras'."""
     if not namespace:
         return {}
     name = namespace.replace("/", "_")
@@ -109,7 +112,7 @@ def _identity(driver: Driver, namespace: str) -> ParameterValues:
 
 
 def _usb_cam(request: Request, in_file: Mapping[str, Any]) -> ParameterValues:
-    """Its releases misread a link such as /dev/v4l/by-id/..., so it gets the device itself."""
+    """Returns usb_cam's parameters. It misreads a link such as /dev/v4l/by-id/..., so it gets the device itself."""
     values: ParameterValues = {"video_device": request.path, "pixel_format": request.format_for("usb_cam").lower()}
     if os.path.islink(device := request.path or str(in_file.get("video_device", ""))):
         values["video_device"] = os.path.realpath(device)
@@ -121,7 +124,7 @@ def _usb_cam(request: Request, in_file: Mapping[str, Any]) -> ParameterValues:
 
 
 def _v4l2_camera(request: Request) -> ParameterValues:
-    """Its versions name the rate in two ways, and each ignores the other's."""
+    """Returns v4l2_camera's parameters. Its versions name the rate in two ways, and each ignores the other's."""
     values: ParameterValues = {"video_device": request.path, "pixel_format": request.format_for("v4l2_camera").upper()}
     if request.size:
         values["image_size"] = list(request.size)
@@ -131,7 +134,10 @@ def _v4l2_camera(request: Request) -> ParameterValues:
 
 
 def _camera_ros(request: Request) -> ParameterValues:
-    """Its camera is an index or a name, and its rate is the limits of a frame's duration, in microseconds."""
+    """Returns camera_ros's parameters.
+
+    Its camera is an index or a name, and its rate is the limits of a frame's duration, in microseconds.
+    """
     camera = int(request.device) if request.device.isdecimal() else request.device
     values: ParameterValues = {"camera": camera, "format": request.format_for("camera_ros")}
     if request.size:
@@ -142,7 +148,10 @@ def _camera_ros(request: Request) -> ParameterValues:
 
 
 def _gscam(request: Request, environment: Mapping[str, str], in_file: Mapping[str, Any]) -> ParameterValues:
-    """It takes everything in one GStreamer pipeline, which we write only for a video device."""
+    """Returns gscam's parameters.
+
+    It takes everything in one GStreamer pipeline, which we write only for a video device.
+    """
     if environment.get("GSCAM_CONFIG") and request.device:
         raise InputError("gscam takes either GSCAM_CONFIG or device:=, not both. Unset one of them.")
     is_elsewhere = not request.device and bool(environment.get("GSCAM_CONFIG") or in_file.get("gscam_config"))
@@ -158,7 +167,7 @@ def _gscam(request: Request, environment: Mapping[str, str], in_file: Mapping[st
 
 
 def _gstreamer_caps(request: Request) -> list[str]:
-    """The elements that ask for the mode, and decode it. None if nothing is asked for."""
+    """Returns the elements that ask for the mode and decode it, if any mode is asked for."""
     name = request.format_for("gscam")
     fields = [f"format={name}"] if name not in ("", "mjpeg") else []
     if request.size:
@@ -171,7 +180,7 @@ def _gstreamer_caps(request: Request) -> list[str]:
 
 
 def _rate(text: str) -> Fraction:
-    """From a number, or a fraction such as 30000/1001."""
+    """Reads a frame rate from a number, or from a fraction such as 30000/1001."""
     numerator, _, denominator = text.partition("/")
     try:
         rate = float(numerator) / float(denominator or 1)

@@ -64,9 +64,10 @@ def plan_nodes(
     environment: Mapping[str, str],
     is_installed: Callable[[str], bool],
 ) -> list[NodePlan]:
-    """The driver, the calibrator if wanted, and the rectifier. Raises InputError for arguments that cannot work.
+    """Plans the driver, the calibrator if it is wanted, and the rectifier.
 
-    `config` is the package's installed config folder, and `is_installed` tells whether a ROS package is there.
+    Raises InputError for arguments that cannot work. `config` is the package's installed config folder, and
+    `is_installed` tells whether a ROS package is there.
     """
     given = _with_defaults(arguments, ARGUMENTS)
     namespace, topic = given["namespace"], given["image_topic"]
@@ -123,7 +124,7 @@ def sim_rig_file(environment: Mapping[str, str], namespace: str) -> Path:
 
 
 def profile_environment(profile: Path, environment: Mapping[str, str]) -> dict[str, str]:
-    """The variable that applies our Fast DDS profile; none if the user has set up the transport."""
+    """Returns the variable that applies our Fast DDS profile; none if the user has set up the transport."""
     own = any(environment.get(name) for name in (*PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS"))
     if own or any(Path(name).is_file() for name in PROFILE_FILES):
         return {}
@@ -136,7 +137,7 @@ def profile_environment(profile: Path, environment: Mapping[str, str]) -> dict[s
 
 
 def apt_name(package: str, environment: Mapping[str, str]) -> str:
-    """The name under which apt has a ROS package."""
+    """Returns the name under which apt has a ROS package."""
     return f"ros-{environment.get('ROS_DISTRO') or '$ROS_DISTRO'}-{package.replace('_', '-')}"
 
 
@@ -154,7 +155,7 @@ def _check_ros_name(name: str, argument: str) -> None:
 
 
 def parameter_files(params_file: str) -> list[str]:
-    """The user's file, or none. Raises InputError if it does not exist."""
+    """Returns the user's file, or none. Raises InputError if it does not exist."""
     if not params_file:
         return []
     path = Path(params_file).expanduser()
@@ -164,7 +165,7 @@ def parameter_files(params_file: str) -> list[str]:
 
 
 def _driver_remappings(driver: Driver, topic: str) -> list[tuple[str, str]]:
-    """Those that put the driver's images on `topic`, and its camera_info beside them."""
+    """Returns the remappings that put the driver's images on `topic`, and its camera_info beside them."""
     parent, slash, _ = topic.rpartition("/")
     topics = {
         "image_raw": topic,

@@ -23,14 +23,14 @@ ParameterValues: TypeAlias = dict[str, str | int | float | list[int]]
 
 
 def settings_in(files: Sequence[str], node: str) -> dict[str, Any]:
-    """What the files give the node of that full name."""
+    """Returns what the files give the node of that full name."""
     return {key: value for file in files for part in read_node_settings(file, node) for key, value in part.items()}
 
 
 def layered(
     node: str, defaults: ParameterValues, files: Sequence[str], chosen: ParameterValues
 ) -> list[str | ParameterValues]:
-    """A node's parameter files and values, whose three layers agree on each parameter, in whatever order they apply."""
+    """Returns a node's parameter files and values, made to agree so that their order does not matter."""
     taken = settings_in(files, node).keys() | chosen.keys()
     remaining = {key: value for key, value in defaults.items() if key not in taken}
     kept = [_copy_with(file, chosen) if chosen.keys() & settings_in([file], node) else file for file in files]
@@ -39,7 +39,10 @@ def layered(
 
 
 def _copy_with(file: str, chosen: ParameterValues) -> str:
-    """A temporary copy of the file, with the chosen values in place of its own. The others keep their spelling."""
+    """Returns a temporary copy of the file, with the chosen values in place of its own.
+
+    The others keep their spelling.
+    """
     try:
         root = yaml.compose(read_text(file), yaml.SafeLoader)
     except yaml.YAMLError:
@@ -49,7 +52,7 @@ def _copy_with(file: str, chosen: ParameterValues) -> str:
 
 
 def temporary_file(text: str, suffix: str) -> str:
-    """The path of a new file that holds `text` until the launch ends."""
+    """Writes a new file that holds `text` until the launch ends, and returns its path."""
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="fisheye_calib_", suffix=suffix, delete=False) as f:
         f.write(text)
     atexit.register(Path(f.name).unlink, missing_ok=True)
@@ -57,7 +60,10 @@ def temporary_file(text: str, suffix: str) -> str:
 
 
 def _replace(node: yaml.Node | None, values: Mapping[str, Any], holds_parameters: bool = False) -> None:
-    """In every section below `node`. Each gets a copy of the value, since ROS reads no YAML aliases."""
+    """Puts the values into every section below `node`.
+
+    Each gets a copy of the value, since ROS reads no YAML aliases.
+    """
     if not isinstance(node, yaml.MappingNode):
         return
     for index, (key, value) in enumerate(node.value):

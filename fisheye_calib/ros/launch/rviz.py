@@ -29,7 +29,7 @@ def plan_rviz(
     environment: Mapping[str, str],
     is_installed: Callable[[str], bool],
 ) -> NodePlan | str | None:
-    """For the launch file calibrate, rectify or surround: RViz, or why it cannot start, or None if it is not wanted."""
+    """Plans RViz for the launch file of that name. Returns why it cannot start instead, or None if it is not wanted."""
     if not isinstance(wish := as_kind_of(True, arguments.get("rviz") or False), bool):
         raise InputError(f"rviz:={wish} must be true or false.")
     if not wish:
@@ -51,7 +51,10 @@ def plan_rviz(
 
 
 def _fitted(shipped: dict[str, Any], launch: str, namespace: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of a configuration, with the views and the frame that the node's `settings` give. The first is ticked."""
+    """Returns a copy of a configuration, with the views and the frame that the node's `settings` give.
+
+    The first is ticked.
+    """
     document = copy.deepcopy(shipped)
     manager = document["Visualization Manager"]
     views = [display for display in manager["Displays"] if _topic(display).endswith(VIEW_SUFFIX)]
@@ -69,11 +72,11 @@ def _fitted(shipped: dict[str, Any], launch: str, namespace: str, settings: Mapp
 
 
 def _topic(display: Mapping[str, Any]) -> str:
-    """Empty for a display that has none."""
+    """Returns a display's topic, which is empty if it has none."""
     return str(display.get("Topic", {}).get("Value", ""))
 
 
 def _showing(display: Mapping[str, Any], view: str, is_ticked: bool) -> dict[str, Any]:
-    """A copy of an Image display, for another view."""
+    """Returns a copy of an Image display, for another view."""
     topic = {**display["Topic"], "Value": view + VIEW_SUFFIX}
     return {**display, "Name": view, "Enabled": is_ticked, "Value": is_ticked, "Topic": topic}

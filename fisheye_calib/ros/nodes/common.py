@@ -30,16 +30,17 @@ def declare(
     any_type: bool = False,
     as_given: bool = False,
 ) -> Any:
-    """Only a `live` parameter can be set while running. `any_type` lets 90 stand for 90.0.
+    """Declares a parameter, and returns its value.
 
-    With `as_given`, `default` is the value: the caller has already taken into account what the user set.
+    Only a `live` parameter can be set while running. `any_type` lets 90 stand for 90.0. With `as_given`, `default` is
+    the value: the caller has already taken into account what the user set.
     """
     descriptor = ParameterDescriptor(description=description, read_only=not live, dynamic_typing=any_type)
     return node.declare_parameter(name, default, descriptor, ignore_override=as_given).value
 
 
 def declare_lens_file(node: Node) -> Path:
-    """The path that the lens_file parameter gives, or the default one for the node's namespace."""
+    """Declares lens_file, and returns its path, or the default one for the node's namespace."""
     name = declare(node, "lens_file", "", "The lens file. Empty: $ROS_HOME/fisheye_calib/NAMESPACE/lens.yaml")
     return Path(name).expanduser().absolute() if name else home_folder(node.get_namespace(), os.environ) / "lens.yaml"
 
@@ -54,7 +55,7 @@ class FileWatch:
         node.create_timer(FILE_PERIOD, self._look)
 
     def _look(self) -> None:
-        """A missing file is no change: what was last read from it stays in use."""
+        """Reports a change of the file. A missing file is no change: what was last read from it stays in use."""
         try:
             stat = self._path.stat()
         except OSError:
@@ -88,21 +89,21 @@ class Log:
         self._logged: dict[str, float] = {}
 
     def info(self, text: str) -> None:
-        """Never throttled."""
+        """Logs the text, and never throttles it."""
         self._logger.info(text)
 
     def warning(self, text: str) -> None:
-        """Dropped if the same text was logged within THROTTLE."""
+        """Logs a warning, unless the same text was logged within THROTTLE."""
         if self._due(text):
             self._logger.warning(text)
 
     def error(self, text: str) -> None:
-        """Dropped if the same text was logged within THROTTLE."""
+        """Logs an error, unless the same text was logged within THROTTLE."""
         if self._due(text):
             self._logger.error(text)
 
     def _due(self, text: str) -> bool:
-        """Whether `text` may be logged now. If so, its quiet time starts."""
+        """Tells whether `text` may be logged now. If so, its quiet time starts."""
         now = time.monotonic()
         recent = {key: at for key, at in dict(self._logged).items() if now - at < THROTTLE}
         self._logged = {text: now, **recent}

@@ -27,7 +27,7 @@ _, COMPRESSED_TYPE = IMAGE_TYPES
 
 
 def declare_window(node: Node) -> Window:
-    """The part of each frame that the crop and half parameters choose. Raises InputError for a bad one."""
+    """Declares crop and half, and returns the part of each frame that they choose. Raises InputError for a bad one."""
     crop = declare(node, "crop", "", "X,Y,W,H: use this part of each frame. Empty: all of it", any_type=True)
     return Window.of(crop, declare(node, "half", "", "left, right, top or bottom: use that half of each frame"))
 
@@ -49,7 +49,7 @@ class ImageSource:
         node.create_timer(WATCH_PERIOD, self._watch)
 
     def publishers(self) -> tuple[str, list[Any]]:
-        """The raw topic and its publishers or, if it has none, the compressed one."""
+        """Returns the raw topic and its publishers or, if it has none, the compressed one."""
         for topic in (self.topic, f"{self.topic}/compressed"):
             found = [p for p in self._node.get_publishers_info_by_topic(topic) if p.topic_type in IMAGE_TYPES]
             if found:
@@ -57,7 +57,7 @@ class ImageSource:
         return self.topic, []
 
     def image_topics(self) -> list[str]:
-        """Those that other nodes publish."""
+        """Returns the image topics that other nodes publish."""
         me = self._node.get_name(), self._node.get_namespace()
         return [
             name

@@ -19,9 +19,10 @@ MISSPELT = 0.85  # difflib's ratio, from 0 to 1; the drivers' camera_name and ca
 
 
 def take_overrides(node: Node, log: Log, arguments: Sequence[str]) -> dict[str, Any]:
-    """View names are not known in advance, so the node declares all that it is given, and this undoes that.
+    """Returns what the user set for this node, and undeclares it.
 
-    ROS does not say which section a value came from, so the files that the command line names are read again.
+    View names are not known in advance, so the node declares all that it is given, and this undoes that. ROS does not
+    say which section a value came from, so the files that the command line names are read again.
     """
     given = {name: p.value for name, p in node.get_parameters_by_prefix("").items()}
     for name in given.keys() - ROS_KEYS:
@@ -37,7 +38,7 @@ def take_overrides(node: Node, log: Log, arguments: Sequence[str]) -> dict[str, 
 
 
 def _settings(arguments: Sequence[str], node: str) -> NodeSettings:
-    """From each --params-file and -p of a command line. A value of -p is left as text."""
+    """Reads each --params-file and -p of a command line. A value of -p is left as text."""
     settings = NodeSettings({}, {})
     for flag, value in pairwise(arguments):
         if flag == "--params-file":
@@ -51,5 +52,5 @@ def _settings(arguments: Sequence[str], node: str) -> NodeSettings:
 
 
 def _is_misspelt(key: str) -> bool:
-    """Whether a key is so like one of ours that it is worth a warning."""
+    """Tells whether a key is so like one of ours that it is worth a warning."""
     return key not in NODE_KEYS and bool(get_close_matches(key, set(NODE_KEYS) - {"camera"}, 1, MISSPELT))

@@ -23,7 +23,10 @@ DEPTH = 2  # a slow subscriber gets new frames, not a backlog
 
 
 def camera_info(view: View, mount: Mount, frame_id: str) -> Any:
-    """An exact pinhole. For a projection that is none, K stays zero, which in ROS means uncalibrated."""
+    """Returns a view's CameraInfo, which is an exact pinhole.
+
+    For a projection that is none, K stays zero, which in ROS means uncalibrated.
+    """
     info = CameraInfo(width=view.width, height=view.height)
     info.header.frame_id = frame_id
     if (k := view.camera_matrix(mount)) is not None:
@@ -72,23 +75,26 @@ class ViewPublisher:
 
     @property
     def wants_image(self) -> bool:
-        """Whether anyone subscribes to the raw or the compressed image."""
+        """Tells whether anyone subscribes to the raw or the compressed image."""
         return bool(self._raw.get_subscription_count() or self._compressed.get_subscription_count())
 
     def buffer_for(self, image: ImageArray) -> ImageArray:
-        """Where to put this view of `image`: inside the outgoing message itself."""
+        """Returns the array to put this view of `image` in, which lies inside the outgoing message itself."""
         shape = (self._info_message.height, self._info_message.width, *image.shape[2:])
         if self._message is None or (self._message.pixels.shape, self._message.pixels.dtype) != (shape, image.dtype):
             self._message = ImageMessage(self.frame_id, shape, image.dtype)
         return self._message.pixels
 
     def publish_info(self, frame: FrameMessage) -> None:
-        """With the stamp of the camera's frame."""
+        """Publishes the camera_info, with the stamp of the camera's frame."""
         if self._info.get_subscription_count():
             self._info.publish(_stamped(self._info_message, frame))
 
     def publish_mask(self, frame: FrameMessage, mask_of: Callable[[str], ImageArray]) -> None:
-        """With the stamp of the camera's frame. `mask_of` the view's name is called once after each `configure`."""
+        """Publishes the mask, with the stamp of the camera's frame.
+
+        `mask_of` the view's name is called once after each `configure`.
+        """
         if self._mask is not None and self._mask.get_subscription_count():
             if self._mask_message is None:
                 mask = mask_of(self._name)
@@ -113,6 +119,6 @@ class ViewPublisher:
 
 
 def _stamped(message: Any, frame: FrameMessage) -> Any:
-    """The same message, now with the frame's stamp."""
+    """Returns the same message, now with the frame's stamp."""
     message.header.stamp.sec, message.header.stamp.nanosec = frame.seconds, frame.nanoseconds
     return message

@@ -88,10 +88,10 @@ def main(folder: Path, target: str = "stripes") -> int:
 
 
 def _overview(images: dict[str, ImageArray]) -> ImageArray:
-    """The camera's image and the five default views, in two rows of three."""
+    """Returns the camera's image and the five default views, in two rows of three."""
 
     def tile(name: str) -> ImageArray:
-        """One image at the size TILE, with its name and a white border."""
+        """Returns one image at the size TILE, with its name and a white border."""
         image = images[name]
         margin = max(0, image.shape[0] * TILE[0] // TILE[1] - image.shape[1]) // 2
         small = cv2.resize(np.pad(image, [(0, 0), (margin, margin), (0, 0)]), TILE, interpolation=cv2.INTER_AREA)

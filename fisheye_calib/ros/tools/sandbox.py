@@ -44,7 +44,7 @@ def isolate() -> int:
 def running(
     node: str, parameters: Mapping[str, object], extra: Sequence[str] = (), output: IO[bytes] | None = None
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """A node's process, stopped on leaving.
+    """Starts a node's process, and stops it on leaving.
 
     `node` is calibrator, rectifier, surround or sim_camera; `extra` holds more ROS arguments.
     """

@@ -20,7 +20,7 @@ ADVICE = (MOVE, *(problem.value for problem in Problem))  # how each piece of ad
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """With no `solution`, it was refused before there was a lens to show."""
+    """One request to calibrate, and its outcome. With no `solution`, it was refused before there was a lens to show."""
 
     positions: tuple[Observation, ...]
     solution: Solution | None = None
@@ -28,7 +28,7 @@ class Attempt:
     is_saved: bool = False  # as the lens in use
 
     def concerns(self, positions: Sequence[Observation]) -> bool:
-        """False once none of its positions is left, as after a reset or a change of camera."""
+        """Tells whether any of its positions is left. None is after a reset or a change of camera."""
         return not set(self.positions).isdisjoint(positions)
 
     def applied_to(self, status: Status) -> Status:
@@ -44,7 +44,7 @@ class Attempt:
         return status.with_problem(NOT_SAVED) if is_current else status
 
     def summary(self) -> dict[str, object] | None:
-        """For the status page; None if there is no lens."""
+        """Returns the verdict for the status page, or None if there is no lens."""
         if self.solution is None:
             return None
         quality = self.solution.quality

@@ -51,20 +51,20 @@ class Status:
 
     @property
     def ready(self) -> bool:
-        """Whether the positions are enough to calibrate out to the rim."""
+        """Tells whether the positions are enough to calibrate out to the rim."""
         return self.coverage is not None and self.coverage.ready
 
     @property
     def uncovered(self) -> str:
-        """The places that still need the target, the emptiest first; empty if there is none."""
+        """Returns the places that still need the target, the emptiest first; empty if there is none."""
         return ", ".join(self.coverage.gaps) if self.coverage else "all"
 
     def with_problem(self, text: str) -> Status:
-        """A copy that shows `text` as a problem, in place of the instruction."""
+        """Returns a copy that shows `text` as a problem, in place of the instruction."""
         return replace(self, instruction=text, is_problem=True)
 
     def summary(self) -> dict[str, object]:
-        """For the pages. `due` says that all that is left to do is to calibrate."""
+        """Returns the status for the pages. `due` says that all that is left to do is to calibrate."""
         return {
             "instruction": self.instruction,
             "problem": self.is_problem,
@@ -125,7 +125,7 @@ class LiveCapture:
         self._take(findings)
 
     def flush(self) -> None:
-        """For a stream that has paused. It also retries the positions that the disk refused."""
+        """Takes what is left of a stream that has paused. It also retries the positions that the disk refused."""
         with contextlib.suppress(InputError):  # already reported
             self.store.save()
         if self._arrivals:
@@ -165,7 +165,7 @@ class LiveCapture:
         return bool(self._two_lenses)
 
     def _note_progress(self, found: list[Direction] | None, directions_before: int, now: float) -> None:
-        """After the reader has seen a direction: whether the round grew, and whether the screen is in a new place."""
+        """Notes, after a direction of stripes, whether the round grew, and whether the screen is in a new place."""
         if found or len(self._reader.directions) != directions_before:  # glare may leave one direction, again and again
             self._progress_at = now
         newest = (found or self._reader.directions)[-1]
@@ -257,7 +257,7 @@ class LiveCapture:
 
 
 def _next_move(coverage: Coverage) -> str:
-    """The instruction that sends the screen to the emptiest place."""
+    """Returns the instruction that sends the screen to the emptiest place."""
     if not coverage.gaps:
         return f"{MOVE} a new angle"
     place = coverage.gaps[0]
@@ -265,7 +265,7 @@ def _next_move(coverage: Coverage) -> str:
 
 
 def _other_image_circle(position: Observation, others: Sequence[Observation]) -> bool:
-    """Whether the image circle moved or changed size; false unless both pictures show one."""
+    """Tells whether the image circle moved or changed size; false unless both pictures show one."""
     new, old = visible_area([position]), visible_area(others)
     if new.radii is None or old.radii is None:
         return False

@@ -80,7 +80,10 @@ class FrameWorker:
             self._changed.notify()
 
     def _drop_backlog(self) -> None:
-        """Call it with the lock held. The newest item stays, so that there is always work to do."""
+        """Drops the frames that are too old or too many.
+
+        The caller holds the lock. The newest item stays, so that there is always work to do.
+        """
         jobs, now = [], self._clock()
         while len(self._queue) > 1:
             oldest = self._queue[0]

@@ -28,7 +28,7 @@ class JobRunner:
 
     @property
     def is_busy(self) -> bool:
-        """Whether `start` would refuse."""
+        """Tells whether `start` would refuse."""
         return self._turn.locked()
 
     def start(self, job: Callable[[], str], on_answer: Callable[[Answer], object] = lambda _: None) -> bool:

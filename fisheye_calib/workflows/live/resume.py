@@ -18,7 +18,7 @@ HARMLESS_RESIDUAL, HARMLESS_DRIFT = 0.02, 0.1  # px; two cameras that differ by 
 def solve_resumed(
     observations: Sequence[Observation], resumed: Collection[str], options: Options
 ) -> tuple[Solution, bool]:
-    """The solution, and whether the observations with the `resumed` names had to be left out of it."""
+    """Returns the solution, and whether the observations with the `resumed` names had to be left out of it."""
     old = Capture(tuple(o for o in observations if o.name in resumed))
     new = Capture(tuple(o for o in observations if o.name not in resumed))
     more, fewer = (old, new) if len(old.observations) >= len(new.observations) else (new, old)
@@ -34,7 +34,7 @@ def solve_resumed(
 
 
 def _one_camera(more: Capture, fewer: Capture) -> bool:
-    """False only if the lens of the larger capture clearly does not fit the smaller one."""
+    """Tells whether two captures may be of one camera: unless the larger one's lens clearly does not fit the other."""
     try:
         reference = solve(more)
     except CalibrationError:

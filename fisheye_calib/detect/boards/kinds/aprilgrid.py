@@ -23,7 +23,7 @@ COLUMNS = range(2, 25)
 
 
 def recognised(image: SmoothImage, seed: Grid, hints: BoardHints) -> Grid | None:
-    """The seed with its tags at even indices and its gap set, if it has tags."""
+    """Returns the seed with its tags at even indices and its gap set, if it has tags."""
     for shift in (0, 1):  # either set of dark cells may be the tags
         grid = replace(seed, indices=seed.indices + shift)
         gap, cells = _measured_gap(grid), grid.cells()
@@ -35,7 +35,7 @@ def recognised(image: SmoothImage, seed: Grid, hints: BoardHints) -> Grid | None
 
 
 def named(image: SmoothImage, grid: Grid, hints: BoardHints) -> Naming:
-    """Tag 0 is cell (0, 0). Ids rise along x, and then along -y."""
+    """Numbers the grid by its tags. Tag 0 is cell (0, 0). Ids rise along x, and then along -y."""
     grid, cells = replace(grid, gap=round(_measured_gap(grid) or grid.gap, 3)), grid.cells()
     tags = cells[(cells % 2 == 0).all(axis=1)]
     for markers in read_markers(image, grid, tags, [DICTIONARY], border_bits=BORDER_BITS, trim=0).values():
@@ -52,7 +52,10 @@ def _tag_cells(columns: int, ids: Indices) -> Indices:
 
 
 def _measured_gap(grid: Grid) -> float | None:
-    """The median ratio of an odd cell's side to its even neighbour's. Perspective lengthens as many as it shortens."""
+    """Returns the median ratio of an odd cell's side to its even neighbour's.
+
+    Perspective lengthens as many as it shortens.
+    """
     logarithms = []
     for axis, step in enumerate(np.eye(2, dtype=int)):
         before, after = grid.find(grid.indices - step), grid.find(grid.indices + step)

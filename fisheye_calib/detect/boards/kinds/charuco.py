@@ -25,7 +25,7 @@ COLUMNS = range(3, 41)
 
 
 def recognised(image: SmoothImage, seed: Grid, hints: BoardHints) -> Grid | None:
-    """The seed with a window that keeps off the markers, if it has markers."""
+    """Returns the seed with a window that keeps off the markers, if it has markers."""
     cells = seed.cells()
     white = cells.sum(axis=1) % 2 == 1
     if white.any() and busy_cells(image, seed, cells)[white].mean() > MIN_MARKER_SHARE:
@@ -34,7 +34,10 @@ def recognised(image: SmoothImage, seed: Grid, hints: BoardHints) -> Grid | None
 
 
 def named(image: SmoothImage, grid: Grid, hints: BoardHints) -> Naming:
-    """Cell (0, 0) is the board's top-left square. If too few markers can be read, it is a plain chessboard."""
+    """Numbers the grid by its markers.
+
+    Cell (0, 0) is the board's top-left square. If too few markers can be read, it is a plain chessboard.
+    """
     cells = grid.cells()
     layouts = [(columns, partial(_marker_cells, columns, first)) for columns in COLUMNS for first in (1, 0)]
     found = read_markers(image, grid, cells[cells.sum(axis=1) % 2 == 1], DICTIONARIES, border_bits=1, trim=TRIM)

@@ -17,7 +17,7 @@ RIGHTWARDS = 1.0, 0.7  # and somewhat down, so that it decides for an upright bo
 
 
 def recognised(image: SmoothImage, seed: Grid, hints: BoardHints) -> Grid | None:
-    """Any seed may be a chessboard's."""
+    """Returns the seed, since any may be a chessboard's."""
     return seed
 
 

@@ -20,12 +20,12 @@ class Naming(NamedTuple):
 
 
 class BoardKind(Protocol):
-    """A module of this folder."""
+    """The interface of each kind's module in this folder."""
 
     NAME: str
 
     def recognised(self, image: SmoothImage, seed: Grid, hints: BoardHints) -> Grid | None:
-        """The seed, ready to grow, if it is of this kind."""
+        """Returns the seed, ready to grow, if it is of this kind."""
 
     def named(self, image: SmoothImage, grid: Grid, hints: BoardHints) -> Naming:
         """Identifies a grid that has grown from such a seed."""

@@ -24,7 +24,7 @@ MIN_AGREEING = 3  # markers; two fit a layout of any width
 
 
 class Markers(NamedTuple):
-    """Those that were read."""
+    """The markers that were read in a grid's cells."""
 
     cells: Indices  # (M, 2)
     ids: Indices  # (M,)
@@ -69,7 +69,7 @@ def detect_markers(
 
 
 def busy_cells(image: SmoothImage, grid: Grid, cells: Indices) -> Mask:
-    """(C,) which of the grid's (C, 2) cells are not of one plain shade."""
+    """Returns a (C,) mask of those of the grid's (C, 2) cells that are not of one plain shade."""
     u, v = (share.ravel() for share in np.meshgrid(INTERIOR, INTERIOR))
     weights = np.column_stack([(1 - u) * (1 - v), u * (1 - v), u * v, (1 - u) * v])
     values = image.at(weights @ grid.pixels[grid.find(cells[:, None] + CELL_CORNERS)])
@@ -80,7 +80,7 @@ def busy_cells(image: SmoothImage, grid: Grid, cells: Indices) -> Mask:
 def read_markers(
     image: SmoothImage, grid: Grid, cells: Indices, dictionaries: Iterable[str], *, border_bits: int, trim: int
 ) -> dict[str, Markers]:
-    """What each dictionary finds in (C, 2) cells; nothing, if OpenCV has no aruco.
+    """Returns what each dictionary finds in (C, 2) cells; nothing, if OpenCV has no aruco.
 
     `trim` px of each patch's edge are made white, so that a marker stands clear of the squares round its cell.
     """
@@ -123,7 +123,7 @@ def number_grid(grid: Grid, markers: Markers, layouts: Iterable[tuple[int, Layou
 
 
 def _patch(grey: GreyImage, quad: Any, trim: int) -> GreyImage:
-    """The cell within a (4, 2) quadrilateral as an 8-bit square of full contrast, on white."""
+    """Returns the cell within a (4, 2) quadrilateral as an 8-bit square of full contrast, on white."""
     image_from_patch = cv2.getPerspectiveTransform(
         (PATCH * CELL_CORNERS - 0.5).astype(np.float32), quad.astype(np.float32)
     )
@@ -134,6 +134,6 @@ def _patch(grey: GreyImage, quad: Any, trim: int) -> GreyImage:
 
 
 def _mosaic(patches: list[GreyImage]) -> GreyImage:
-    """The patches in rows, so that one call of the decoder reads them all."""
+    """Returns the patches in rows, so that one call of the decoder reads them all."""
     patches = patches + [np.full_like(patches[0], 255)] * (-len(patches) % MOSAIC_COLUMNS)
     return np.vstack([np.hstack(patches[i : i + MOSAIC_COLUMNS]) for i in range(0, len(patches), MOSAIC_COLUMNS)])

@@ -11,7 +11,10 @@ CAMERA_TYPES = {"fisheye": "kb4", "double_sphere": "ds", "eucm": "eucm"}
 
 
 def write(lens: Lens) -> str:
-    """A lens in one of CAMERA_TYPES. Basalt's reader wants the IMU entries even without one, so they are defaults."""
+    """Returns the file of a lens in one of CAMERA_TYPES.
+
+    Basalt's reader wants the IMU entries even without one, so they are defaults.
+    """
     model, terms = terms_of(lens)
     intrinsics = {name: terms[name] for name in (*PINHOLE, *MODELS[model].needs)}
     calibration = {

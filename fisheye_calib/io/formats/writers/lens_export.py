@@ -1,4 +1,4 @@
-"""A lens -> another tool's file, with how well that tool's model can follow it."""
+"""Writes a lens as another tool's file, and measures how well that tool's model can follow it."""
 
 from __future__ import annotations
 
@@ -86,7 +86,7 @@ class Export:
     nearer: tuple[str, float] | None = None  # for a poor fit: the tool's model that does better, and its worst error
 
     def summary(self) -> str:
-        """For the user: the fit's error, and how far off the axis the tool can use it."""
+        """Tells the user the fit's error, and how far off the axis the tool can use it."""
         form = EXPORT_MODELS[self.format_name].get(self.model, FISHEYE)
         reach = "the tool can follow all of it, as it has no limit at 90°"
         if form.model == "pinhole":
@@ -138,7 +138,7 @@ def export_lens(lens: Lens, format_name: str, model: str | None = None) -> Expor
 
 
 def _model_name(format_name: str, model: str | None) -> str:
-    """As EXPORT_MODELS spells it, or BEST."""
+    """Returns the model's name as EXPORT_MODELS spells it, or BEST."""
     names = [*EXPORT_MODELS[format_name], BEST]
     for name in names:
         if model is None or plain_name(model) == plain_name(name):
@@ -147,7 +147,7 @@ def _model_name(format_name: str, model: str | None) -> str:
 
 
 def _export(lens: Lens, samples: Samples, format_name: str, name: str) -> Export:
-    """One model, fitted and written."""
+    """Fits one model, and writes its file's text."""
     form = EXPORT_MODELS[format_name][name]
     fitted: Lens
     if form.model == "scaramuzza":

@@ -10,10 +10,10 @@ from ..common import camera_matrix, opencv_coefficients, real
 
 
 def write(lens: Lens) -> str:
-    """YAML with camera_matrix, dist_coeffs and resolution; for cv2.omnidir, with xi as well."""
+    """Returns YAML with camera_matrix, dist_coeffs and resolution; for cv2.omnidir, with xi as well."""
 
     def matrix(name: str, rows: int, kind: str, data: Sequence[str]) -> str:
-        """One entry. `kind` is OpenCV's element type: d for double, i for int."""
+        """Returns one entry. `kind` is OpenCV's element type: d for double, i for int."""
         shape = f"   rows: {rows}\n   cols: {len(data) // rows}\n   dt: {kind}\n"
         return f"{name}: !!opencv-matrix\n{shape}   data: [ {', '.join(data)} ]\n"
 

@@ -29,7 +29,7 @@ OTHER_SETTINGS = {  # ORB-SLAM3 does not start without these
 
 
 def write(lens: Lens) -> str:
-    """A whole settings file for one camera in one of CAMERA_TYPES, with OTHER_SETTINGS for the rest."""
+    """Returns a whole settings file for one camera in one of CAMERA_TYPES, with OTHER_SETTINGS for the rest."""
     model, terms = terms_of(lens)
     kind, coefficients = CAMERA_TYPES[model]
     settings = {

@@ -1,4 +1,4 @@
-"""A rig -> Kalibr's camchain, or links and joints for a URDF."""
+"""Writes a rig as Kalibr's camchain, or as links and joints for a URDF."""
 
 from __future__ import annotations
 
@@ -34,13 +34,13 @@ class RigExport:
     warnings: tuple[str, ...] = ()
 
     def summary(self) -> str:
-        """For the user: a line for each lens and each warning."""
+        """Returns a line for each lens and each warning, for the user."""
         fits = [f"{name}: {export.summary()}" for name, export in self.lenses.items()]
         return "\n".join([*fits, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
 def export_rig(rig: Rig, format_name: str, model: str | None = None, *, base_frame: str = BASE_LINK) -> RigExport:
-    """The rig as the text of a Kalibr camchain ("kalibr") or of a URDF fragment ("urdf"). No file is written.
+    """Returns the rig as the text of a Kalibr camchain ("kalibr") or of a URDF fragment ("urdf"). No file is written.
 
     `model` is Kalibr's lens model, and `base_frame` the link to which a URDF fixes the cameras.
     """
@@ -61,7 +61,7 @@ def export_rig(rig: Rig, format_name: str, model: str | None = None, *, base_fra
 
 
 def _camchain(rig: Rig, model: str | None) -> RigExport:
-    """The cameras are cam0, cam1 and so on, in the rig's order."""
+    """Writes the cameras as cam0, cam1 and so on, in the rig's order."""
     cameras = list(rig.cameras.values())
     poses = [vehicle_from_camera(camera.mount) for camera in cameras]
     fits, document = {}, {}
@@ -86,7 +86,7 @@ def _camchain(rig: Rig, model: str | None) -> RigExport:
 
 
 def _overlap(first: RigCamera, second: RigCamera) -> bool:
-    """Whether both see some direction."""
+    """Tells whether there is a direction that both cameras see."""
     for source, target in ((first, second), (second, first)):
         size = source.lens.image_size
         rays = source.lens.unproject(pixel_grid(size, max(1, max(size) // OVERLAP_SAMPLES)))
@@ -97,14 +97,14 @@ def _overlap(first: RigCamera, second: RigCamera) -> bool:
 
 
 def _seen(camera: RigCamera, rays: Rays) -> Rays:
-    """(N, 3): those of the (..., 3) rays that fall inside the image and its circle."""
+    """Returns those of the (..., 3) rays that fall inside the image and its circle, as (N, 3)."""
     pixels = camera.lens.project(rays)
     inside = ((pixels > 0) & (pixels < camera.lens.image_size)).all(axis=-1)
     return np.asarray(rays[inside & (np.degrees(incidence(rays)) < (camera.lens.field_angle_deg or 180))])
 
 
 def _urdf(rig: Rig, base_frame: str) -> RigExport:
-    """For each camera, a link with x along its axis, and its optical frame. The base link is the user's own."""
+    """Writes for each camera a link with x along its axis, and its optical frame. The base link is the user's own."""
     for text in (base_frame, *rig.cameras):
         if not text or not text.isprintable():
             raise InputError(f"{text!r} cannot name a link. Use printable characters.")
@@ -121,7 +121,7 @@ def _urdf(rig: Rig, base_frame: str) -> RigExport:
 def _add_link(
     robot: ElementTree.Element, parent: str, child: str, metres: tuple[float, ...], degrees: tuple[float, ...]
 ) -> None:
-    """A link, and the fixed joint that holds it."""
+    """Adds a link, and the fixed joint that holds it."""
     ElementTree.SubElement(robot, "link", name=child)
     joint = ElementTree.SubElement(robot, "joint", name=f"{child}_joint", type="fixed")
     ElementTree.SubElement(joint, "parent", link=parent)

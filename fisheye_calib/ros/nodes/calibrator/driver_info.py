@@ -56,7 +56,7 @@ class DriverInfo:
         return f"Sent to {name} as an equidistant model, with a worst error of {samples.worst_error(fitted):.3f} px."
 
     def _offered(self) -> list[str]:
-        """The services of that type in our namespace or the image topic's."""
+        """Returns the services of that type in our namespace or the image topic's."""
         homes = self._node.get_namespace().rstrip("/") + "/", self._source.topic.rpartition("/")[0] + "/"
         services = self._node.get_service_names_and_types()
         return [
@@ -64,11 +64,14 @@ class DriverInfo:
         ]
 
     def _served(self, name: str) -> bool:
-        """The graph also lists a name for which there is only a client, such as ours."""
+        """Tells whether a service has a server.
+
+        The graph also lists a name for which there is only a client, such as ours.
+        """
         return name not in self._clients or bool(self._clients[name].service_is_ready())
 
     def _of_other_cameras(self) -> set[str]:
-        """The services of nodes that publish images, but not ours."""
+        """Returns the services of nodes that publish images, but not ours."""
         ours = {(p.node_name, p.node_namespace) for p in self._source.publishers()[1]}
         publishers = (
             p for topic in self._source.image_topics() for p in self._node.get_publishers_info_by_topic(topic)
@@ -81,7 +84,7 @@ class DriverInfo:
 
 
 def _camera_info(lens: KannalaBrandtLens) -> Any:
-    """The CameraInfo message, in which ROS calls this model equidistant."""
+    """Returns the CameraInfo message, in which ROS calls this model equidistant."""
     info = CameraInfo(width=lens.image_size[0], height=lens.image_size[1], distortion_model="equidistant")
     info.k, info.d = camera_matrix(lens), list(lens.coefficients)
     info.r, info.p = IDENTITY, projection_matrix(lens)

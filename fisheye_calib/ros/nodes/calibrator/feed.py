@@ -41,16 +41,16 @@ class Feed:
 
     @property
     def dropped(self) -> int:
-        """How many frames waited too long."""
+        """Returns how many frames waited too long."""
         return self._worker.dropped
 
     def status(self) -> Status:
-        """The capture's. A lack of frames overrides it, unless frames came and the capture is ready."""
+        """Returns the capture's status. A lack of frames overrides it, unless frames came and the capture is ready."""
         status, complaint = self.capture.status, self.source.complaint
         return status.with_problem(complaint) if complaint and not (status.ready and self.frames) else status
 
     def picture(self) -> Image | None:
-        """The latest frame, in colour if it has any; None before the first."""
+        """Returns the latest frame, in colour if it has any; None before the first."""
         frame = self._latest
         return None if frame is None else self.window.cut(frame.image.decode(grey=False))
 

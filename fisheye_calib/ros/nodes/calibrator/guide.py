@@ -34,14 +34,14 @@ class Guide:
         node.create_timer(GUIDANCE_PERIOD, self._tick)
 
     def status(self) -> Status:
-        """The feed's, in the light of a calibration that is running or has been made."""
+        """Returns the feed's status, in the light of a calibration that is running or has been made."""
         if self._jobs.is_solving:
             return replace(self._feed.status(), instruction=SOLVING, is_problem=False)
         status, attempt = self._feed.status(), self._jobs.attempt
         return status if attempt is None else attempt.applied_to(status)
 
     def preview(self) -> ImageArray:
-        """Of the latest frame, as 8-bit BGR."""
+        """Returns the preview of the latest frame, as 8-bit BGR."""
         return render_preview(self._feed.picture(), self.status())
 
     def _tick(self) -> None:
@@ -61,7 +61,7 @@ class Guide:
             self._preview.publish(message)
 
     def _publish_diagnostics(self, status: Status) -> None:
-        """One entry: the instruction as its message, and the counts as its values."""
+        """Publishes the instruction as the status's message, and the counts as its values."""
         values = {
             "positions": len(status.positions),
             "ready": status.ready,

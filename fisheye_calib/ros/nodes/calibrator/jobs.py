@@ -49,7 +49,7 @@ class Jobs:
 
     @property
     def attempt(self) -> Attempt | None:
-        """The last one, for as long as it has to do with the positions in hand."""
+        """Returns the last attempt, for as long as it has to do with the positions in hand."""
         attempt = self._attempt
         return attempt if attempt.concerns(self._feed.capture.status.positions) else None
 
@@ -73,7 +73,7 @@ class Jobs:
         return f"Starting afresh. {self._feed.in_turn(self._feed.capture.set_aside)}".strip()
 
     def _solve_and_save(self, status: Status, resumed: list[str]) -> str:
-        """`resumed` names the positions of an earlier run."""
+        """Calibrates, saves, and returns the answer. `resumed` names the positions of an earlier run."""
         require_one_lens(status.positions)
         try:
             solution, outdated = solve_resumed(status.positions, resumed, self._options())
@@ -108,7 +108,7 @@ class Jobs:
         return self._driver.send(lens, self._node.get_parameter("camera_info_service").value)
 
     def _options(self, changes: Sequence[Any] = ()) -> Options:
-        """The solver's options, as they would be after `changes` to the parameters. Raises InputError."""
+        """Returns the solver's options, as they would be after `changes` to the parameters. Raises InputError."""
         values = {p.name: p.value for p in [*self._node.get_parameters(["method", "degree"]), *changes]}
         degree = None if values["degree"] == AUTOMATIC_DEGREE else values["degree"]
         return Options(method=values["method"], degree=degree)
@@ -122,7 +122,7 @@ class Jobs:
         return SetParametersResult(successful=True)
 
     def _publish_saved_lens(self) -> None:
-        """Whoever wrote the file, the latched topic must not hold an older lens."""
+        """Publishes the lens file, whoever wrote it, so that the latched topic never holds an older lens."""
         try:
             text = read_text(self._lens_file)
             parse_lens(text, str(self._lens_file))

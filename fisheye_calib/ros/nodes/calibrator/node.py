@@ -54,7 +54,10 @@ class CalibratorNode(Node):  # type: ignore[misc]
         super().destroy_node()
 
     def _offer(self, name: str, job: Callable[[], str]) -> None:
-        """As a service that answers when the job has ended. A second call is answered while the first one waits."""
+        """Offers a job as a service that answers when the job has ended.
+
+        A second call is answered while the first one waits.
+        """
 
         async def on_call(_request: Any, response: Any) -> Any:
             """Leaves the executor free meanwhile."""
@@ -80,7 +83,7 @@ class CalibratorNode(Node):  # type: ignore[misc]
         return server
 
     def _summary(self) -> dict[str, object]:
-        """The content of /status.json. Whether a job runs is read first, so that "no" comes with its answer."""
+        """Returns the content of /status.json. Whether a job runs is read first, so that "no" comes with its answer."""
         is_busy, answer, attempt = self._runner.is_busy, self._runner.latest, self._jobs.attempt
         return {
             **self._guide.status().summary(),
@@ -93,13 +96,13 @@ class CalibratorNode(Node):  # type: ignore[misc]
         }
 
     def _view(self) -> Image | None:
-        """The latest frame through the last calibration's lens."""
+        """Returns the latest frame through the last calibration's lens."""
         attempt = self._jobs.attempt
         if attempt is None or attempt.solution is None:
             return None
         return self._result_view.render(attempt.solution, self._feed.picture())
 
     def _report(self) -> bytes | None:
-        """The last calibration's."""
+        """Returns the last calibration's report, if there is one."""
         attempt = self._jobs.attempt
         return None if attempt is None else attempt.report

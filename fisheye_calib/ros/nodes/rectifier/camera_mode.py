@@ -22,7 +22,7 @@ SMALL_ANGLE = 1e-3  # radians
 
 
 def camera_info_topic(node: Node, image_topic: str) -> str:
-    """Where camera_info is remapped to, or else beside the images."""
+    """Returns the topic that camera_info is remapped to, or else the one beside the images."""
     topic: str = node.resolve_topic_name("camera_info")
     if topic != node.resolve_topic_name("camera_info", only_expand=True):
         return topic
@@ -44,7 +44,7 @@ class CameraMode:
             parse_window(self._stated)  # a mistake in it stops the start
 
     def window(self, lens: Lens) -> SensorWindow | None:
-        """For a Rectifier of this lens. None if nobody has said."""
+        """Returns the sensor window for a Rectifier of this lens, or None if nobody has stated one."""
         full_size, region = _region(self._info)
         if self._stated is not None or region is None:
             return self._stated
@@ -79,7 +79,7 @@ class CameraMode:
 
 
 def _region(info: Any) -> tuple[Size, tuple[int, int, int, int] | None]:
-    """The full size, and x, y, width and height of the region of interest; None if that is all of it."""
+    """Returns the full size, and x, y, width and height of the region of interest; None if that is all of it."""
     size, roi = (info.width, info.height), info.roi
     region = roi.x_offset, roi.y_offset, roi.width or info.width, roi.height or info.height
     return size, None if region == (0, 0, *size) else region

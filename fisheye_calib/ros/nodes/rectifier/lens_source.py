@@ -53,7 +53,7 @@ class LensSource:
 
     @property
     def needs_size(self) -> bool:
-        """Whether a lens that records no image size is waiting for `take_size`."""
+        """Tells whether a lens that records no image size is waiting for `take_size`."""
         return self._waiting is not None
 
     def take_size(self, size: Size) -> None:

@@ -56,7 +56,10 @@ class RectifierNode(Node):  # type: ignore[misc]
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        """For a new lens or camera mode. If the views cannot be made with it, the log says why."""
+        """Makes the views anew, for a new lens or camera mode.
+
+        If the views cannot be made with it, the log says why.
+        """
         self._rectifier, self._warnings = None, []
         if self._lens is not None:
             try:
@@ -83,7 +86,7 @@ class RectifierNode(Node):  # type: ignore[misc]
         self._send_transforms(views, mount)
 
     def _log_warnings(self, rectifier: Rectifier) -> None:
-        """Those that are new."""
+        """Logs those of the rectifier's warnings that are new."""
         logged, self._warnings = self._warnings, rectifier.warnings()
         for warning in self._warnings:
             if warning not in logged:

@@ -1,4 +1,4 @@
-"""Places points for other nodes: a detection in one picture -> the fisheye image, each view, and the ground."""
+"""Places points for other nodes: those of one picture in the fisheye image, in each view, and on the ground."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class PointTopics:
     """Answers each message on `locate` on image_points, ground_points and each VIEW/points, with the same stamp."""
 
     def __init__(self, node: Node, log: Log, current: Callable[[], tuple[Rectifier | None, str | None]]) -> None:
-        """`current` gives the rectifier in use and the images' frame_id, each None until it is known."""
+        """Opens the topics. `current` gives the rectifier in use and the images' frame_id, each None until known."""
         self._node, self._log, self._current = node, log, current
         self._image = node.create_publisher(PolygonStamped, "image_points", DEPTH)
         self._ground = node.create_publisher(PolygonStamped, "ground_points", DEPTH)
@@ -34,7 +34,7 @@ class PointTopics:
 
     @property
     def is_asked(self) -> bool:
-        """Whether anyone subscribes to the answers, which depend on the size of the images."""
+        """Tells whether anyone subscribes to the answers, which depend on the size of the images."""
         return any(topic.get_subscription_count() for topic in (self._image, self._ground, *self._views.values()))
 
     def set_views(self, names: Mapping[str, object]) -> None:
@@ -45,14 +45,17 @@ class PointTopics:
             self._views[name] = self._node.create_publisher(PolygonStamped, f"{name}/points", DEPTH)
 
     def _on_points(self, message: Any) -> None:
-        """A message that cannot be answered is logged and dropped."""
+        """Answers a message, or logs why it cannot."""
         try:
             self._answer(message)
         except InputError as error:
             self._log.error(f"The points on 'locate' were dropped. {error}")
 
     def _answer(self, message: Any) -> None:
-        """The message's frame_id says where its points are: in a view, on the ground, or else in the image."""
+        """Publishes the points in each frame.
+
+        The message's frame_id says where its points are: in a view, on the ground, or else in the image.
+        """
         rectifier, camera_frame = self._current()
         if rectifier is None or camera_frame is None or not rectifier.has_seen_image:
             raise InputError("They can be placed once there is a lens, and an image has come for a subscriber.")
@@ -74,7 +77,7 @@ class PointTopics:
 
 
 def _publish(publisher: Any, points: Pixels | PlanePoints, frame_id: str, stamp: Any) -> None:
-    """Only if someone subscribes."""
+    """Publishes the points, if someone subscribes."""
     if publisher.get_subscription_count():
         message = PolygonStamped()
         message.header.frame_id, message.header.stamp = frame_id, stamp

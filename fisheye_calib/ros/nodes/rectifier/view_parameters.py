@@ -54,7 +54,7 @@ PRESET_NAMES = tuple(view.name for view in (*DEFAULT_VIEWS, WHOLE_VIEW))  # thes
 
 
 def _usable_views(given: dict[str, Any], log: Log) -> list[str]:
-    """The names of the views whose settings are valid, each once. The others are logged."""
+    """Returns the names of the views whose settings are valid, each once. The others are logged."""
     usable = []
     for name in view_names(given):
         try:
@@ -66,7 +66,7 @@ def _usable_views(given: dict[str, Any], log: Log) -> list[str]:
 
 
 def _values_of(views: Sequence[View], mount: Mount) -> dict[str, Any]:
-    """Every setting of the mount and of these views, by its parameter's name."""
+    """Returns every setting of the mount and of these views, by its parameter's name."""
     sections = [("mount", mount, MOUNT_KEYS), *((view.name, view, VIEW_KEYS) for view in views)]
     return {f"{section}.{key}": getattr(settings, key) for section, settings, keys in sections for key in keys}
 
@@ -110,7 +110,7 @@ class ViewParameters:
         return SetParametersResult(successful=True)
 
     def _without_settings(self, changes: Mapping[str, Any]) -> list[str]:
-        """The views that a change lists for the first time."""
+        """Returns the views that a change lists for the first time."""
         known = {*PRESET_NAMES, *(key.partition(".")[0] for key in self._values if "." in key)}
         return [name for name in view_names({**self._values, **changes}) if name not in known]
 

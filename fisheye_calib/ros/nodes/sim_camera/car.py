@@ -34,7 +34,7 @@ def play_car(node: Node, rig_file: str, rate: float) -> None:
         cameras.append((node.create_publisher(Image, rig.cameras[name].topic or f"{name}/image_raw", 10), message))
 
     def tick() -> None:
-        """All cameras have one stamp, as if one trigger fired them."""
+        """Publishes every camera's frame with one stamp, as if one trigger fired them."""
         stamp = node.get_clock().now().seconds_nanoseconds()
         for publisher, message in cameras:
             if publisher.get_subscription_count():

@@ -31,7 +31,7 @@ PUPIL_SHIFTS = {"stripes": 0.0, "chequer": 0.002}  # m, for each target; a table
 
 
 def true_camera(target: str = "stripes") -> Camera:
-    """The camera through which the node shows a target, to score a calibration against."""
+    """Returns the camera through which the node shows a target, to score a calibration against."""
     if target not in PUPIL_SHIFTS:
         raise InputError(f"target must be {' or '.join(PUPIL_SHIFTS)}, or car for a rig; not '{target}'.")
     return replace(make_camera(), pupil_shift=PUPIL_SHIFTS[target])
@@ -59,7 +59,7 @@ class SimCameraNode(Node):  # type: ignore[misc]
         self.create_timer(1 / rate, self._tick)
 
     def _play(self, camera: Camera, capture: Iterable[GreyImage]) -> Iterator[ImageArray]:
-        """BGR frames without end: the capture, then the street."""
+        """Yields BGR frames without end: the capture, then the street."""
         street = ThreadPoolExecutor(1).submit(render_street, camera)
         for frame in capture:
             yield cv2.cvtColor(frame, cv2.COLOR_GRAY2BGR)
@@ -67,7 +67,7 @@ class SimCameraNode(Node):  # type: ignore[misc]
         yield from repeat(street.result())
 
     def _tick(self) -> None:
-        """The show waits while nobody subscribes, so that no position is missed."""
+        """Publishes the next frame. The show waits while nobody subscribes, so that no position is missed."""
         if self._publisher.get_subscription_count():
             message = self._bridge.cv2_to_imgmsg(next(self._frames), "bgr8")
             message.header.stamp, message.header.frame_id = self.get_clock().now().to_msg(), self._frame_id
@@ -75,7 +75,7 @@ class SimCameraNode(Node):  # type: ignore[misc]
 
 
 def _capture(camera: Camera, target: str, positions: int, rate: float) -> Iterator[GreyImage]:
-    """A lead-in with nothing to detect, then the stripes at each position or the walk. Empty for 0 positions."""
+    """Yields a lead-in with nothing to detect, then the stripes or the walk. With 0 positions it yields nothing."""
     if positions == 0:
         return
     if target == "chequer":

@@ -23,7 +23,10 @@ class RigDiagnostics:
         self._published = self._logged = ""
 
     def update(self, problems: Mapping[str, str]) -> None:
-        """`problems` go on from each camera's name, as in "has stopped". A change is published at once."""
+        """Reports each camera's problem.
+
+        `problems` go on from each camera's name, as in "has stopped". A change is published at once.
+        """
         sentences = [
             f"Camera '{name}' on {self._topics[name]} {why}, so its sector is blank." for name, why in problems.items()
         ]
