@@ -36,7 +36,7 @@ def test_each_camera_each_view_and_each_frame_id_of_one_camera_is_placed(transfo
         assert np.allclose(found[f"{name}_camera_optical_frame"], np.column_stack([pose.rotation, pose.translation]))
 
 
-def test_a_frame_that_tf_already_has_gets_no_second_parent_and_closes_no_loop(transforms):
+def test_a_frame_that_tf_already_has_gets_no_second_parent_and_closes_no_loop(transforms, robot, capfd):
     from fisheye_calib.ros.nodes.transforms import transform
 
     for name, frame in zip(SPOTS, ["nose", "port", "starboard", "map"], strict=True):
@@ -44,6 +44,7 @@ def test_a_frame_that_tf_already_has_gets_no_second_parent_and_closes_no_loop(tr
     tree = {"nose": "nose_link", "left_camera_optical_frame": "left_link", "base_link": "odom", "odom": "map"}
     tree["port"] = "base_link"  # our own, heard back
     transforms.hear(transform(parent, child, ANY_POSE) for child, parent in tree.items())
+    robot.until(lambda: "'nose' under 'nose_link', so it gets no second parent" in capfd.readouterr().err)
     assert transforms.poses().keys() == {"top", "port", "starboard", *OWN_FRAMES} - {"left_camera_optical_frame"}
 
 

@@ -81,6 +81,8 @@ def test_the_simulated_car_is_stitched_into_every_view(robot, rig_file):
     pictures, panoramas = (robot.listen(Image, f"car/{name}/image_rect") for name in ("surround", "all"))
     robot.until(lambda: pictures and panoramas and min(shown(pictures[-1]).values()) > 80)
     assert np.ptp(list(shown(pictures[-1]).values())) < 25 and panoramas[-1].width == 640
+    frames = robot.listen(Image, "car/left/image_raw")
+    assert robot.until(lambda: frames)[0].header.frame_id == "car_left_camera_optical_frame"
     assert {*NODE_KEYS, "all.fov"} <= robot.parameters("car/surround").keys()
 
 

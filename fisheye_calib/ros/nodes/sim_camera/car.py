@@ -16,6 +16,7 @@ from ....rig import optical_frame
 from ....sim.vehicle.car import corner_mats, render_car
 from ....sim.vehicle.floor import Floor
 from ...launch.plan import sim_rig_file
+from ...names import frame_in
 
 EXPOSURES = {"left": 1.3, "back": 0.7}  # real cameras each choose their own
 TINTS = {"front": (1.15, 1.0, 0.9)}
@@ -29,7 +30,7 @@ def play_car(node: Node, rig_file: str, rate: float) -> None:
         raise InputError(f"{path} cannot be played: each camera needs a height, and whole frames of its own.")
     cameras = []
     for name, frame in render_car(rig, Floor(corner_mats(), "parking"), exposures=EXPOSURES, tints=TINTS).items():
-        message = ImageMessage(optical_frame(name), frame.shape, frame.dtype)
+        message = ImageMessage(frame_in(node.get_namespace(), optical_frame(name)), frame.shape, frame.dtype)
         message.pixels[...] = frame
         cameras.append((node.create_publisher(Image, rig.cameras[name].topic or f"{name}/image_raw", 10), message))
 
