@@ -1,84 +1,91 @@
-"""How often `rig` is right, refuses, or is wrong, on seeded, rendered cars. rig_accuracy.py [TRIALS]
+"""How often `rig` is right, refuses, or is wrong, on seeded, rendered vehicles over several layouts.
 
-Every second car is also tried with two cameras' pictures exchanged, which must be refused.
+A rig is wrong if it exits with 0 and a mount is out by over 3°, or by over a tenth of the cameras' height, after the
+best slide and turn on the floor. A miswired rig is wrong whenever it exits with 0.
 """
 
-import sys
+import argparse
+import re
+import time
+from collections import Counter, defaultdict
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from fisheye_calib import CalibrationError, Mount, Rig, RigCamera
-from fisheye_calib.geometry.transform import Transform
-from fisheye_calib.observations.hints import BoardHints
-from fisheye_calib.rig import vehicle_from_camera
-from fisheye_calib.sim.vehicle.car import MOUNTS, car_rig, corner_mats, render_car
-from fisheye_calib.sim.vehicle.floor import MARKINGS, Floor
-from fisheye_calib.workflows.rig import solve_rig
+from fisheye_calib import CalibrationError, find_rig, load_rig
+from fisheye_calib.sim.vehicle.layouts import LAYOUTS
+from fisheye_calib.sim.vehicle.trials import is_wrong, mount_errors, random_car
 
-SPREAD = {"x": 0.15, "y": 0.05, "height": 0.2, "roll": 5, "pitch": 12, "yaw": 6}  # m and degrees, each way
-ROUGH_YAW = 20  # degrees, each way
+BLAME = re.compile("cables|exchanged|swapped|mirrored")
+ACCEPTED = "Good", "Usable"  # the verdicts that exit with 0
+COLUMNS = "Cars", *ACCEPTED, "Doubtful", "Refused", "Wrong with exit 0", "Bounds hold", "Cables blamed"
 
 
-def trial(seed):
-    """The true rig, its frames, a rough rig, and the square. One car in three lacks a mat."""
-    rng = np.random.default_rng(seed)
-    mounts = {
-        name: replace(mount, **{key: getattr(mount, key) + rng.uniform(-by, by) for key, by in SPREAD.items()})
-        for name, mount in MOUNTS.items()
-    }
-    truth, square = car_rig(mounts, [(640, 480), (960, 720)][seed % 2]), rng.uniform(0.22, 0.36)
-    mats = [
-        replace(mat, x=mat.x + rng.uniform(-0.3, 0.3), y=mat.y + rng.uniform(-0.2, 0.2), turn=rng.uniform(-15, 15))
-        for mat in corner_mats(square, (int(rng.integers(4, 7)), 4))
-    ]
-    if seed % 3 == 0:
-        del mats[rng.integers(4)]
-    floor = Floor(tuple(mats), rng.choice(MARKINGS), turn=rng.uniform(-5, 5), texture=rng.uniform(0, 0.3), seed=seed)
-    frames = render_car(truth, floor, exposures={name: rng.uniform(0.6, 1.4) for name in mounts}, noise=2.5)
-    rough = {
-        name: RigCamera(c.lens, Mount(yaw=c.mount.yaw + rng.uniform(-ROUGH_YAW, ROUGH_YAW)), given=frozenset({"yaw"}))
-        for name, c in truth.cameras.items()
-    }
-    return truth, frames, Rig(rough), square
+def solve(trial):
+    """Returns the verdict's first word, the result or None, and what the user is told."""
+    with TemporaryDirectory() as folder:
+        rough, pictures = trial.write(Path(folder))
+        try:
+            found = find_rig(load_rig(rough), pictures, square=trial.square)
+        except CalibrationError as error:
+            return "Refused", None, str(error)
+    return re.match(r"\w+", found.verdict)[0], found, " ".join([found.verdict, *found.warnings])
 
 
-def errors(found, truth):
-    """(C, 2) degrees and m, after the turn about the vertical and the shift along the ground that fit best."""
-    ours, true = (Transform.stack([vehicle_from_camera(c.mount) for c in r.cameras.values()]) for r in (found, truth))
-    turn = (true.rotation @ ours.rotation.transpose(0, 2, 1)).sum(axis=0)
-    heading = vehicle_from_camera(Mount(yaw=np.degrees(np.arctan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1]))))
-    ours = heading @ vehicle_from_camera(Mount()).inverse() @ ours
-    shifts = ours.translation - true.translation
-    shifts[:, :2] -= shifts[:, :2].mean(axis=0)
-    cosines = (np.sum(ours.rotation * true.rotation, axis=(1, 2)) - 1) / 2
-    return np.column_stack([np.degrees(np.arccos(np.minimum(cosines, 1))), np.linalg.norm(shifts, axis=1)])
+def miswired(trial, seed):
+    """Yields the fault's kind, its cameras, and the trial: with two cameras exchanged, then with one mirrored."""
+    a, b = np.random.default_rng(seed).choice(list(trial.truth.cameras), 2, replace=False).tolist()
+    yield "exchanged", f"{a} and {b}", replace(trial, moments=[{**m, a: m[b], b: m[a]} for m in trial.moments])
+    yield "mirrored", a, replace(trial, moments=[{**m, a: m[a][:, ::-1].copy()} for m in trial.moments])
+
+
+def score(name, trial, is_miswired=False):
+    """Prints a line for the trial, and returns the COLUMNS in which it counts."""
+    start = time.perf_counter()
+    verdict, found, told = solve(trial)
+    columns, figures = ["Cars", verdict], f"{time.perf_counter() - start:.1f} s"
+    if BLAME.search(told):
+        columns.append("Cables blamed")
+    if found is not None:
+        errors = mount_errors(found.rig, trial.truth)
+        figures += f", {errors[:, 0].max():.2f}°, {1000 * errors[:, 1].max():.0f} mm"
+        if verdict in ACCEPTED and (is_miswired or is_wrong(found.rig, trial.truth)):
+            columns.append("Wrong with exit 0")
+        if verdict in ACCEPTED and (errors <= [found.bounds[camera] for camera in trial.truth.cameras]).all():
+            columns.append("Bounds hold")
+    print(f"{name}: {', '.join(columns[1:])}; {figures}. {told}", flush=True)
+    return columns
+
+
+def print_table(title, rows):
+    """Prints the counts, and the bounds that hold as a share of the rigs that exit with 0."""
+    print(f"\n| {title} | {' | '.join(COLUMNS)} |\n{'|---' * (len(COLUMNS) + 1)}|")
+    for name, counts in {**rows, "all": sum(rows.values(), Counter())}.items():
+        cells = {**counts, "Bounds hold": f"{counts['Bounds hold']} of {sum(counts[each] for each in ACCEPTED)}"}
+        print(f"| {name} | {' | '.join(str(cells.get(column, 0)) for column in COLUMNS)} |")
+
+
+def main():
+    """Tries the cars that the command line asks for."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", nargs="?", type=int, default=32)
+    parser.add_argument("first_seed", nargs="?", type=int, default=0)
+    parser.add_argument("--layout", choices=LAYOUTS, help="only this one")
+    parser.add_argument("--miswired", action="store_true", help="also with two cameras exchanged, and one mirrored")
+    options = parser.parse_args()
+    layouts, faults = defaultdict(Counter), defaultdict(Counter)
+    for seed in range(options.first_seed, options.first_seed + options.count):
+        trial = random_car(seed, layout=options.layout)
+        owner = "measured" if "pitch" in trial.rough.cameras["front"].given else "yaws alone"
+        layouts[trial.layout].update(score(f"{seed}, {trial.layout}, {owner}", trial))
+        for fault, cameras, faulty in miswired(trial, seed) if options.miswired else ():
+            faults[fault].update(score(f"{seed}, {cameras} {fault}", faulty, is_miswired=True))
+    print_table("Wired right", layouts)
+    if faults:
+        print_table("Miswired", faults)
 
 
 if __name__ == "__main__":
-    worst, held, refusals, count = [], [], [], int(sys.argv[1]) if sys.argv[1:] else 30
-    for seed in range(count):
-        truth, frames, rough, square = trial(seed)
-        if seed % 4 < 2:
-            a, b = np.random.default_rng(seed).choice(list(frames), 2, replace=False)
-            try:
-                found = solve_rig(rough, [{**frames, a: frames[b], b: frames[a]}], BoardHints(square=square))
-                print(f"{seed}, with {a} and {b} exchanged: {found.verdict}", *found.warnings)
-                refusals.append(False)
-            except CalibrationError:
-                refusals.append(True)
-        try:
-            found = solve_rig(rough, [frames], BoardHints(square=square))
-        except CalibrationError as error:
-            print(f"{seed}: refused. {error}", flush=True)
-            continue
-        off = errors(found.rig, truth)
-        worst.append(off.max(axis=0))
-        held.append((off <= list(found.bounds.values())).all())
-        print(
-            f"{seed}: {worst[-1][0]:.3f}°, {1000 * worst[-1][1]:.1f} mm. {found.verdict}", *found.warnings, flush=True
-        )
-    print(f"\n{len(worst)} of {count} solved; every bound held in {sum(held)}.")
-    print(f"{sum(refusals)} of {len(refusals)} with exchanged cameras were refused.")
-    for name, (degrees, metres) in (("Median", np.median(worst, axis=0)), ("Worst", np.max(worst, axis=0))):
-        print(f"{name} of each rig's worst camera: {degrees:.3f}° and {1000 * metres:.1f} mm")
+    main()

@@ -65,9 +65,10 @@ def test_a_tag_has_one_code_and_one_first_corner_from_any_side(count, border):
 def test_tags_too_small_to_read_get_no_code_rather_than_a_wrong_one():
     places = [(0.2 + 0.45 * i, -2.2 + 0.45 * j) for i in range(5) for j in range(10)]
     tags = [bits(5, seed) for seed in range(len(places))]
-    found = found_in(picture([(np.pad(tag, 1), *place, 0.35) for tag, place in zip(tags, places, strict=True)]))
+    sharp = picture([(np.pad(tag, 1), *place, 0.35) for tag, place in zip(tags, places, strict=True)])
+    found = found_in(cv2.GaussianBlur(sharp, (0, 0), 0.8))
     read = set(found.codes) - {NO_CODE}
-    assert len(read) >= 10 and NO_CODE in found.codes
+    assert len(read) >= 5 and NO_CODE in found.codes
     assert read <= set(Squares.from_bits(np.zeros((len(tags), 4, 2)), tags).codes)
 
 

@@ -12,14 +12,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ...geometry.arrays import Floats, Image, Mask, Vectors
+from ...geometry.arrays import Floats, Image, Mask, Vectors, unit
 from ...geometry.pixels import Size
+from ...geometry.rotations import rotation
+from ...geometry.transform import Transform
 from ...io.disk import write_atomically
 from ...io.files.rig_file import rig_text
 from ...io.formats.writers.lens_export import export_lens
+from ...lens import DoubleSphereLens
 from ...rectify.surround import Footprint
 from ...rig import Mount, Rig, RigCamera, vehicle_from_camera
 from ..camera import Camera, make_camera
+from .boxes import Box, draw_boxes
 from .floor import Floor, Mat
 
 FOV = 195.0  # degrees across the image circle
@@ -35,6 +39,7 @@ BODY_PAINT = (0.16, 0.05, 0.02)  # linear BGR, as are the next two
 SKY, WALLS = (0.7, 0.55, 0.42), ((0.12, 0.18, 0.4), (0.3, 0.36, 0.38), (0.1, 0.25, 0.1), (0.35, 0.25, 0.18))
 WALL_SLOPES = (0.12, 0.25, 0.08, 0.18, 0.3)  # the height over the distance of the far buildings, in turn
 FARTHEST = 200.0  # m of floor
+GLARE, GLARE_WIDTH = 0.6, 0.06  # the light that a lamp's reflection adds at its middle, and its sigma in radians
 
 
 def corner_mats(square: float = 0.3, squares: tuple[int, int] = (5, 4)) -> tuple[Mat, ...]:
@@ -46,10 +51,25 @@ def corner_mats(square: float = 0.3, squares: tuple[int, int] = (5, 4)) -> tuple
 YARD = Floor(corner_mats())
 
 
-def car_rig(mounts: Mapping[str, Mount] = MOUNTS, size: Size = (640, 480)) -> Rig:
-    """The true rig. Its cameras share one lens, whose image circle spans the frame's width."""
-    lens = replace(make_camera("double_sphere", size, FOV).lens, field_angle_deg=FOV / 2)
-    return Rig({name: RigCamera(lens, mount) for name, mount in mounts.items()})
+def car_rig(
+    mounts: Mapping[str, Mount] = MOUNTS, size: Size = (640, 480), *, spread: float = 0.0, seed: int = 0
+) -> Rig:
+    """The true rig. Its cameras share one lens, whose image circle spans the frame's width.
+
+    With a `spread`, such as 0.02, each has its own: the focal length differs by up to that share, and the centre by
+    up to that share of the focal length.
+    """
+    lens, rng = (
+        replace(make_camera("double_sphere", size, FOV).lens, field_angle_deg=FOV / 2),
+        np.random.default_rng(seed),
+    )
+    assert isinstance(lens, DoubleSphereLens)
+    cameras = {}
+    for name, mount in mounts.items():
+        longer, right, down = (lens.focal[0] * rng.uniform(-spread, spread, 3)).tolist()
+        own = replace(lens, focal=(lens.focal[0] + longer,) * 2, centre=(lens.centre[0] + right, lens.centre[1] + down))
+        cameras[name] = RigCamera(own if spread else lens, mount)
+    return Rig(cameras)
 
 
 def write_rig(rig: Rig, folder: Path) -> Path:
@@ -71,21 +91,37 @@ def render_car(
     body: bool = True,
     noise: float = 1.5,
     seed: int = 0,
+    place: tuple[float, float, float] = (0.0, 0.0, 0.0),
+    boxes: Sequence[Box] = (),
+    fittings: Sequence[Box] = (),
+    lamps: Sequence[Sequence[float]] = (),
 ) -> dict[str, Image]:
     """An 8-bit BGR frame for each camera of any rig, at its lens's size.
 
     `exposures` and BGR `tints` multiply a camera's linear light. The `body` is a box just inside the cameras.
     `noise` is in grey levels, and `seed` changes only that.
+
+    `place` is the vehicle's x, y and heading in degrees on the floor. `boxes` stand in the floor's frame, and
+    `fittings`, such as bumpers, in the vehicle's. The floor reflects `lamps`, each an x, y and height.
     """
     rng, frames = np.random.default_rng(seed), {}
+    floor_from_vehicle = Transform(rotation([0, 0, np.radians(place[2])]), np.array([*place[:2], 0.0]))
     optics: dict[int, Camera] = {}  # by id: cameras with one lens share its rays
     for name, camera in rig.cameras.items():
         lens, pose = camera.lens, vehicle_from_camera(camera.mount)
         sensor = optics.setdefault(id(lens), Camera(lens, 2 * (lens.field_angle_deg or FOV / 2), noise=noise))
+        on_floor = floor_from_vehicle @ pose
+        eye, rays = on_floor.translation, sensor.rays @ on_floor.rotation.T.astype(np.float32)
+        light = _world(floor, eye, rays)
+        for x, y, height in lamps:
+            cosines = rays @ unit((x, y, -height) - eye).astype(np.float32)
+            spot = cosines > np.cos(4 * GLARE_WIDTH)
+            light[spot] += GLARE * np.exp((cosines[spot, None] - 1) / GLARE_WIDTH**2)
+        draw_boxes(light, boxes, eye, rays)
         rays = sensor.rays @ pose.rotation.T.astype(np.float32)
-        light = _world(floor, pose.translation, rays)
         if body:
             light[_hits_body(rig, pose.translation, rays)] = BODY_PAINT
+        draw_boxes(light, fittings, pose.translation, rays)
         gains = (exposures or {}).get(name, 1.0) * np.array((tints or {}).get(name, (1, 1, 1)), np.float32)
         frames[name] = sensor.expose(light * gains, rng)
     return frames
