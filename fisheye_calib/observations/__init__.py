@@ -3,6 +3,7 @@
 from .corners import Corners
 from .edges import Edges, Outline, Sway
 from .frame import Frame, Moment
+from .matches import Matches
 from .measurement import LineGroup, Measurement
 from .motion import ImuSamples, Odometry
 from .observation import Capture, Observation, Reject
@@ -14,6 +15,7 @@ __all__ = [
     "Frame",
     "ImuSamples",
     "LineGroup",
+    "Matches",
     "Measurement",
     "Moment",
     "Observation",
