@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .rectify.undistort import undistort
     from .rectify.views import View
     from .rig import Mount, Rig, RigCamera
-    from .solve.extrinsics.result import Link
+    from .solve.rig.estimate import Link
 
 __version__ = "0.1.0"
 __all__ = [
@@ -78,7 +78,7 @@ _NAMES_OF_MODULE = {
     ".io.files.rig_file": "load_rig",
     ".api.rig": "MountResult RigResult find_mount find_rig",
     ".lens": "Lens",
-    ".solve.extrinsics.result": "Link",
+    ".solve.rig.estimate": "Link",
     ".rig": "Mount Rig RigCamera",
     ".observations": "Observation Reject",
     ".quality.check": "Check",

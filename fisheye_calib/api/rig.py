@@ -20,11 +20,13 @@ from ..lens import Lens, require_lens
 from ..observations.hints import BoardHints, BoardSize
 from ..rig import Mount, Rig, RigCamera
 from ..ui.reports.rig import render_rig_report
-from ..workflows.mount import MountSolution, read_one_frame, solve_mount
 from ..workflows.progress import Progress, no_progress
-from ..workflows.rig import RigSolution, solve_rig
+from ..workflows.rig.mount import MountSolution, read_one_frame, solve_mount
+from ..workflows.rig.solution import RigSolution
+from ..workflows.rig.solve import solve_rig
 from .lens import parse_board_size
 
+SETTLING = 2  # moments at the start of a recording, about a second, in which the exposure may still be settling
 GROUND_KEYS = ("projection", "width", "height", "metres_per_pixel", "centre_x", "centre_y")
 
 
@@ -105,6 +107,6 @@ def find_rig(
     """
     hints = BoardHints(size=parse_board_size(board), square=square)
     with open_source(path) as source:
-        moments = ({name: frame.image for name, frame in each.frames.items()} for each in read_moments(source, rig))
-        found = solve_rig(rig, moments, hints, progress)
+        moments = (each.frames for each in read_moments(source, rig))
+        found = solve_rig(rig, moments, hints, progress, settling=SETTLING if source.is_recording else 0)
     return RigResult(**vars(replace(found, notes=(*found.notes, *source.warnings))))

@@ -13,8 +13,8 @@ from fisheye_calib.observations.hints import BoardHints
 from fisheye_calib.sim.vehicle.car import MOUNTS, YARD, car_rig, corner_mats, render_car
 from fisheye_calib.sim.vehicle.floor import Floor
 from fisheye_calib.solve.extrinsics.result import is_ring
-from fisheye_calib.workflows.mount import solve_mount
-from fisheye_calib.workflows.rig import solve_rig
+from fisheye_calib.workflows.rig.mount import solve_mount
+from fisheye_calib.workflows.rig.solve import solve_rig
 
 CAR = car_rig()
 YAWS = {"front": 0, "left": 90, "right": -90, "back": 180}

@@ -10,6 +10,9 @@ import numpy as np
 from ...geometry.arrays import Floats, Matrices
 from ...geometry.transform import Transform
 from ...lens import Lens
+from ..rig import given
+from ..rig.estimate import Link as Link
+from ..rig.estimate import RigEstimate
 
 DIFFERENCE = 1e-6
 BOUND_SIGMAS = 3.0  # of the RMS error; neighbouring points share their errors, so this is about a 95% bound
@@ -28,17 +31,6 @@ class RoughCamera:
     has_place: tuple[bool, bool]  # x, and y
 
 
-@dataclass(frozen=True)
-class Link:
-    """How well two cameras agree where they overlap."""
-
-    cameras: tuple[str, str]
-    points: int
-    step: float  # the median disagreement, in `unit`
-    worst_step: float  # that nine in ten points stay within
-    unit: str  # "m" on the floor, or "px" for a board
-
-
 @dataclass(frozen=True, eq=False)
 class RigPoses:
     """Every camera's pose, in the order given."""
@@ -48,6 +40,28 @@ class RigPoses:
     links: tuple[Link, ...]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+
+def stated(camera: given.RoughCamera) -> RoughCamera:
+    """Returns what the user said of a camera, as these solvers take it."""
+    mount, keys = camera.mount, camera.given
+    has_tilt, has_place = bool(mount.pitch or mount.roll), ("x" in keys, "y" in keys)
+    return RoughCamera(camera.name, camera.lens, camera.pose, mount.yaw, has_tilt, "height" in keys, has_place)
+
+
+def estimate_of(found: RigPoses, *, moment: int, has_ground: bool, has_origin: bool) -> RigEstimate:
+    """Returns what these solvers found, as the workflow takes it."""
+    return RigEstimate(
+        poses=Transform.stack(found.poses),
+        bounds=found.bounds,
+        links=found.links,
+        moment=moment,
+        has_ground=has_ground,
+        has_scale=True,
+        has_origin=has_origin,
+        notes=found.notes,
+        warnings=found.warnings,
+    )
 
 
 def loose_cameras(count: int, pairs: Sequence[tuple[int, int]]) -> list[int]:

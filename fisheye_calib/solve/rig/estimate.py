@@ -44,10 +44,21 @@ class Marks:
 class RigRefusal(CalibrationError):
     """The pictures support no rig. It carries what was seen, so that the report can show it."""
 
-    def __init__(self, message: str, marks: Sequence[Marks] = (), poses: Transform | None = None, moment: int = 0):
-        """`marks` has one entry for each camera, or none. `poses` (C,) are those of the best attempt, if any."""
+    def __init__(
+        self,
+        message: str,
+        marks: Sequence[Marks] = (),
+        poses: Transform | None = None,
+        moment: int = 0,
+        *,
+        is_miswired: bool = False,
+    ):
+        """`marks` has one entry for each camera, or none. `poses` (C,) are those of the best attempt, if any.
+
+        `is_miswired` says that exchanged cables or a mirrored picture are to blame, which no other evidence can cure.
+        """
         super().__init__(message)
-        self.marks, self.poses, self.moment = tuple(marks), poses, moment
+        self.marks, self.poses, self.moment, self.is_miswired = tuple(marks), poses, moment, is_miswired
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

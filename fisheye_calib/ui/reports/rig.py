@@ -5,7 +5,7 @@ from __future__ import annotations
 from html import escape
 from string import Template
 
-from ...workflows.rig import RigSolution, describe_step
+from ...workflows.rig.solution import RigSolution, describe_step
 from ..templates import page
 from .charts import html_table, image_tag
 

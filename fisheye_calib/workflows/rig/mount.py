@@ -7,14 +7,16 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
-from ..geometry.arrays import Image
-from ..io.sources.source import open_source
-from ..rectify.rectifier import Rectifier
-from ..rectify.views import View
-from ..rig import Mount, RigCamera, mount_of
-from ..solve.extrinsics.floor_rig import place_on_floor
-from ..solve.linear import numerical_guard
-from .rig import camera_grey, colour_of, require_square, rough_camera
+from ...geometry.arrays import Image
+from ...io.sources.source import open_source
+from ...rectify.rectifier import Rectifier
+from ...rectify.views import View
+from ...rig import Mount, Rig, RigCamera, mount_of
+from ...solve.linear import numerical_guard
+from ..progress import no_progress
+from .floor import place_on_floor
+from .rough import require_square, rough_cameras
+from .survey import Survey
 
 SETTLED_FRAME = 15  # of a recording; the first may be badly exposed
 GROUND_SIDE, GROUND_REACH, GROUND_AHEAD = 800, 4.5, 2.5  # px; and heights from the camera: each way, and to the middle
@@ -47,12 +49,15 @@ def solve_mount(camera: RigCamera, frame: Image, square: float | None) -> MountS
     has_scale = square is not None or camera.mount.height > 0
     if not has_scale:
         camera = replace(camera, mount=replace(camera.mount, height=1.0))
-    grey = camera_grey("the camera", camera, frame)
+    rig = Rig({"the camera": camera})
+    survey = Survey(rig, [{"the camera": frame}])
+    moments = survey.moments()
+    rough = rough_cameras(rig, survey.sizes)
     with numerical_guard():
-        found = place_on_floor([rough_camera("the camera", camera, grey)], [grey], square)
+        found = place_on_floor(rough, moments, square=square, refine_lenses=False, progress=no_progress)
     mount = mount_of(found.poses[0], camera.mount.yaw)
     ground = _ground_view(mount)
-    picture = Rectifier(camera.lens, [ground], mount).rectify(colour_of(camera.window.cut(frame)))[ground.name]
+    picture = Rectifier(camera.lens, [ground], mount).rectify(moments[0][0])[ground.name]
     no_scale = "Nothing set the scale, so there is no height. Give --square or --height for a bird's-eye view."
     return MountSolution(
         mount=mount if has_scale else replace(mount, height=0.0),
@@ -61,7 +66,7 @@ def solve_mount(camera: RigCamera, frame: Image, square: float | None) -> MountS
         notes=found.notes if has_scale else (no_scale,),
         ground=ground,
         picture=picture,
-        warnings=found.warnings,
+        warnings=found.warnings + found.doubts,
     )
 
 
