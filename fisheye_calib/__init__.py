@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .api.lens import Calibration, calibrate, check
-    from .api.rig import MountResult, RigResult, find_mount, find_rig
+    from .api.rig import MountResult, PlacementError, RigResult, find_mount, find_rig
     from .detect.coverage import Coverage
     from .errors import CalibrationError, FisheyeCalibError, InputError, LensWarning
     from .io.files.lens_file import lens_from_matrix, load_lens
@@ -42,6 +42,7 @@ __all__ = [
     "Mount",
     "MountResult",
     "Observation",
+    "PlacementError",
     "Quality",
     "Rectifier",
     "Reject",
@@ -76,7 +77,7 @@ _NAMES_OF_MODULE = {
     ".io.files.view_file": "load_views",
     ".io.formats.writers.rig_export": "RigExport export_rig",
     ".io.files.rig_file": "load_rig",
-    ".api.rig": "MountResult RigResult find_mount find_rig",
+    ".api.rig": "MountResult PlacementError RigResult find_mount find_rig",
     ".lens": "Lens",
     ".solve.rig.estimate": "Link",
     ".rig": "Mount Rig RigCamera",

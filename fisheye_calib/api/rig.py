@@ -2,32 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError
 from ..geometry.window import Window
-from ..io.disk import PathLike, read_text, spare_inputs, write_atomically, write_with_backup
+from ..io.disk import (
+    PathLike,
+    is_rejected_path,
+    read_text,
+    spare_inputs,
+    unused_path,
+    write_atomically,
+    write_with_backup,
+)
 from ..io.documents import dump_yaml
-from ..io.files.mount_edit import with_mount
+from ..io.files.lens_file import lens_text
+from ..io.files.mount_edit import with_mount, with_remark, with_view
 from ..io.files.rig_file import lens_files, rig_text
 from ..io.files.view_file import load_views
 from ..io.sources.images import write_image
 from ..io.sources.playback import read_moments
 from ..io.sources.source import open_source
-from ..lens import Lens, require_lens
+from ..lens import Lens, PolynomialLens, require_lens
+from ..limits import MAX_VIEWS
 from ..observations.hints import BoardHints, BoardSize
+from ..quality.verdict import Judged
 from ..rig import Mount, Rig, RigCamera
-from ..ui.reports.rig import render_rig_report
+from ..ui.reports.rig import render_mount_report, render_refusal_report, render_rig_report
 from ..workflows.progress import Progress, no_progress
-from ..workflows.rig.mount import MountSolution, read_one_frame, solve_mount
+from ..workflows.rig.mount import PICTURE_SUFFIX, MountSolution, floor_frames, solve_mount
+from ..workflows.rig.snapshot import ShownRefusal
 from ..workflows.rig.solution import RigSolution
 from ..workflows.rig.solve import solve_rig
+from ..workflows.rig.survey import SETTLING
 from .lens import parse_board_size
 
-SETTLING = 2  # moments at the start of a recording, about a second, in which the exposure may still be settling
+REPORT_SUFFIX = ".report.html"
 GROUND_KEYS = ("projection", "width", "height", "metres_per_pixel", "centre_x", "centre_y")
+
+
+class PlacementError(ShownRefusal):
+    """The CalibrationError that `find_mount` and `find_rig` raise if the pictures support no result."""
+
+    def save(self, path: PathLike) -> Path:
+        """Writes a report of what was seen: to `path` if that ends in .html, or else beside it. Returns its path."""
+        report = Path(path) if Path(path).suffix == ".html" else Path(path).with_suffix(REPORT_SUFFIX)
+        write_atomically(report, render_refusal_report(self, report.name))
+        return report
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,22 +59,28 @@ class MountResult(MountSolution):
     """What `find_mount` returns: one camera's mount, and how far to trust it."""
 
     def save(self, path: PathLike) -> Path:
-        """Writes a view file, or puts the mount into the one that is there. Returns the picture's path, beside it."""
-        values = {key: getattr(self.mount, key) for key in ("height", "yaw", "pitch", "roll")}
-        if not self.mount.height:
-            del values["height"]
-        if Path(path).is_file():
-            load_views(path)  # so that nothing but a view file is ever changed
-            text = with_mount(read_text(path), values)
+        """Writes a view file, or puts the mount into the one that is there. Returns the picture's path, beside it.
+
+        A file that has no bird's-eye view gets one, if there is a height. The report is written beside it too.
+        """
+        path = Path(path)
+        keys = [*sorted(self.given & {"x", "y"}), *["height"] * bool(self.mount.height), "roll", "pitch", "yaw"]
+        values = {key: round(getattr(self.mount, key), 4) for key in keys}
+        ground = {key: getattr(self.ground, key) for key in GROUND_KEYS}
+        if path.is_file():
+            views, old = load_views(path)  # so that nothing but a view file is ever changed
+            text = with_mount(read_text(path), dict(reversed(values.items())))
+            if self.mount.height and len(views) < MAX_VIEWS and all(view.projection != "birdseye" for view in views):
+                for axis in {"x", "y"} - self.given:  # the file's own stays, and the view goes with it
+                    ground[f"centre_{axis}"] = round(ground[f"centre_{axis}"] + getattr(old, axis), 2)
+                text = with_view(text, self.ground.name, ground)
         else:
-            settings = {"mount": {key: round(value, 4) for key, value in reversed(values.items())}}
-            if self.mount.height:
-                settings["ground"] = {key: getattr(self.ground, key) for key in GROUND_KEYS}
+            settings = {"mount": values} | ({self.ground.name: ground} if self.mount.height else {})
             text = dump_yaml({"/**/rectifier": {"ros__parameters": settings}})
-        write_with_backup(path, text)
-        picture = Path(path).with_suffix(".birdseye.jpg")
-        write_image(picture, self.picture)
-        return picture
+        write_with_backup(path, with_remark(text, _caution(self, path)))
+        write_atomically(path.with_suffix(REPORT_SUFFIX), render_mount_report(self, path.name))
+        write_image(path.with_suffix(PICTURE_SUFFIX), self.picture)
+        return path.with_suffix(PICTURE_SUFFIX)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,20 +88,29 @@ class RigResult(RigSolution):
     """What `find_rig` returns: the rig with every mount found, and how far to trust it."""
 
     def save(self, path: PathLike) -> Path:
-        """Writes the rig file, and the report beside it. Returns the report's path."""
-        if nameless := [name for name, camera in self.rig.cameras.items() if camera.lens_file is None]:
+        """Writes the rig file, and beside it the report and each refined lens. Returns the report's path."""
+        path, cameras = Path(path), dict(self.rig.cameras)
+        if nameless := [name for name, each in cameras.items() if each.lens_file is None and name not in self.refined]:
             raise InputError(f"A rig file names each lens's file, and {nameless[0]} has none. Set its lens_file.")
-        spare_inputs(path, lens_files(self.rig))
+        spare_inputs(path, [*lens_files(self.rig), *filter(None, self.refined.values())])
+        for name in self.refined:
+            file = _save_new_lens(cameras[name].lens, path.with_name(f"{path.stem}.{name}.yaml"))
+            cameras[name] = replace(cameras[name], lens_file=str(file.absolute()))
         quality = {
+            "verdict": self.verdict,
+            "doubtful": self.doubtful,
             "bounds": {name: {"deg": round(deg, 4), "m": round(m, 5)} for name, (deg, m) in self.bounds.items()},
             "overlaps": [{**asdict(link), "cameras": list(link.cameras)} for link in self.links],
             "warnings": list(self.warnings),
             "notes": list(self.notes),
         }
-        write_with_backup(path, rig_text(self.rig, Path(path).absolute().parent, quality))
-        report = Path(path).with_suffix(".report.html")
-        write_atomically(report, render_rig_report(self, Path(path).name))
-        return report
+        text, caution = (
+            rig_text(replace(self.rig, cameras=cameras), path.absolute().parent, quality),
+            _caution(self, path),
+        )
+        write_with_backup(path, f"# {caution}\n{text}" if caution else text)
+        write_atomically(path.with_suffix(REPORT_SUFFIX), render_rig_report(self, path.name))
+        return path.with_suffix(REPORT_SUFFIX)
 
 
 def find_mount(
@@ -83,14 +122,17 @@ def find_mount(
     topic: str | None = None,
     crop: str | Sequence[int] | None = None,
     half: str | None = None,
+    progress: Progress = no_progress,
 ) -> MountResult:
-    """One camera's mount, from an image, a video or a bag of a floor with lines in two directions.
+    """Finds one camera's mount, from images, a video or a bag of a floor with lines in two directions.
 
-    `square` is the side of a mat's squares in m. `rough` gives the yaw to 45 degrees, and may give the height.
-    Raises CalibrationError if the picture shows no such floor.
+    `square` is the side of a mat's squares in m. `rough` gives the yaw to 45 degrees; its other fields count unless 0.
+    A Doubtful result is returned, marked as such. Raises PlacementError if the pictures show no such floor.
     """
     camera = RigCamera(require_lens(lens), rough or Mount(), window=Window.of(crop, half))
-    return MountResult(**vars(solve_mount(camera, read_one_frame(Path(path), topic), square)))
+    with open_source(path) as source, _with_report():
+        found = solve_mount(camera, floor_frames(source, topic), square, progress, SETTLING * source.is_recording)
+    return MountResult(**vars(replace(found, notes=(*found.notes, *source.warnings))))
 
 
 def find_rig(
@@ -100,13 +142,43 @@ def find_rig(
     square: float | None = None,
     board: str | BoardSize | None = None,
     progress: Progress = no_progress,
+    refine_lenses: bool = False,
 ) -> RigResult:
-    """Every camera's mount, from a folder with a sub-folder for each camera, or from a bag.
+    """Finds every camera's mount, from a folder with a sub-folder for each camera, or from a bag.
 
-    `rig` needs only each lens and a rough yaw. `square` is in m. Raises CalibrationError, naming the cameras at fault.
+    `rig` needs only each lens and a rough yaw. `square` is in m. `refine_lenses` fits the lenses too.
+    A Doubtful result is returned, marked as such. Raises PlacementError, naming the cameras at fault.
     """
     hints = BoardHints(size=parse_board_size(board), square=square)
-    with open_source(path) as source:
-        moments = (each.frames for each in read_moments(source, rig))
-        found = solve_rig(rig, moments, hints, progress, settling=SETTLING if source.is_recording else 0)
+    with open_source(path) as source, _with_report():
+        moments, settling = (each.frames for each in read_moments(source, rig)), SETTLING * source.is_recording
+        found = solve_rig(rig, moments, hints, progress, refine_lenses=refine_lenses, settling=settling)
     return RigResult(**vars(replace(found, notes=(*found.notes, *source.warnings))))
+
+
+@contextmanager
+def _with_report() -> Iterator[None]:
+    """Raises the block's refusal again, as one that can save its report."""
+    try:
+        yield
+    except ShownRefusal as refusal:
+        error = PlacementError(str(refusal))
+        vars(error).update(vars(refusal))
+        raise error from refusal
+
+
+def _caution(result: Judged, path: Path) -> str | None:
+    """Returns what a file must say of itself, if it is rejected or Doubtful."""
+    if is_rejected_path(path):
+        return f"Rejected. {result.verdict}"
+    return result.verdict if result.doubtful else None
+
+
+def _save_new_lens(lens: Lens, wanted: Path) -> Path:
+    """Writes a refined lens under a name that no other file has, since any rig file or backup may name that one."""
+    assert isinstance(lens, PolynomialLens)
+    text = lens_text(lens)
+    if wanted.is_file() and wanted.read_bytes() == text.encode():
+        return wanted
+    write_atomically(file := unused_path(wanted), text)
+    return file

@@ -74,7 +74,10 @@ def show_progress(items: Iterable[Any], count: int | None) -> Iterable[Any]:
         return items
     from tqdm import tqdm  # slow to import, and of no use without a terminal
 
-    bar: Iterable[Any] = tqdm(items, total=count, leave=False, delay=PROGRESS_DELAY)
+    from ..workflows.progress import Step
+
+    name = items.name if isinstance(items, Step) else None
+    bar: Iterable[Any] = tqdm(items, name, total=count, leave=False, delay=0 if name else PROGRESS_DELAY)
     return bar
 
 

@@ -113,6 +113,11 @@ def rejected_path(lens_file: Path) -> Path:
     return lens_file.with_stem(f"{lens_file.stem}.rejected") if lens_file.suffix else Path(f"{lens_file}.rejected.yaml")
 
 
+def is_rejected_path(path: PathLike) -> bool:
+    """Tells whether a path is one that `rejected_path` gives."""
+    return Path(path).stem.endswith(".rejected")
+
+
 def spare_inputs(outputs: PathLike | Iterable[PathLike], inputs: Iterable[PathLike]) -> None:
     """Raises InputError if writing an output would replace one of the inputs, under whatever name it is reached."""
 

@@ -8,10 +8,11 @@ from ..detect.coverage import Coverage
 from ..geometry.arrays import Floats, Pixels
 from ..lens import PolynomialLens
 from ..observations import Observation, Reject
+from .verdict import Judged
 
 
 @dataclass(frozen=True, kw_only=True)
-class Quality:
+class Quality(Judged):
     """Holds the figures that the lens file records. docs/judging.md explains each."""
 
     method: str  # "refined" or "paper"
@@ -30,20 +31,10 @@ class Quality:
     uncertainty_deg: float = 0.0  # `uncertainty_px` as an angle
     targets: tuple[str, ...] = ()  # what the frames were found to show
 
-    @property
-    def good(self) -> bool:
-        """Tells whether the verdict is Good: no doubt and no warning."""
-        return not self.doubtful and not self.warnings
-
-    @property
-    def verdict(self) -> str:
-        """Returns one sentence, which starts with Good, Usable or Doubtful."""
-        if self.doubtful:
-            return "Doubtful: the lens may be wrong by far more than the figures suggest. Read the warnings."
-        state = "Good" if self.good else "Usable, with warnings"
-        return (
-            f"{state}: the lens is right to {self.uncertainty_px:.3f} px RMS (95% sure), "
-            f"or {self.uncertainty_deg:.3f}°, out to {self.covered_angle_deg:.0f}° from the axis."
+    def _claim(self) -> tuple[str, str]:
+        return "the lens", (
+            f"the lens is right to {self.uncertainty_px:.3f} px RMS (95% sure), "
+            f"or {self.uncertainty_deg:.3f}°, out to {self.covered_angle_deg:.0f}° from the axis"
         )
 
     def summary(self) -> str:
@@ -54,8 +45,7 @@ class Quality:
                 f"{self.positions} positions; residual {self.residual_px:.3f} px; held-out error "
                 f"{self.held_out_px:.3f} px; model: {self.model}; {self.iterations} eigenvalue iterations.",
                 f"Target: {'; '.join(self.targets)}.",
-                *(f"Warning: {warning}" for warning in self.warnings),
-                *(f"Note: {note}" for note in self.notes),
+                *self._remarks(),
                 *(f"Left out: {reject}" for reject in self.rejects if reject.kind == "position"),
             ]
         )

@@ -6,6 +6,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 T = TypeVar("T")
@@ -17,6 +18,22 @@ WORKERS = min(4, os.cpu_count() or 1)  # each holds one position's frames
 def no_progress(items: Iterable[T], _count: int | None) -> Iterable[T]:
     """Returns the items as they are, and shows no progress."""
     return items
+
+
+@dataclass(frozen=True)
+class Step:
+    """The items of one step of a long job, with a name that a Progress may show."""
+
+    name: str
+    items: Iterable[Any]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.items)
+
+
+def in_step(progress: Progress, name: str) -> Progress:
+    """Returns a Progress that passes its items on as a Step of this name."""
+    return lambda items, count: progress(items if isinstance(items, Step) else Step(name, items), count)
 
 
 def in_parallel(work: Callable[[T], R], items: Sequence[T], progress: Progress = no_progress) -> list[R]:

@@ -45,7 +45,8 @@ def test_mount_writes_views_that_rectify_takes_and_keeps_a_users_own():
 
     Path("own.yaml").write_text("# mine\nviews: [wide]\nwide: {fov: 120}\nmount: {x: 3.5, pitch: 20}\n")
     assert main(["mount", "front.yaml", "photos/front/front.png", "--height", "0.74", "-o", "own.yaml"]) == 0
-    (view,), mount = load_views("own.yaml")
+    (view, ground), mount = load_views("own.yaml")
+    assert ground.projection == "birdseye" and ground.centre_x > 3.5
     assert (view.fov, mount.x, mount.height) == (120, 3.5, 0.74) and abs(mount.pitch - truth.pitch) < 0.2
     assert Path("own.yaml").read_text().startswith("# mine\n")
 

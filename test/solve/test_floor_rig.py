@@ -71,7 +71,7 @@ def test_given_figures_are_used_or_contradicted():
     found = solved(pair, given=("yaw", "x", "height"), front=Mount(x=3520, yaw=20, height=1.5))
     warnings = " ".join(found.warnings)
     assert sum(camera.mount.x for camera in found.rig.cameras.values()) == pytest.approx(3520)
-    for words in ("given a height of 1.5 m", "from its given x and y", "length in metres", "rough yaws are off by"):
+    for words in ("given an x of 3520 m and a height of 1.5 m", "length in metres", "rough yaws are off by"):
         assert words in warnings
 
 

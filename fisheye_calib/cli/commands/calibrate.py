@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import argparse
 
-from ...errors import CalibrationError
-from ...io.disk import rejected_path
 from ...solve.eigen.costs import CONSTRAINTS
 from ...solve.options import METHODS
-from ..common import DONE, add_capture, add_output, capture_keywords, check_output, input_files
+from ..common import add_capture, add_output, capture_keywords, check_output, input_files
+from ..verdicts import add_strict, conclude, destination
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Adds INPUT -o LENS, and the settings for study."""
     add_capture(parser)
     add_output(parser, "LENS")
-    parser.add_argument("--strict", action="store_true", help="unless the verdict is Good, keep LENS and exit with 1")
+    add_strict(parser, "LENS")
     parser.add_argument("--method", choices=METHODS, default=METHODS[0], help="paper: eigenvalue step only")
     parser.add_argument("--degree", type=int, metavar="K", help="fix the correction degree")
     parser.add_argument("--constraints", default=",".join(CONSTRAINTS), help="for study (default: %(default)s)")
@@ -33,11 +32,5 @@ def run(options: argparse.Namespace) -> int:
         constraints=options.constraints,
         **capture_keywords(options),
     )
-    if options.strict and not result.quality.good:
-        aside = rejected_path(options.output)
-        report = result.save(aside)
-        print(f"{result.quality.summary()}\nRejected lens: {aside}\nReport: {report}")
-        raise CalibrationError(f"The verdict is not Good, so --strict leaves {options.output} as it was.")
-    report = result.save(options.output)
-    print(f"{result.quality.summary()}\nLens: {options.output}\nReport: {report}")
-    return DONE
+    path = destination(result.quality, options, takes_doubtful=True)
+    return conclude(result.quality.summary(), "lens", path, options, f"Report: {result.save(path)}")

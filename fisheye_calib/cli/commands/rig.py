@@ -6,7 +6,8 @@ import argparse
 from pathlib import Path
 
 from ..calibrations import rig_of
-from ..common import DONE, add_output, check_output, input_files, show_progress
+from ..common import add_output, check_output, input_files, show_progress
+from ..verdicts import add_strict, conclude, destination, reporting_refusal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,16 +19,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "RIG")
     parser.add_argument("--square", type=float, metavar="M", help="the side of the mats' or the board's squares")
     parser.add_argument("--board", metavar="8x6", help="a hint: the inner corners of a board that was carried")
+    parser.add_argument("--refine-lenses", action="store_true", help="fit the lenses too, and write them as new files")
+    add_strict(parser, "the output")
 
 
 def run(options: argparse.Namespace) -> int:
-    """Writes the rig and its report, and prints each mount."""
+    """Writes the rig and its report, and prints the verdict and each mount."""
     from ...api.rig import find_rig
-    from ...io.files.rig_file import lens_files
+    from ...io.files.rig_file import lens_files, load_rig
 
     rig = rig_of(options.rig, options.input)
     check_output(options.output, *lens_files(rig), *input_files(options.input))
-    result = find_rig(rig, options.input, square=options.square, board=options.board, progress=show_progress)
-    report = result.save(options.output)
-    print(f"{result.summary()}\nRig: {options.output}\nReport: {report}")
-    return DONE
+    flags = {name: getattr(options, name) for name in ("square", "board", "refine_lenses")}
+    with reporting_refusal(options.output):
+        result = find_rig(rig, options.input, progress=show_progress, **flags)
+    path = destination(result, options)
+    report = result.save(path)
+    saved = load_rig(path).cameras if result.refined else {}
+    lenses = [f"Lens of {name}: {saved[name].lens_file}" for name in result.refined]
+    return conclude(result.summary(), "rig", path, options, *lenses, f"Report: {report}")

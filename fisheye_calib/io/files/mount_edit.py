@@ -10,6 +10,7 @@ import yaml
 from ..documents import tidy
 
 PARAMETERS = "ros__parameters"
+REMARK = "# About the mount: "
 
 
 def with_mount(text: str, values: Mapping[str, float]) -> str:
@@ -20,8 +21,39 @@ def with_mount(text: str, values: Mapping[str, float]) -> str:
     return text
 
 
+def with_view(text: str, name: str, values: Mapping[str, object]) -> str:
+    """Returns a view file's text with one more view, which is listed if the file lists its views.
+
+    The view's name gets a number if the file has settings under that name already.
+    """
+    text = tidy(text)
+    taken = {str(key.value).partition(".")[0].lower() for key, _ in _settings_of(text).value}
+    name = next(free for free in (name, *(f"{name}{n}" for n in range(2, len(taken) + 2))) if free not in taken)
+    listed = _child(_settings_of(text), "views")
+    if isinstance(listed, yaml.SequenceNode) and listed.value:
+        end = listed.value[-1].end_mark.index
+        if listed.flow_style:
+            text = f"{text[:end]}, {name}{text[end:]}"
+        else:
+            lead = text[: listed.value[-1].start_mark.index].rpartition("\n")[2]  # the last item's indent and dash
+            rest, _, after = text[end:].partition("\n")
+            text = f"{text[:end]}{rest}\n{lead}{name}\n{after}"
+    settings = yaml.safe_dump(dict(values), default_flow_style=True, sort_keys=False, width=1000).strip()
+    return _inserted(text, _settings_of(text), f"{name}: {settings}")
+
+
+def with_remark(text: str, remark: str | None) -> str:
+    """Returns a view file's text with a last line of comment about its mount, in place of an earlier one."""
+    kept = "".join(line for line in text.splitlines(keepends=True) if not line.startswith(REMARK))
+    return kept if remark is None else f"{kept.rstrip()}\n{REMARK}{remark}\n"
+
+
+def _settings_of(text: str) -> Any:
+    return _settings(yaml.compose(text.replace("\t", " "), yaml.SafeLoader))
+
+
 def _with_value(text: str, key: str, value: str) -> str:
-    settings = _settings(yaml.compose(text.replace("\t", " "), yaml.SafeLoader))
+    settings = _settings_of(text)
     mount = _child(settings, "mount")
     old = _child(settings, f"mount.{key}") or _child(mount, key)
     if old is not None:
@@ -44,7 +76,7 @@ def _inserted(text: str, mapping: Any, entry: str) -> str:
 def _child(node: Any, key: str) -> Any:
     """Returns the value under `key`, or None."""
     pairs = node.value if isinstance(node, yaml.MappingNode) else ()
-    return next((value for name, value in pairs if name.value == key), None)
+    return next((value for name, value in pairs if str(name.value).lower() == key), None)
 
 
 def _settings(root: Any) -> Any:

@@ -1,4 +1,4 @@
-"""What is doubtful about a rig that was placed on the floor: its overlaps, and the user's figures beside ours."""
+"""What is doubtful about a rig that was placed on the floor: its overlaps, and the rough yaws."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from itertools import combinations
 
 import numpy as np
 
-from ...geometry.arrays import length
 from ...geometry.transform import Transform
 from .floor_fit import Ties
 from .levelled import Levelled
@@ -16,9 +15,6 @@ from .ties import CHANCE_TIES, count_off_mats
 
 POOR_STEP = 0.03  # of the cameras' height; such a step shows in a stitched picture
 SAME_WAY = 20.0  # degrees between two rough yaws; one that was left out, copied or given in radians is so near another
-HEIGHT_TOLERANCE = 0.2  # relative; a guess with no tape is that good
-PLACE_TOLERANCE = 0.5  # of the cameras' height
-MAX_LENGTH = 30.0  # m; no vehicle has a camera so high, or so far from its origin
 
 
 def step_warnings(links: Sequence[Link], poses: Sequence[Transform]) -> Iterator[str]:
@@ -49,25 +45,6 @@ def same_way_warnings(rough: Sequence[RoughCamera], cameras: Sequence[Levelled],
             f"The rough yaws say that {', and '.join(unconfirmed)} look the same way, and the floor does not confirm "
             "it. If they do not, this rig is wrong. Give each yaw in degrees: 90 looks left, -90 right and 180 back."
         )
-
-
-def given_warnings(rough: Sequence[RoughCamera], poses: Sequence[Transform]) -> Iterator[str]:
-    """Where a given height or place is far from the one that was found, as after a wrong unit or sign."""
-    for camera, pose in zip(rough, poses, strict=True):
-        given, found = camera.pose.translation, pose.translation
-        if camera.has_height and abs(found[2] / given[2] - 1) > HEIGHT_TOLERANCE:
-            yield (
-                f"{camera.name} was given a height of {given[2]:g} m, and was found at {found[2]:.3f} m. Check the "
-                "heights, and --square."
-            )
-        if (apart := length((found - given)[:2] * camera.has_place)) > PLACE_TOLERANCE * _mean_height(poses):
-            yield f"{camera.name} was found {apart:.2f} m from its given x and y. x is forward, and y to the left."
-
-
-def unit_warnings(poses: Sequence[Transform]) -> Iterator[str]:
-    """For lengths that were likely given in centimetres or millimetres."""
-    if (farthest := max(np.abs(pose.translation).max() for pose in poses)) > MAX_LENGTH:
-        yield f"A camera comes out {farthest:.0f} m from the vehicle's origin. Give every length in metres."
 
 
 def _mean_height(poses: Sequence[Transform]) -> float:

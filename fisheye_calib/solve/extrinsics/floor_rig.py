@@ -13,7 +13,7 @@ from ...geometry.frames import BODY_FROM_OPTICAL, attitude
 from ...geometry.rotations import rotation
 from ...geometry.transform import Transform
 from .assembly import Assembly, assemble, differ
-from .floor_doubts import given_warnings, same_way_pairs, same_way_warnings, step_warnings, unit_warnings
+from .floor_doubts import same_way_pairs, same_way_warnings, step_warnings
 from .floor_fit import CORNER_SIGMA, FloorFit, Ties, fit_floor
 from .levelled import Levelled
 from .mirrored import mirrored_rivals
@@ -46,9 +46,9 @@ def place_on_floor(rough: Sequence[RoughCamera], images: Sequence[GreyImage], sq
     frame = VehicleFrame(rough, fit, square)
     poses = frame.poses(fit.minimum.unknowns)
     links = _links(cameras, poses, ties)
-    warnings += [*same_way_warnings(rough, cameras, ties), *step_warnings(links, poses), *unit_warnings(poses)]
+    warnings += [*same_way_warnings(rough, cameras, ties), *step_warnings(links, poses)]
     if len(cameras) > 1:
-        warnings += [*given_warnings(rough, poses), *frame.warnings()]
+        warnings += frame.warnings()
     if len(cameras) > 2 and not is_ring(len(cameras), [each.cameras for each in ties]):
         warnings.append(
             "The cameras form no ring, so nothing confirms their overlaps, and one mat may have been taken for "

@@ -33,7 +33,7 @@ def render_report(solution: Solution, name: str) -> str:
     rejects = [(r.name, "all" if r.kind == "position" else f"{r.kind}: {r.count}", r.reason) for r in quality.rejects]
     return Template(page("report")).substitute(
         name=escape(name),
-        tone="warned" if quality.warnings else "",
+        tone="doubtful" if quality.doubtful else "" if quality.good else "warned",
         verdict=escape(quality.verdict),
         remarks="".join(f"<p>{escape(text)}</p>" for text in (*quality.warnings, *quality.notes)),
         lens=html_table((), _lens_figures(solution)),

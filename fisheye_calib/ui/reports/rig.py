@@ -1,45 +1,154 @@
-"""The rig's report: one self-contained HTML page."""
+"""The reports of a rig, of one camera's mount, and of a refusal: each one self-contained HTML page."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from html import escape
 from string import Template
 
+from ...errors import InputError
+from ...geometry.arrays import Image
+from ...geometry.pixels import size_of
+from ...quality.verdict import Judged
+from ...rig import Rig
+from ...solve.rig.estimate import Marks
+from ...workflows.rig.mount import MountSolution
+from ...workflows.rig.snapshot import ShownRefusal, Snapshot
 from ...workflows.rig.solution import RigSolution, describe_step
+from ..drawing import canvas_from, draw_curves, draw_dots
 from ..templates import page
 from .charts import html_table, image_tag
+from .seams import draw_seam
+
+PICTURE_SIDE = 800  # px of a camera's picture
+YELLOW, RED, CYAN = (40, 235, 255), (50, 50, 255), (255, 230, 0)
+FROM_ABOVE = "Lines on the floor should run straight through the seams, and circles be round."
+ALL_ROUND = "All round. What is far away should run straight through the seams."
 
 
 def render_rig_report(solution: RigSolution, name: str) -> str:
-    """`name` is the rig file's."""
-    mounts = [
-        (
-            camera,
-            f"{mount.x:.3f}, {mount.y:.3f}, {mount.height:.3f}",
-            f"{mount.roll:.2f}, {mount.pitch:.2f}, {mount.yaw:.2f}",
-            f"{solution.bounds[camera][1] * 1000:.1f} mm, {solution.bounds[camera][0]:.2f}°",
-        )
-        for camera, mount in ((camera, each.mount) for camera, each in solution.rig.cameras.items())
-    ]
+    """Returns the page for the rig file of this name."""
+    mounts = []
+    for camera, (degrees, metres) in solution.bounds.items():
+        bound = f"{metres * 1000:.1f} mm, {degrees:.2f}°" if solution.rig.has_scale else f"{degrees:.2f}°"
+        mounts.append((*_mount_row(solution.rig, camera), bound))
+    steps = {link.cameras: describe_step(link.step, link) for link in solution.links}
     links = [
-        (
-            " and ".join(link.cameras),
-            str(link.points),
-            describe_step(link.step, link),
-            describe_step(link.worst_step, link),
-        )
+        (" and ".join(link.cameras), str(link.points), steps[link.cameras], describe_step(link.worst_step, link))
         for link in solution.links
     ]
-    advice = "Lines on the floor should run straight through the seams, and circles be round."
-    if not solution.is_on_floor:
-        advice = "All round. What is far away should run straight through the seams."
-    return Template(page("rig")).substitute(
-        name=escape(name),
-        tone="warned" if solution.warnings else "",
-        verdict=escape(solution.verdict),
-        remarks="".join(f"<p>{escape(text)}</p>" for text in (*solution.warnings, *solution.notes)),
-        advice=advice,
-        picture=image_tag(solution.picture, "The cameras' frames, stitched"),
-        mounts=html_table(("Camera", "x, y, height", "Roll, pitch, yaw", "Bound"), mounts),
-        links=html_table(("Cameras", "Points", "Median", "Nine in ten"), links),
+    tables = _section(
+        f"Mounts of {name}",
+        "Metres and degrees. The bounds are 95% sure if the lenses are right.",
+        html_table(("Camera", "x, y, height", "Roll, pitch, yaw", "Bound"), mounts),
+    ) + _section(
+        "Overlaps",
+        "How far apart two cameras put the points that both see.",
+        html_table(("Cameras", "Points", "Median", "Nine in ten"), links),
     )
+    advice = FROM_ABOVE if solution.is_on_floor else ALL_ROUND
+    picture = _section("The stitched picture", advice, image_tag(solution.picture, "The cameras' frames, stitched"))
+    snapshot = solution._snapshot
+    details = _seams(snapshot, {pair: f", {step} apart" for pair, step in steps.items()}) + _used(snapshot)
+    return _judged_page(f"Rig report: {name}", solution, _columns(picture, tables) + details)
+
+
+def render_mount_report(solution: MountSolution, name: str) -> str:
+    """Returns the page for the view file of this name."""
+    advice = f"{solution.figures()} Forward is up. The floor's lines should be straight and square."
+    picture = _section("The floor from above", advice, image_tag(solution.picture, "The floor from above"))
+    return _judged_page(f"Mount report: {name}", solution, _columns(picture, _used(solution._snapshot)))
+
+
+def render_refusal_report(refusal: ShownRefusal, name: str) -> str:
+    """Returns the page that shows what was seen, and the best attempt if there was one."""
+    snapshot, rig = refusal.snapshot, refusal.snapshot.rig
+    body = _used(snapshot)
+    with suppress(InputError):  # an attempt may be too wild for any view
+        if rig is not None:
+            picture = image_tag(snapshot.stitched(), "The best attempt, stitched")
+            mounts = html_table(
+                ("Camera", "x, y, height", "Roll, pitch, yaw"), [_mount_row(rig, c) for c in rig.cameras]
+            )
+            body += _columns(
+                _section("The best attempt", FROM_ABOVE if rig.has_ground else ALL_ROUND, picture),
+                _section("Its mounts", "They were refused. Do not use them.", mounts),
+            )
+            body += _seams(snapshot, dict.fromkeys(_neighbours(rig), ""))
+    verdict = "Refused: the pictures support no result."
+    return _page(f"Refusal: {name}", "doubtful", verdict, str(refusal).splitlines(), body)
+
+
+def _judged_page(title: str, result: Judged, body: str) -> str:
+    tone = "doubtful" if result.doubtful else "" if result.good else "warned"
+    return _page(title, tone, result.verdict, (*result.warnings, *result.notes), body)
+
+
+def _page(title: str, tone: str, verdict: str, remarks: Sequence[str], body: str) -> str:
+    paragraphs = "".join(f"<p>{escape(text)}</p>" for text in remarks)
+    return Template(page("rig")).substitute(
+        title=escape(title), tone=tone, verdict=escape(verdict), remarks=paragraphs, body=body
+    )
+
+
+def _seams(snapshot: Snapshot | None, captions: Mapping[tuple[str, str], str]) -> str:
+    """Returns the section with each pair's overlay, or nothing if there is none."""
+    if snapshot is None or snapshot.rig is None:
+        return ""
+    figures = [
+        (seam[0], f"{pair[0]} (magenta) and {pair[1]} (green){caption}; {seam[1]}")
+        for pair, caption in captions.items()
+        if set(pair) <= snapshot.pictures.keys() and (seam := draw_seam(snapshot.rig, snapshot.pictures, pair))
+    ]
+    doubled = "What stands on the floor" if snapshot.rig.has_ground else "What is near"
+    advice = (
+        "Both cameras, overlaid. Edges are grey where they agree, and have coloured fringes where they do not. "
+        f"{doubled} shows twice even in a right rig. What only one of them sees is dimmed."
+    )
+    return _section("The seams", advice, _figures(figures)) if figures else ""
+
+
+def _used(snapshot: Snapshot | None) -> str:
+    """Returns the section with each camera's picture and its marks."""
+    if snapshot is None:
+        return ""
+    figures = []
+    for name, picture in snapshot.pictures.items():
+        canvas, size, marks = canvas_from(picture, PICTURE_SIDE), size_of(picture), snapshot.marks.get(name, Marks())
+        draw_curves(canvas, list(marks.lines), size, YELLOW, 2)
+        draw_dots(canvas, marks.matches, size, CYAN, 5)
+        draw_dots(canvas, marks.corners, size, RED, 6)
+        counts = [f"{len(found)} {kind}" for kind, found in vars(marks).items() if len(found)]
+        figures.append((canvas, f"{name}: {', '.join(counts) or 'nothing marked'}"))
+    advice = (
+        "Straight edges are yellow, corners of mats, tags and boards red, and points that another camera sees too "
+        "cyan. A carried board's corners are from other moments than the picture."
+    )
+    return _section("What was used", advice, _figures(figures))
+
+
+def _neighbours(rig: Rig) -> list[tuple[str, str]]:
+    """Returns each camera with the next one round the vehicle."""
+    names = sorted(rig.cameras, key=lambda name: rig.cameras[name].mount.yaw % 360)
+    return list(zip(names, names[1:] + names[:1] * (len(names) > 2), strict=False))
+
+
+def _mount_row(rig: Rig, camera: str) -> tuple[str, str, str]:
+    m = rig.cameras[camera].mount
+    return camera, f"{m.x:.3f}, {m.y:.3f}, {m.height:.3f}", f"{m.roll:.2f}, {m.pitch:.2f}, {m.yaw:.2f}"
+
+
+def _figures(figures: Iterable[tuple[Image, str]]) -> str:
+    tags = (
+        f"<figure>{image_tag(image, text)}<figcaption>{escape(text)}</figcaption></figure>" for image, text in figures
+    )
+    return f'<div class="grid">{"".join(tags)}</div>'
+
+
+def _section(heading: str, advice: str, html: str) -> str:
+    return f'<h2>{escape(heading)}</h2><p class="aside">{escape(advice)}</p>{html}'
+
+
+def _columns(*sections: str) -> str:
+    return f'<div class="grid">{"".join(f"<section>{html}</section>" for html in sections)}</div>'

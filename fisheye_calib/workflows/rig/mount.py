@@ -1,84 +1,133 @@
-"""One camera's picture of a floor -> its roll, pitch and yaw, and with a scale its height."""
+"""One camera's pictures of a floor -> its roll, pitch and yaw, and with a scale its height."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from itertools import islice
-from pathlib import Path
 
 from ...geometry.arrays import Image
-from ...io.sources.source import open_source
+from ...geometry.pixels import size_of
+from ...io.sources.playback import MOMENT_SPACING
+from ...io.sources.source import Source
+from ...quality.rig import assess_rig
+from ...quality.verdict import Judged
 from ...rectify.rectifier import Rectifier
 from ...rectify.views import View
 from ...rig import Mount, Rig, RigCamera, mount_of
-from ...solve.linear import numerical_guard
-from ..progress import no_progress
+from ...solve.rig.estimate import RigRefusal
+from ..progress import Progress, in_step, no_progress
 from .floor import place_on_floor
 from .rough import require_square, rough_cameras
-from .survey import Survey
+from .snapshot import ShownRefusal, Snapshot
+from .solve import attempt
+from .survey import SETTLING, Survey
 
-SETTLED_FRAME = 15  # of a recording; the first may be badly exposed
+NAME = "the camera"  # in messages
+PICTURE_SUFFIX = ".birdseye.jpg"  # of the picture that is saved beside a view file
+MOST_FRAMES = 120  # that are read: the first minute of a recording
 GROUND_SIDE, GROUND_REACH, GROUND_AHEAD = 800, 4.5, 2.5  # px; and heights from the camera: each way, and to the middle
+NO_SCALE = "Nothing set the scale, so there is no height. Give --square or --height for a bird's-eye view."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class MountSolution:
+class MountSolution(Judged):
     """A mount, and how far to trust it."""
 
-    mount: Mount  # its height is 0 if nothing set the scale
+    mount: Mount  # its height is 0 if nothing set the scale; its x and y are the rough ones
     bound_deg: float  # on the error of its attitude; 95% sure if the lens is right
-    bound_m: float  # the same bound on its height
+    bound_m: float  # the same bound on its height, if that was measured
     notes: tuple[str, ...]
     ground: View  # from above, for a mount that has a height
     picture: Image  # 8-bit: the `ground` view of the frame
     warnings: tuple[str, ...] = ()
+    doubtful: bool = False  # whether the mount may be far outside its bounds; the first warnings say why
+    given: frozenset[str] = frozenset()  # those of x, y and height that were taken from the user, and not measured
+    _snapshot: Snapshot | None = field(default=None, repr=False)
+
+    def _claim(self) -> tuple[str, str]:
+        is_measured = self.mount.height and "height" not in self.given
+        extent = f" and {1000 * self.bound_m:.1f} mm" if is_measured else ""
+        return "the mount", f"if the lens is right, the mount is right to {self.bound_deg:.2f}°{extent}"
+
+    def figures(self) -> str:
+        """Returns the angles and the height, with their bounds, as a sentence."""
+        m = self.mount
+        bound = ", as given and not measured" if "height" in self.given else f" ± {1000 * self.bound_m:.1f} mm"
+        height = f"; height {m.height:.3f} m{bound}" if m.height else ""
+        return f"Roll {m.roll:.2f}°, pitch {m.pitch:.2f}°, yaw {m.yaw:.2f}°, ± {self.bound_deg:.2f}°{height}."
 
     def summary(self) -> str:
-        """The figures, and a line for each warning and note."""
-        m = self.mount
-        height = f"; height {m.height:.3f} m ± {1000 * self.bound_m:.1f} mm" if m.height else ""
-        figures = f"Roll {m.roll:.2f}°, pitch {m.pitch:.2f}°, yaw {m.yaw:.2f}°, ± {self.bound_deg:.2f}°{height}"
-        remarks = [f"Warning: {text}" for text in self.warnings] + [f"Note: {text}" for text in self.notes]
-        return "\n".join([f"{figures}, if the lens is right.", *remarks])
+        """Returns the verdict, the figures, and a line for each warning and note."""
+        return "\n".join([self.verdict, self.figures(), *self._remarks()])
 
 
-def solve_mount(camera: RigCamera, frame: Image, square: float | None) -> MountSolution:
-    """`camera.mount` is rough: its yaw picks the quarter turn, and its height sets the scale if `square` does not."""
+def solve_mount(
+    camera: RigCamera,
+    frames: Iterable[Image],
+    square: float | None,
+    progress: Progress = no_progress,
+    settling: int = 0,
+) -> MountSolution:
+    """Finds a camera's mount, or raises ShownRefusal. The first `settling` frames may be badly exposed.
+
+    `camera.mount` is rough: its yaw picks the quarter turn, and its height sets the scale if `square` does not.
+    """
     require_square(square)
-    has_scale = square is not None or camera.mount.height > 0
-    if not has_scale:
-        camera = replace(camera, mount=replace(camera.mount, height=1.0))
-    rig = Rig({"the camera": camera})
-    survey = Survey(rig, [{"the camera": frame}])
+    stated = camera.mount
+    has_scale = square is not None or stated.height > 0
+    rig = Rig({NAME: camera if has_scale else replace(camera, mount=replace(stated, height=1.0))})
+    survey = Survey(rig, ({NAME: frame} for frame in in_step(progress, "Reading the pictures")(frames, None)), settling)
     moments = survey.moments()
-    rough = rough_cameras(rig, survey.sizes)
-    with numerical_guard():
-        found = place_on_floor(rough, moments, square=square, refine_lenses=False, progress=no_progress)
-    mount = mount_of(found.poses[0], camera.mount.yaw)
+    rough, on_floor = rough_cameras(rig, survey.sizes), in_step(progress, "Fitting the floor")
+    try:
+        found = attempt(place_on_floor, rough, moments, square=square, refine_lenses=False, progress=on_floor)
+    except RigRefusal as refusal:
+        raise ShownRefusal.of(refusal, rough, moments[refusal.moment], has_ground=True) from refusal
+    if not has_scale:  # the height of 1 was ours, and only stood for the unknown one
+        rough = [replace(rough[0], given=rough[0].given - {"height"})]
+    found = assess_rig(rough, found, refine_lenses=False)
+
+    has_scale &= found.has_scale
+    mount = replace(mount_of(found.poses[0], stated.yaw), x=stated.x, y=stated.y)
+    given = {axis for axis in "xy" if getattr(stated, axis)}
+    if stated.height and (square is None or math.isclose(mount.height, stated.height, rel_tol=1e-6)):
+        mount, given, has_scale = replace(mount, height=stated.height), given | {"height"}, True
     ground = _ground_view(mount)
-    picture = Rectifier(camera.lens, [ground], mount).rectify(moments[0][0])[ground.name]
-    no_scale = "Nothing set the scale, so there is no height. Give --square or --height for a bird's-eye view."
     return MountSolution(
         mount=mount if has_scale else replace(mount, height=0.0),
         bound_deg=float(found.bounds[0, 0]),
         bound_m=float(found.bounds[0, 1]),
-        notes=found.notes if has_scale else (no_scale,),
+        notes=found.notes if has_scale else (NO_SCALE,),
         ground=ground,
-        picture=picture,
-        warnings=found.warnings + found.doubts,
+        picture=Rectifier(camera.lens, [ground], mount).rectify(moments[found.moment][0])[ground.name],
+        warnings=found.doubts + found.warnings,
+        doubtful=bool(found.doubts),
+        given=frozenset(given),
+        _snapshot=Snapshot.of(rough, moments[found.moment], found.marks, None, has_ground=True),
     )
 
 
-def read_one_frame(path: Path, topic: str | None) -> Image:
-    """An image, the first of a folder, or an early frame of a video or a bag."""
-    with open_source(path) as source:
-        frames = source.stream(topic).frames(grey=False)
-        return list(islice(frames, SETTLED_FRAME if source.is_recording else 1))[-1].image
+def floor_frames(source: Source, topic: str | None) -> Iterator[Image]:
+    """Yields a source's stills, or about two frames a second of its recording. All have the size of the first."""
+    stream, stride, size = source.stream(topic), 1, None
+    if source.is_recording:  # a short one must still reach past its first frames
+        stride = max(1, min(round(stream.rate * MOMENT_SPACING), ((stream.count or 1 << 30) - 1) // SETTLING))
+    for stored in islice(stream.stored(), 0, stride * MOST_FRAMES, stride):
+        is_ours = stored.name.endswith(PICTURE_SUFFIX) and stream.count != 1
+        if not is_ours and (frame := stream.decode(stored, grey=False)):
+            size = size or size_of(frame.image)
+            if size_of(frame.image) == size:
+                yield frame.image
+            else:
+                source.warn("Pictures of another size than the first were left out.")
+    if size is None:
+        raise stream.unreadable()
 
 
 def _ground_view(mount: Mount) -> View:
-    """The floor that the camera looks at, with the vehicle's forward direction up."""
+    """Returns a view of the floor that the camera looks at, with the vehicle's forward direction up."""
     ahead, yaw = GROUND_AHEAD * mount.height * math.cos(math.radians(mount.pitch)), math.radians(mount.yaw)
     return View(
         "ground",

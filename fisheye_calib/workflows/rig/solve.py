@@ -1,29 +1,31 @@
-"""A rough rig and its cameras' frames -> every mount: from a board that was carried round, or else from the floor."""
+"""A rough rig and its cameras' frames -> every mount, judged: from a carried board, the floor, or else the scene."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...geometry.transform import Transform
-from ...geometry.window import WHOLE_FRAME
+from ...geometry.arrays import Image
+from ...geometry.pixels import Size
+from ...lens import Lens, PolynomialLens
 from ...observations.hints import BoardHints
-from ...rectify.surround import Surround
-from ...rectify.views import View
-from ...rig import MOUNT_FIELDS, Rig, mount_of
-from ...solve.linear import numerical_guard
-from ...solve.rig.estimate import RigEstimate
-from ..progress import Progress, no_progress
+from ...quality.rig import assess_rig
+from ...rig import MOUNT_FIELDS, Rig, RigCamera, mount_of
+from ...solve.rig.estimate import RigEstimate, RigRefusal
+from ...solve.rig.given import RoughCamera
+from ..progress import Progress, in_step, no_progress
 from .carried import find_carried, place_by_board
 from .floor import place_on_floor
 from .rough import require_square, rough_cameras
+from .snapshot import ShownRefusal, Snapshot, above_ground
 from .solution import RigSolution
 from .survey import Frames, Survey
 
-PANORAMA = View("panorama", "equirectangular", width=1000, height=500, fov=360)
+Pictures = Mapping[int, Image]  # of one moment, by the camera's index
 
 
 def solve_rig(
@@ -35,45 +37,96 @@ def solve_rig(
     refine_lenses: bool = False,
     settling: int = 0,
 ) -> RigSolution:
-    """Raises RigRefusal, naming the cameras at fault. No rough mount is ever passed off as found."""
+    """Finds every mount, or raises ShownRefusal, which names the cameras at fault. No rough mount passes as found.
+
+    `settling` is the number of moments at the start whose exposure may be poor.
+    """
     require_square(hints.square)
     if len(rig.cameras) < 2:
         raise InputError("The rig has one camera. Use the mount command for that.")
-    survey = Survey(rig, progress(moments, None), settling)
-    carried = [] if survey.is_one_moment else find_carried(survey.frames, hints)
+    survey = Survey(rig, in_step(progress, "Reading the pictures")(moments, None), settling)
+    boards = [] if survey.is_one_moment else find_carried(survey.frames, hints)
     pictures = survey.moments()
-    rough = rough_cameras(rig, survey.sizes)
-    with numerical_guard():
-        if carried:
-            found = place_by_board(rough, carried, square=hints.square, refine_lenses=refine_lenses, progress=progress)
+    cameras = rough_cameras(rig, survey.sizes)
+
+    def shown(moment: int) -> Pictures:
+        """The pictures of a carried board are not kept, so any of each camera stands in for them."""
+        return {i: image for each in reversed(pictures) for i, image in each.items()} if boards else pictures[moment]
+
+    options: dict[str, Any] = {"square": hints.square, "refine_lenses": refine_lenses}
+    try:
+        if boards:
+            found = attempt(place_by_board, cameras, boards, progress=in_step(progress, "Fitting the board"), **options)
         else:
-            found = place_on_floor(rough, pictures, square=hints.square, refine_lenses=refine_lenses, progress=progress)
-    found = _above_ground(found)
-    cameras = {
-        name: replace(camera, mount=mount_of(found.poses[index], camera.mount.yaw), given=MOUNT_FIELDS)
-        for index, (name, camera) in enumerate(rig.cameras.items())
-    }
-    cut = Rig({name: replace(camera, window=WHOLE_FRAME) for name, camera in cameras.items()})
-    shown = {rough[index].name: image for index, image in pictures[0 if carried else found.moment].items()}
+            found = _place_without_board(cameras, pictures, progress=progress, **options)
+    except RigRefusal as refusal:
+        raise ShownRefusal.of(refusal, cameras, shown(refusal.moment), has_ground=not boards) from refusal
+    found = assess_rig(cameras, found, refine_lenses=refine_lenses)
+    return _solution(rig, cameras, found, shown(found.moment), refine_lenses=refine_lenses)
+
+
+def attempt(solver: Callable[..., RigEstimate], *arguments: Any, **options: Any) -> RigEstimate:
+    """Runs a solver, whose trial steps may give NaN. Evidence that leaves nothing to solve raises RigRefusal."""
+    try:
+        with np.errstate(all="ignore"):
+            return solver(*arguments, **options)
+    except np.linalg.LinAlgError as error:
+        raise RigRefusal(
+            "The pictures determine no mounts. Check that each lens file is that camera's, and lay mats in view."
+        ) from error
+
+
+def _place_without_board(
+    cameras: Sequence[RoughCamera],
+    pictures: Sequence[Pictures],
+    *,
+    square: float | None,
+    refine_lenses: bool,
+    progress: Progress,
+) -> RigEstimate:
+    """Places the cameras on the floor."""
+    on_floor = in_step(progress, "Fitting the floor")
+    return attempt(place_on_floor, cameras, pictures, square=square, refine_lenses=refine_lenses, progress=on_floor)
+
+
+def _solution(
+    rig: Rig, rough: Sequence[RoughCamera], found: RigEstimate, pictures: Pictures, *, refine_lenses: bool
+) -> RigSolution:
+    """Puts the mounts that were found, and any refined lenses, into the user's rig."""
+    poses, notes, trial = above_ground(found.poses), found.notes, found.lens_trial
+    if lift := poses.translation[0, 2] - found.poses.translation[0, 2]:
+        notes += (f"All were raised by {lift:.4f} m, so that no height is negative.",)
+    cameras, refined, fitted = {}, {}, list(rough)
+    for index, (name, camera) in enumerate(rig.cameras.items()):
+        cameras[name] = replace(camera, mount=mount_of(poses[index], camera.mount.yaw), given=MOUNT_FIELDS)
+        if refine_lenses and trial is not None and trial.is_changed[index]:
+            refined[name], fitted[index] = camera.lens_file, replace(rough[index], lens=trial.lenses[index])
+            lens = _at_size(trial.lenses[index], camera.lens.image_size)
+            cameras[name] = RigCamera(lens, cameras[name].mount, camera.topic, camera.window)
+    snapshot = Snapshot.of(fitted, pictures, found.marks, poses, has_ground=found.has_ground)
     return RigSolution(
         rig=Rig(cameras, found.has_ground, found.has_scale, found.has_origin and rig.has_origin),
-        bounds={
-            name: (degrees, metres) for name, (degrees, metres) in zip(cameras, found.bounds.tolist(), strict=True)
-        },
+        bounds={name: (deg, m) for name, (deg, m) in zip(cameras, found.bounds.tolist(), strict=True)},
         links=found.links,
-        notes=found.notes,
-        warnings=found.warnings + found.doubts,
+        notes=notes,
+        warnings=found.doubts + found.warnings,
         is_on_floor=found.has_ground,
-        picture=Surround(cut, None if found.has_ground else PANORAMA).stitch(shown),
+        picture=snapshot.stitched(),
+        doubtful=bool(found.doubts),
+        refined=refined,
+        _snapshot=snapshot,
     )
 
 
-def _above_ground(found: RigEstimate) -> RigEstimate:
-    """A mount's height cannot be negative, as one from a board may be if the first camera's was not given."""
-    lift = -found.poses.translation[:, 2].min()
-    if lift <= 0:
-        return found
-    poses = Transform(found.poses.rotation, found.poses.translation + np.array([0, 0, lift]))
+def _at_size(lens: Lens, size: Size) -> PolynomialLens:
+    """Returns a refined lens for another resolution, still in the model that a lens file holds."""
+    assert isinstance(lens, PolynomialLens) and lens.correction is None
+    across, down = np.divide(size, lens.image_size).tolist()
     return replace(
-        found, poses=poses, notes=(*found.notes, f"All were raised by {lift:.4f} m, so that no height is negative.")
+        lens,
+        image_size=size,
+        centre=((lens.centre[0] + 0.5) * across - 0.5, (lens.centre[1] + 0.5) * down - 0.5),
+        focal=lens.focal * across,
+        scale=lens.scale * across,
+        aspect=lens.aspect * down / across,
     )

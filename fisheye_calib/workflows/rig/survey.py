@@ -22,6 +22,7 @@ from ...limits import MAX_POSITIONS
 from ...observations import Frame
 from ...rig import Rig
 
+SETTLING = 2  # moments at the start of a recording, about a second, in which the exposure may still be settling
 MOST_MOMENTS, MOST_BYTES = 8, 200e6  # that are kept; eight moments of four 1080p cameras just fit
 GRID = (96, 72)  # cells; each averages so many pixels that its noise is below 1% of mid-grey
 SURROUNDINGS = 3.0  # cells, the sigma of the neighbourhood against which a cell's contrast is taken

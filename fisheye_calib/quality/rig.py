@@ -1,0 +1,75 @@
+"""What counts against a rig or a mount, whichever evidence it came from: the user's figures, and the lenses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..geometry.arrays import Floats, length
+from ..geometry.rotations import nearest_rotation
+from ..geometry.transform import Transform
+from ..solve.rig.estimate import RigEstimate
+from ..solve.rig.given import RoughCamera, contradictions, unit_warnings
+from ..solve.rig.lenses import LensTrial
+
+VISIBLE_SHARE = 1 / 1280  # of a picture's longer side: a pixel at a usual size, and the least that shows in a seam
+VISIBLE_TURN = 180 * VISIBLE_SHARE  # degrees that such a pixel spans in a fisheye
+DOUBTFUL_TURN = 3.0  # degrees; it moves the ground by half a camera's height at three heights' distance
+
+
+def assess_rig(cameras: Sequence[RoughCamera], found: RigEstimate, *, refine_lenses: bool) -> RigEstimate:
+    """Returns a solver's estimate with the warnings, doubts and wider bounds that do not depend on the solver."""
+    warnings = (*found.warnings, *contradictions(cameras, found.poses), *unit_warnings(found.poses))
+    found, trial = replace(found, warnings=warnings), found.lens_trial
+    if refine_lenses:
+        return replace(found, notes=(*found.notes, _refinement_note(cameras, trial)))
+    return found if trial is None or not trial.is_changed.any() else _with_poor_lenses(cameras, found, trial)
+
+
+def _with_poor_lenses(cameras: Sequence[RoughCamera], found: RigEstimate, trial: LensTrial) -> RigEstimate:
+    """Widens the bounds by the move that better lenses would bring, and names the lenses whose change matters."""
+    sides = np.array([max(camera.lens.image_size) for camera in cameras])
+    is_visible = trial.changes_px > VISIBLE_SHARE * sides
+    is_turned = trial.turns_deg > np.maximum(found.bounds[:, 0], VISIBLE_TURN)
+    matters, turn = trial.is_changed & (is_visible | is_turned), trial.turns_deg.max()
+    found = replace(found, bounds=found.bounds + np.column_stack([trial.turns_deg, _shifts(found, trial)]))
+    if not matters.any() and turn <= DOUBTFUL_TURN:
+        return found
+    named = np.flatnonzero(matters if matters.any() else trial.is_changed)
+    cure = "Run again with --refine-lenses, or calibrate" if len(cameras) > 1 else "Calibrate"
+    sentence = (
+        f"The pictures do not fit the lens of {_changes(cameras, trial, named.tolist())}. A lens that fits would turn "
+        f"a mount by {turn:.1f}°. {cure} each camera's own lens, out to its rim."
+    )
+    if turn > DOUBTFUL_TURN:
+        return replace(found, doubts=(*found.doubts, sentence))
+    return replace(found, warnings=(*found.warnings, sentence))
+
+
+def _shifts(found: RigEstimate, trial: LensTrial) -> Floats:
+    """Returns the (C,) m by which the cameras move with the trial's lenses.
+
+    The trial's poses are in its solver's frame, so they are first laid on the found ones by a similarity. That hides a
+    move against the ground, which is about a camera's turn times its height.
+    """
+    ours, theirs = found.poses, trial.minimum["cameras"]
+    assert isinstance(theirs, Transform)
+    turn = nearest_rotation(np.einsum("cij,ckj->ik", ours.rotation, theirs.rotation))
+    here, there = (places - places.mean(axis=0) for places in (ours.translation, theirs.translation @ turn.T))
+    scale = np.linalg.norm(here) / (np.linalg.norm(there) or 1.0)
+    on_ground = np.radians(trial.turns_deg) * np.abs(ours.translation[:, 2]) * found.has_ground
+    return np.asarray(np.maximum(length(scale * there - here), on_ground))
+
+
+def _refinement_note(cameras: Sequence[RoughCamera], trial: LensTrial | None) -> str:
+    if trial is None:
+        return "These pictures cannot test the lenses, so none was refined."
+    if not trial.is_changed.any():
+        return "No lens was changed, since no other predicts the held-out points better."
+    return f"The lens of {_changes(cameras, trial, np.flatnonzero(trial.is_changed).tolist())} was refined."
+
+
+def _changes(cameras: Sequence[RoughCamera], trial: LensTrial, named: Sequence[int]) -> str:
+    return ", ".join(f"{cameras[index].name} (by {trial.changes_px[index]:.1f} px)" for index in named)
