@@ -21,7 +21,8 @@ DOUBTFUL_TURN = 3.0  # degrees; it moves the ground by half a camera's height at
 
 def assess_rig(cameras: Sequence[RoughCamera], found: RigEstimate, *, refine_lenses: bool) -> RigEstimate:
     """Returns a solver's estimate with the warnings, doubts and wider bounds that do not depend on the solver."""
-    warnings = (*found.warnings, *contradictions(cameras, found.poses), *unit_warnings(found.poses))
+    more = (*contradictions(cameras, found.poses), *unit_warnings(found.poses))
+    warnings = (*found.warnings, *(text for text in more if text not in found.doubts + found.warnings))
     found, trial = replace(found, warnings=warnings), found.lens_trial
     if refine_lenses:
         return replace(found, notes=(*found.notes, _refinement_note(cameras, trial)))

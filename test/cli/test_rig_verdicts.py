@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from cars import RIG, frames
 
-from fisheye_calib import PlacementError, find_rig, load_rig, load_views
+from fisheye_calib import LensWarning, PlacementError, find_rig, load_rig, load_views
 from fisheye_calib.cli import main
 from fisheye_calib.geometry.transform import Transform
 from fisheye_calib.rig import vehicle_from_camera
@@ -103,6 +103,8 @@ def test_python_returns_a_doubtful_rig_whose_file_says_so(answer):
     assert result.doubtful and not result.good and result.warnings == ("Why.",)
     assert len(images_of(result.save("out.yaml"))) == 4  # stitched, one seam, and two cameras
     assert Path("out.yaml").read_text().startswith("# Doubtful")
+    with pytest.warns(LensWarning, match="its verdict is Doubtful"):
+        load_rig("out.yaml")
 
 
 def test_a_contradiction_and_a_wrong_unit_are_never_good(answer):

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Writes the rig and its report, and prints the verdict and each mount."""
     from ...api.rig import find_rig
-    from ...io.files.rig_file import lens_files, load_rig
+    from ...io.files.rig_file import lens_files
 
     rig = rig_of(options.rig, options.input)
     check_output(options.output, *lens_files(rig), *input_files(options.input))
@@ -35,6 +35,7 @@ def run(options: argparse.Namespace) -> int:
         result = find_rig(rig, options.input, progress=show_progress, **flags)
     path = destination(result, options)
     report = result.save(path)
-    saved = load_rig(path).cameras if result.refined else {}
-    lenses = [f"Lens of {name}: {saved[name].lens_file}" for name in result.refined]
+    lenses = (
+        [f"New lenses of {', '.join(result.refined)}: beside {path.name}, which names them"] if result.refined else []
+    )
     return conclude(result.summary(), "rig", path, options, *lenses, f"Report: {report}")

@@ -59,10 +59,10 @@ def load_rig(path: PathLike, *, images: PathLike | None = None) -> Rig:
     """
     with opened(path) as document:
         if chain := read_chain(document):
-            rig, doubts = _rig_of_chain(chain, document, path), _chain_doubts(chain)
+            rig, doubts = _rig_of_chain(chain, document, path), list(_chain_doubts(chain))
         else:
             document = respelt(document, RIG_KEYS)
-            rig, doubts = _read(document, Path(path).parent, images), _stray_keys(document)
+            rig, doubts = _read(document, Path(path).parent, images), [*_stray_keys(document), *_own_doubts(document)]
     for doubt in (*doubts, *_unit_doubts(rig)):
         warnings.warn(f"{path}: {doubt}", LensWarning, stacklevel=2)
     return rig
@@ -205,6 +205,12 @@ def _flags_by_mounts(cameras: Collection[RigCamera]) -> dict[str, bool]:
     heights = [camera.mount.height for camera in cameras if "height" in camera.given]
     places = [getattr(camera.mount, axis) for camera in cameras for axis in "xy" if axis in camera.given]
     return {"has_ground": min(heights, default=0) > 0, "has_scale": any(heights + places), "has_origin": bool(places)}
+
+
+def _own_doubts(document: dict[Any, Any]) -> Iterator[str]:
+    """Yields a warning if the rig command judged this file's mounts Doubtful."""
+    if isinstance(quality := document.get("quality"), dict) and quality.get("doubtful") is True:
+        yield "its verdict is Doubtful, so its mounts may be far out. Read the warnings in it, or its report."
 
 
 def _stray_keys(document: dict[Any, Any]) -> Iterator[str]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from ...geometry.arrays import Array, Floats, Image, Pixels, Vectors, length, unit
+from ...geometry.arrays import Array, Floats, Image, Mask, Pixels, Vectors, length, unit
 from ...geometry.frames import attitude
 from ...lens.models.radial import incidence
 from ...rectify.surround import Footprint
@@ -16,8 +16,8 @@ from ...rig import Rig, RigCamera, vehicle_from_camera
 
 SIDE, NODES = 480, 96  # px of a seam's picture, and points along it that are projected; the rest are interpolated
 SEARCH_NODES, SEARCH_HEIGHTS = 60, 3.0  # along the grid on which a seam is sought, and how far past the cameras
-USUAL_FIELD = 100.0  # degrees off the axis, for a lens that does not say where its image circle ends
-CLEAR_FIELD = 85.0  # degrees off the axis, within which a picture is seldom dark or blurred
+CLEAR_FIELD = 85.0  # degrees off the axis, within which a picture is seldom dark, blurred or of the vehicle itself
+USUAL_FIELD = 100.0  # the same, for a lens that does not say where its image circle ends
 FIELD_OF_VIEW = 70.0  # degrees, of a seam in perspective
 CONTRAST = 55.0  # grey levels for one standard deviation of a picture
 DIMMED = 0.45  # of its brightness, for what only one camera sees
@@ -37,9 +37,17 @@ def draw_seam(rig: Rig, pictures: Mapping[str, Image], pair: tuple[str, str]) ->
     if not shared.any():
         return None
     first, second = (128 + CONTRAST * (g - g[shared].mean()) / max(g[shared].std(), 1.0) for g in (first, second))
+    second = second + _smoothed(first - second, shared)  # shading differs between cameras, and is no error of the rig
     alone = DIMMED * np.nan_to_num(np.fmax(first, second))
     overlay = np.where(shared[..., None], np.dstack([first, second, first]), alone[..., None])
     return np.clip(overlay, 0, 255).astype(np.uint8), found[1]
+
+
+def _smoothed(values: Array, is_known: Mask) -> Array:
+    """Returns the mean of the known (SIDE, SIDE) values round each pixel, over a quarter of the picture."""
+    planes = np.dstack([np.where(is_known, values, 0), is_known]).astype(np.float32)
+    total, weight = cv2.split(cv2.blur(planes, (SIDE // 4, SIDE // 4)))
+    return np.asarray(total / np.maximum(weight, 1e-3))
 
 
 def _ground_patch(rig: Rig, cameras: list[RigCamera]) -> tuple[Vectors, str] | None:
