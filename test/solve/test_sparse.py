@@ -53,6 +53,16 @@ def test_cross_validation_is_the_same_as_refitting_without_each_fold():
     assert validation.covariance("slope")[0, 0] == pytest.approx(4 * np.var(slopes), rel=1e-3)
 
 
+def test_an_eliminated_block_that_is_held_out_whole_is_fitted_again():
+    term, design, y = lines_with_one_slope()
+    line = term.reads[1][1]
+    unknowns = {"slope": Unknowns(np.zeros((1, 1))), "offsets": Unknowns(np.zeros((6, 1)), is_eliminated=True)}
+    validation = cross_validate(minimize(unknowns, [replace(term, clusters=line)]))
+    slope = np.linalg.lstsq(design[line != 2], y[line != 2], None)[0][0]
+    errors = (slope * design[:, 0] - y)[line == 2]
+    assert np.allclose(validation.residuals[0][line == 2, 0], errors - errors.mean(), atol=1e-5)
+
+
 def test_poses_are_found_despite_outliers_and_a_fixed_one_stays():
     rng = np.random.default_rng(0)
     truth, points = Transform(rotation(rng.normal(0, 0.4, (3, 3))), rng.normal(size=(3, 3))), rng.normal(size=(90, 3))

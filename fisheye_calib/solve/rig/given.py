@@ -71,11 +71,12 @@ def contradictions(cameras: Sequence[RoughCamera], poses: Transform) -> Iterator
     figures = np.array([camera.figures for camera in cameras])
     is_far = np.abs(deviations(figures, poses)) > CONTRADICTION
     is_far[:, 2] |= np.abs(poses.translation[:, 2] - figures[:, 2]) > HEIGHT_SHARE * figures[:, 2]
+    above_ground = Transform(poses.rotation, np.maximum(poses.translation, (-np.inf, -np.inf, 0)))  # as a Mount is
     for index, camera in enumerate(cameras):
         if keys := [key for key, far in zip(FIELDS[:-1], is_far[index], strict=False) if far]:
             given, found = (
                 " and ".join(_in_words(key, getattr(mount, key)) for key in keys)
-                for mount in (camera.mount, mount_of(poses[index]))
+                for mount in (camera.mount, mount_of(above_ground[index]))
             )
             yield (
                 f"{camera.name} was given {given}, and the pictures contradict that: it was found with {found}. Check "

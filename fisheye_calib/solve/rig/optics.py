@@ -26,6 +26,7 @@ from ..sparse import Term, Unknowns
 PRIOR_SIGMAS = np.array([0.03, 0.03, 0.005, 0.05, 0.04, 0.025, 0.015])  # of R twice, of 1, and of the field's angle
 POWERS = 2 * np.arange(5) + 1
 TERMS = len(PRIOR_SIGMAS)
+RADIAL = slice(3, TERMS)  # c0 to c3
 
 
 @dataclass(frozen=True, eq=False)

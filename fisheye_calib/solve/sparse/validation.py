@@ -4,12 +4,15 @@ The clusters of measurements are dealt into F folds. Leaving fold f out changes 
 s_f = (H - H_f)^-1 g_f. Its measurements are then compared with that solution, and the spread of the steps gives the
 delete-a-group jackknife's covariance, (F - 1) / F sum (s_f - mean s)(s_f - mean s)'. Neither assumes that the terms'
 sigmas are right, or that measurements within a cluster are independent.
+
+An eliminated block that only one fold reads, such as the pose of a board, is fitted to that fold with all else fixed.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +42,8 @@ class CrossValidation:
 
 def cross_validate(minimum: Minimum, count: int = FOLDS) -> CrossValidation:
     """Deals the terms' clusters into at most `count` folds, by the order of their labels, and leaves out each."""
+    from scipy import sparse
+
     terms, layout = minimum.terms, minimum.layout
     labels = np.unique(np.concatenate([np.empty(0, int), *(t.clusters for t in terms if t.clusters is not None)]))
     count = int(np.clip(len(labels), 1, count))
@@ -57,8 +62,14 @@ def cross_validate(minimum: Minimum, count: int = FOLDS) -> CrossValidation:
 
     steps, residuals = np.zeros((count, layout.total + 1)), tuple(own.copy() for own in minimum.residuals)
     for number in range(count if len(labels) > 1 else 0):
-        others = sum(hessian for other, hessian in enumerate(hessians) if other != number)
-        steps[number, :-1] = solve(others, gradients[number], layout, DAMPING)
+        others: Any = sum(hessian for other, hessian in enumerate(hessians) if other != number)
+        is_own = (others.diagonal() == 0) & (np.arange(layout.total) >= layout.kept)
+        step = solve(others, gradients[number] * ~is_own, layout, DAMPING)
+        if is_own.any():
+            own_only = sparse.diags(is_own.astype(float))
+            pull = own_only @ (gradients[number] + hessians[number] @ step)
+            step -= solve(own_only @ hessians[number] @ own_only, pull, layout, DAMPING)
+        steps[number, :-1] = step
         without = layout.moved(minimum.unknowns, steps[number, :-1])
         for term, own, fold in zip(terms, residuals, folds, strict=True):
             if (fold == number).any():

@@ -15,15 +15,19 @@ from ...lens import Lens, PolynomialLens
 from ...observations.hints import BoardHints
 from ...quality.rig import assess_rig
 from ...rig import MOUNT_FIELDS, Rig, RigCamera, mount_of
+from ...solve.rig.carried import was_carried
 from ...solve.rig.estimate import RigEstimate, RigRefusal
 from ...solve.rig.given import RoughCamera
 from ..progress import Progress, in_step, no_progress
 from .carried import find_carried, place_by_board
 from .floor import place_on_floor
 from .rough import require_square, rough_cameras
+from .scene import place_in_scene
 from .snapshot import ShownRefusal, Snapshot, above_ground
 from .solution import RigSolution
 from .survey import Frames, Survey
+
+LOOKS_DOWN = 10.0  # degrees of mean pitch; such cameras are there to see the ground
 
 Pictures = Mapping[int, Image]  # of one moment, by the camera's index
 
@@ -48,6 +52,7 @@ def solve_rig(
     boards = [] if survey.is_one_moment else find_carried(survey.frames, hints)
     pictures = survey.moments()
     cameras = rough_cameras(rig, survey.sizes)
+    boards = boards if was_carried(cameras, boards) else []
 
     def shown(moment: int) -> Pictures:
         """The pictures of a carried board are not kept, so any of each camera stands in for them."""
@@ -84,9 +89,27 @@ def _place_without_board(
     refine_lenses: bool,
     progress: Progress,
 ) -> RigEstimate:
-    """Places the cameras on the floor."""
-    on_floor = in_step(progress, "Fitting the floor")
-    return attempt(place_on_floor, cameras, pictures, square=square, refine_lenses=refine_lenses, progress=on_floor)
+    """Places the cameras on the floor, or else by the scene. A height or a square says that a floor is wanted."""
+    on_floor, in_scene = in_step(progress, "Fitting the floor"), in_step(progress, "Matching the scene")
+    try:
+        return attempt(place_on_floor, cameras, pictures, square=square, refine_lenses=refine_lenses, progress=on_floor)
+    except RigRefusal as refusal:
+        if refusal.is_miswired or square is not None or any("height" in camera.given for camera in cameras):
+            raise
+        no_floor = refusal
+    try:
+        found = attempt(place_in_scene, cameras, pictures, refine_lenses=refine_lenses, progress=in_scene)
+    except RigRefusal as refusal:
+        if refusal.is_miswired:
+            raise
+        no_floor.args = (f"{no_floor} The scene above the floor gave no rig either. {refusal}",)
+        raise no_floor from refusal
+    if np.mean(found.poses.rotation[:, 2, 2]) > -np.sin(np.radians(LOOKS_DOWN)):
+        return found
+    sentence = f"The cameras look down, but the floor gave no rig, so their level and places are not known. {no_floor}"
+    if all("pitch" in camera.given for camera in cameras):
+        return replace(found, warnings=(sentence, *found.warnings))
+    return replace(found, doubts=(f"{sentence} If the rig has no ground, give each camera's pitch.", *found.doubts))
 
 
 def _solution(

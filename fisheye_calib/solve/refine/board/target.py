@@ -235,7 +235,7 @@ class BoardTarget(Target):
         """Returns the (N,) theta / sin theta - 1, where theta is itself seen from the shifted pupil."""
         shape: Floats = np.zeros(len(self.pixels))
         for _ in range(2):
-            shape = 1 / np.sinc(np.minimum(incidence(self._shifted(shape)), MAX_PUPIL_ANGLE) / np.pi) - 1
+            shape = pupil_shape(self._shifted(shape))
         return shape
 
     @cached_property
@@ -243,8 +243,13 @@ class BoardTarget(Target):
         """Returns the (N, 3) vectors to each corner from the pupil that sees it."""
         return self._shifted(self._pupil_shape)
 
-    def _shifted(self, pupil_shape: Floats) -> Vectors:
-        return np.asarray(self._in_camera - np.outer(self.shared[PUPIL] * pupil_shape, (0, 0, 1)))
+    def _shifted(self, shape: Floats) -> Vectors:
+        return np.asarray(self._in_camera - np.outer(self.shared[PUPIL] * shape, (0, 0, 1)))
+
+
+def pupil_shape(rays: Vectors) -> Floats:
+    """Returns the (N,) theta / sin theta - 1 of (N, 3) rays, in proportion to which the entrance pupil moves."""
+    return np.asarray(1 / np.sinc(np.minimum(incidence(rays), MAX_PUPIL_ANGLE) / np.pi) - 1)
 
 
 def _speed_factor(stamp: float | None, corners: Corners, size: Size) -> float:

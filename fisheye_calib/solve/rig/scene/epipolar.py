@@ -7,7 +7,8 @@ meet at a mean distance of 1 / rho, then
 
 The residual is a - b - rho t' for the best rho between 0, a point at infinity, and that of the nearest point which can
 be seen. Between those limits it is the distance from the epipolar plane. At them it also counts a point that lies
-behind a camera, and as the baseline vanishes it becomes a - b, the residual of a pure rotation.
+behind a camera, and as the baseline vanishes it becomes a - b, the residual of a pure rotation. It is divided
+by its slope in the two pictures (Sampson's error), so that a lens gains nothing by merely narrowing the angles.
 """
 
 from __future__ import annotations
@@ -16,18 +17,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....geometry.arrays import Floats, Indices, Pixels, Rays, Vectors, dot, length
+from ....geometry.arrays import Floats, Indices, Pixels, Rays, Vectors, dot, length, unit
 from ....geometry.pixels import size_factor
 from ....geometry.transform import Transform
 from ....lens import Lens
 from ....observations import Matches
 from ...sparse import Term
-from ..optics import ImagePoints, Optics
+from ...sparse.problem import LOST
+from ..optics import Optics
 
 NEAREST = 0.1  # m; nothing nearer to the cameras looks alike in two of them
 SIGMA_PX, SIGMA_DIAGONAL = 0.7, 1200.0  # of a feature's place, in a picture with up to that diagonal in px
 CELLS = 8  # along each side of a picture; the matches of one cell share the lens's error there
 MOMENT_LABELS = 1_000_000  # the clusters' labels that each moment has
+STEPS = np.array([[0, 0], [1, 0], [0, 1]])  # px, to where a ray's slopes are taken
 TINY = 1e-18
 
 
@@ -37,11 +40,16 @@ def epipolar_term(optics: Optics, matches: Sequence[Matches], noise: float = 1.0
     `noise` multiplies the sigma that a feature is assumed to have. The three residuals have one degree of freedom.
     """
     cameras, pixels, moments = stacked(matches)
-    first, second = (optics.points(*own) for own in zip(cameras, pixels, strict=True))
-    sigmas = noise * np.hypot(_angular_sigmas(optics, first), _angular_sigmas(optics, second))[:, None]
+    first, second = ([optics.points(own, at + step) for step in STEPS] for own, at in zip(cameras, pixels, strict=True))
+    sigmas = noise * sigmas_px(optics.lenses)[cameras]
+    has_rays = np.all([points.given_rays.any(axis=1) for points in first + second], axis=0)[:, None]
 
     def residual(pose_a: Transform, pose_b: Transform, lens_a: Floats, lens_b: Floats) -> Floats:
-        return np.asarray(ray_gaps(pose_a, first.rays(lens_a), pose_b, second.rays(lens_b)) / sigmas)
+        a, b = [points.rays(lens_a) for points in first], [points.rays(lens_b) for points in second]
+        gaps = ray_gaps(pose_a, a[0], pose_b, b[0])
+        direction = unit(gaps + TINY)
+        variances = sigmas[0] ** 2 * _slope(pose_a, a, direction) + sigmas[1] ** 2 * _slope(pose_b, b, direction)
+        return np.where(has_rays, gaps / np.sqrt(variances + TINY)[:, None], LOST)
 
     sizes = np.array([lens.image_size for lens in optics.lenses])
     column, row = np.clip(CELLS * pixels[0] / sizes[cameras[0]], 0, CELLS - 1).astype(int).T
@@ -75,12 +83,12 @@ def stacked(matches: Sequence[Matches]) -> tuple[Indices, Pixels, Indices]:
     return labels[:2], np.concatenate([np.empty((2, 0, 2)), *(each.pixels for each in matches)], axis=1), labels[2]
 
 
-def pixels_per_radian(points: ImagePoints) -> Floats:
-    """Returns the (N,) magnification at each point: the geometric mean of the radial and the tangential one."""
-    return np.asarray(np.sqrt(length(np.cross(points.pixel_by_ray[:, 0], points.pixel_by_ray[:, 1]))))
+def sigmas_px(lenses: Sequence[Lens]) -> Floats:
+    """Returns the (C,) sigma that a feature's place is assumed to have in each camera's pictures."""
+    return np.array([SIGMA_PX * size_factor(lens.image_size, SIGMA_DIAGONAL) for lens in lenses])
 
 
-def _angular_sigmas(optics: Optics, points: ImagePoints) -> Floats:
-    """Returns (N,) radians, which are huge for a pixel that has no ray."""
-    sigmas = SIGMA_PX * np.array([size_factor(lens.image_size, SIGMA_DIAGONAL) for lens in optics.lenses])
-    return np.asarray(sigmas[points.cameras] / (pixels_per_radian(points) + TINY))
+def _slope(pose: Transform, rays: Sequence[Rays], direction: Vectors) -> Floats:
+    """Returns the (M,) squared radians that a ray moves along a direction for each px, from its rays at the STEPS."""
+    in_camera = np.einsum("nji,nj->ni", pose.rotation, direction)
+    return np.asarray(dot(rays[1] - rays[0], in_camera) ** 2 + dot(rays[2] - rays[0], in_camera) ** 2)

@@ -21,6 +21,7 @@ from ..given import RoughCamera, deviations, given_term
 from .epipolar import ray_gaps
 from .pairs import BASELINE, SIGMAS, STEPS, RayPairs, RelativePose, camera_pairs, relative_poses, support
 
+LENGTHS = frozenset({"x", "y", "height"})
 UNKNOWN_SIGMA = 1.0  # radians and m from the start, which only fixes the frame
 UPRIGHT_WEIGHT = 0.3  # of a camera's vertical against its axis, where its roll was not given
 SAME_START = np.radians(10)  # two starts as close as this end in the same minimum
@@ -60,7 +61,7 @@ def priors(cameras: Sequence[RoughCamera], start: Transform) -> list[Term]:
         return np.asarray(np.hstack([turns, poses.translation - start.translation]) / UNKNOWN_SIGMA)
 
     return [
-        given_term([replace(camera, given=camera.given & {"x", "y", "height"}) for camera in cameras]),
+        given_term([replace(camera, given=camera.given & LENGTHS) for camera in cameras]),
         Term(lambda poses: np.hstack([deviations(figures, poses)[:, 3:], from_start(poses)]), each, is_robust=False),
     ]
 
@@ -70,9 +71,9 @@ def gated(term: Term, unknowns: Mapping[str, Unknowns]) -> Term:
     return replace(term, weights=term.weights * (length(term.residuals(unknowns)) < GATE))
 
 
-def turned_to_given(cameras: Sequence[RoughCamera], rotations: Rotations) -> Rotations:
+def turned_to_given(cameras: Sequence[RoughCamera], rotations: Rotations, upright: float = UPRIGHT_WEIGHT) -> Rotations:
     """Returns (C, 3, 3) rotations, all turned alike to lie nearest to the given mounts."""
-    weights = np.array([[1, 1, 1] if "roll" in each.given else [0, UPRIGHT_WEIGHT, 1] for each in cameras])
+    weights = np.array([[1, 1, 1] if "roll" in each.given else [0, upright, 1] for each in cameras])
     given = np.array([camera.pose.rotation for camera in cameras])
     return np.asarray(nearest_rotation(np.einsum("cij,cj,ckj->ik", given, weights, rotations)) @ rotations)
 
