@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from cars import RIG, frames
 
-from fisheye_calib import LensWarning, PlacementError, find_rig, load_rig, load_views
+from fisheye_calib import LensWarning, Mount, PlacementError, find_rig, load_rig, load_views
 from fisheye_calib.cli import main
 from fisheye_calib.geometry.transform import Transform
 from fisheye_calib.rig import vehicle_from_camera
@@ -180,3 +180,30 @@ def test_mount_saves_x_and_y_and_takes_only_a_place_and_a_yaw_from_an_earlier_re
     assert main(RUN_MOUNT) == 0
     said = capsys.readouterr().out
     assert "as given and not measured" in said and " mm" not in said and len(images_of("out.report.html")) == 2
+
+
+NO_TIES, SWAPPED = RigRefusal("Nothing ties."), RigRefusal("Exchanged.", is_miswired=True)
+LEVEL = Transform.stack([vehicle_from_camera(Mount(yaw=yaw)) for yaw in (0, 90)])
+IN_SCENE = replace(FOUND, poses=LEVEL, bounds=np.array([[0.2, np.inf]] * 2), has_ground=False, has_scale=False)
+
+
+@pytest.mark.parametrize(
+    ("floor", "scene", "given", "status", "words"),
+    [
+        (NO_TIES, IN_SCENE, "", 0, "^Good.*lengths were not measured"),
+        (NO_TIES, replace(IN_SCENE, poses=POSES), "", 1, "^Doubtful.*look down.*Nothing ties"),
+        (replace(FOUND, doubts=("Why.",)), IN_SCENE, "", 0, "^Good.*lengths were not measured"),
+        (replace(FOUND, doubts=("Why.",)), NO_TIES, "", 1, "^Doubtful.*Why"),
+        (replace(FOUND, doubts=("Why.",)), IN_SCENE, ", height: 0.7", 1, "^Doubtful.*Why"),
+        (NO_TIES, IN_SCENE, ", height: 0.7", 1, "Nothing ties.*give no height"),
+        (SWAPPED, IN_SCENE, "", 1, "Exchanged"),
+        (NO_TIES, SWAPPED, "", 1, "^fisheye-calib: Exchanged"),
+        (NO_TIES, RigRefusal("No matches."), "", 1, "Nothing ties.*No matches"),
+    ],
+)
+def test_the_scene_stands_in_only_for_a_floor_that_nobody_expects(answer, capsys, floor, scene, given, status, words):
+    Path("rig.yaml").write_text(ROUGH.replace("yaw: 0", f"yaw: 0{given}"))
+    answer(floor)
+    answer(scene, "place_in_scene")
+    assert main(["rig", "rig.yaml", "photos", "-o", "out.yaml"]) == status == (not Path("out.yaml").exists())
+    assert re.search(words, "".join(capsys.readouterr()), re.DOTALL)

@@ -101,7 +101,7 @@ def _seams(snapshot: Snapshot | None, captions: Mapping[tuple[str, str], str]) -
         for pair, caption in captions.items()
         if set(pair) <= snapshot.pictures.keys() and (seam := draw_seam(snapshot.rig, snapshot.pictures, pair))
     ]
-    doubled = "What stands on the floor" if snapshot.rig.has_ground else "What is near"
+    doubled = "What stands on the floor" if snapshot.rig.has_ground else "What is nearer or farther"
     advice = (
         "Both cameras, overlaid. Edges are grey where they agree, and have coloured fringes where they do not. "
         f"{doubled} shows twice even in a right rig. What only one of them sees is dimmed."

@@ -11,7 +11,6 @@ from ...geometry.arrays import Array, Floats, Image, Mask, Pixels, Vectors, leng
 from ...geometry.frames import attitude
 from ...lens.models.radial import incidence
 from ...rectify.surround import Footprint
-from ...rectify.surround.stitcher import DEFAULT_DISTANCE
 from ...rig import Rig, RigCamera, vehicle_from_camera
 
 SIDE, NODES = 480, 96  # px of a seam's picture, and points along it that are projected; the rest are interpolated
@@ -19,6 +18,7 @@ SEARCH_NODES, SEARCH_HEIGHTS = 60, 3.0  # along the grid on which a seam is soug
 CLEAR_FIELD = 85.0  # degrees off the axis, within which a picture is seldom dark, blurred or of the vehicle itself
 USUAL_FIELD = 100.0  # the same, for a lens that does not say where its image circle ends
 FIELD_OF_VIEW = 70.0  # degrees, of a seam in perspective
+DISTANCES = (100.0, 10.0, 5.0, 3.0, 2.0, 1.5, 1.0, 0.7)  # m at which it may be lined up: about even steps of parallax
 CONTRAST = 55.0  # grey levels for one standard deviation of a picture
 DIMMED = 0.45  # of its brightness, for what only one camera sees
 
@@ -28,11 +28,11 @@ def draw_seam(rig: Rig, pictures: Mapping[str, Image], pair: tuple[str, str]) ->
 
     The rig's lenses have the pictures' size.
     """
-    cameras = [rig.cameras[name] for name in pair]
-    found = _ground_patch(rig, cameras) if rig.has_ground else _far_patch(cameras)
+    cameras, images = [rig.cameras[name] for name in pair], [pictures[name] for name in pair]
+    found = _ground_patch(rig, cameras) if rig.has_ground else _scene_patch(cameras, images)
     if found is None:
         return None
-    first, second = (_resampled(camera, pictures[name], found[0]) for camera, name in zip(cameras, pair, strict=True))
+    first, second = (_resampled(*each, found[0], SIDE) for each in zip(cameras, images, strict=True))
     shared = np.isfinite(first) & np.isfinite(second)
     if not shared.any():
         return None
@@ -67,15 +67,28 @@ def _ground_patch(rig: Rig, cameras: list[RigCamera]) -> tuple[Vectors, str] | N
     return _square(middle, reach, NODES), f"{2 * reach:.2g} m across"
 
 
-def _far_patch(cameras: list[RigCamera]) -> tuple[Vectors, str]:
-    """Returns (NODES, NODES, 3) far points of an upright perspective view, along the way that both see best."""
+def _scene_patch(cameras: list[RigCamera], images: list[Image]) -> tuple[Vectors, str]:
+    """Returns (NODES, NODES, 3) points of an upright perspective view, along the way that both cameras see best.
+
+    They lie at the one of DISTANCES at which the two pictures are most alike.
+    """
     poses = [vehicle_from_camera(camera.mount) for camera in cameras]
     views = np.array([attitude(0, pitch, yaw) for pitch in (0, 20, -20, 45, -45, 80, -80) for yaw in range(0, 360, 5)])
     nearness = np.min([views[:, :, 0] @ pose.rotation[:, 2] for pose in poses], axis=0)
     view = views[np.argmax(nearness > nearness.max() - 0.05)]  # of those that are about as good, the most level
     up, left, _ = np.moveaxis(_square(np.zeros(3), np.tan(np.radians(FIELD_OF_VIEW / 2)), NODES), -1, 0)
     rays = unit(np.dstack([np.ones_like(up), left, up])) @ view.T
-    return (poses[0].translation + poses[1].translation) / 2 + DEFAULT_DISTANCE * rays, f"{FIELD_OF_VIEW:g}° across"
+    eye = (poses[0].translation + poses[1].translation) / 2
+
+    def likeness(distance: float) -> float:
+        greys = np.array(
+            [_resampled(*each, eye + distance * rays, NODES) for each in zip(cameras, images, strict=True)]
+        )
+        shared = greys[:, np.isfinite(greys).all(axis=0)]
+        return float(np.corrcoef(shared)[0, 1]) if shared.size and shared.std(axis=1).all() else -1.0
+
+    best = max(DISTANCES, key=likeness)
+    return eye + best * rays, f"{FIELD_OF_VIEW:g}° across, lined up at {best:g} m"
 
 
 def _square(middle: Floats, reach: float, count: int) -> Vectors:
@@ -93,10 +106,10 @@ def _pixels(camera: RigCamera, points: Vectors, field_deg: float) -> Pixels:
     return np.where(is_seen[..., None], pixels, np.nan)
 
 
-def _resampled(camera: RigCamera, picture: Image, points: Vectors) -> Array:
-    """Returns the (SIDE, SIDE) grey levels that a camera sees at a grid of points, or NaN where it sees none."""
+def _resampled(camera: RigCamera, picture: Image, points: Vectors, side: int) -> Array:
+    """Returns the (side, side) grey levels that a camera sees at a grid of points, or NaN where it sees none."""
     nodes = _pixels(camera, points, camera.lens.field_angle_deg or USUAL_FIELD).astype(np.float32)
-    pixels = cv2.resize(nodes, (SIDE, SIDE), interpolation=cv2.INTER_LINEAR)
+    pixels = cv2.resize(nodes, (side, side), interpolation=cv2.INTER_LINEAR)
     x, y = cv2.split(np.nan_to_num(pixels))
     grey = cv2.cvtColor(cv2.remap(picture, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE), cv2.COLOR_BGR2GRAY)
     return np.where(np.isfinite(pixels[..., 0]), grey.astype(np.float32), np.nan)

@@ -28,6 +28,7 @@ from .solution import RigSolution
 from .survey import Frames, Survey
 
 LOOKS_DOWN = 10.0  # degrees of mean pitch; such cameras are there to see the ground
+NO_FLOOR = "For a rig that has no floor, give no height and no --square: its angles are then found from the scene."
 
 Pictures = Mapping[int, Image]  # of one moment, by the camera's index
 
@@ -89,27 +90,52 @@ def _place_without_board(
     refine_lenses: bool,
     progress: Progress,
 ) -> RigEstimate:
-    """Places the cameras on the floor, or else by the scene. A height or a square says that a floor is wanted."""
+    """Places the cameras on the floor or, if that refuses or is Doubtful, by the scene.
+
+    The scene knows no ground. So it cannot stand in for a floor that the user expects, having given a height or a
+    square, and it must not hide cables or a mirror that the floor has found to be wrong.
+    """
+    expects_ground = square is not None or any("height" in camera.given for camera in cameras)
     on_floor, in_scene = in_step(progress, "Fitting the floor"), in_step(progress, "Matching the scene")
+    floor: RigEstimate | RigRefusal
     try:
-        return attempt(place_on_floor, cameras, pictures, square=square, refine_lenses=refine_lenses, progress=on_floor)
-    except RigRefusal as refusal:
-        if refusal.is_miswired or square is not None or any("height" in camera.given for camera in cameras):
-            raise
-        no_floor = refusal
-    try:
-        found = attempt(place_in_scene, cameras, pictures, refine_lenses=refine_lenses, progress=in_scene)
+        floor = attempt(
+            place_on_floor, cameras, pictures, square=square, refine_lenses=refine_lenses, progress=on_floor
+        )
+        if expects_ground or not floor.doubts:
+            return floor
+        why = floor.doubts[0]
     except RigRefusal as refusal:
         if refusal.is_miswired:
             raise
-        no_floor.args = (f"{no_floor} The scene above the floor gave no rig either. {refusal}",)
-        raise no_floor from refusal
-    if np.mean(found.poses.rotation[:, 2, 2]) > -np.sin(np.radians(LOOKS_DOWN)):
-        return found
-    sentence = f"The cameras look down, but the floor gave no rig, so their level and places are not known. {no_floor}"
+        if expects_ground:
+            raise _extended(refusal, NO_FLOOR) from refusal
+        floor, why = refusal, str(refusal)
+
+    try:
+        scene = attempt(place_in_scene, cameras, pictures, refine_lenses=refine_lenses, progress=in_scene)
+    except RigRefusal as refusal:
+        if refusal.is_miswired:
+            raise
+        if isinstance(floor, RigEstimate):
+            return floor
+        raise _extended(floor, f"The scene above the floor gave no rig either. {refusal}") from refusal
+    scene = _without_floor(cameras, scene, why)
+    return floor if scene.doubts and isinstance(floor, RigEstimate) else scene
+
+
+def _extended(refusal: RigRefusal, line: str) -> RigRefusal:
+    return RigRefusal(f"{refusal}\n{line}", refusal.marks, refusal.poses, refusal.moment)
+
+
+def _without_floor(cameras: Sequence[RoughCamera], scene: RigEstimate, why: str) -> RigEstimate:
+    """Counts it against a rig from the scene if its cameras look down. `why` says why the floor gave no rig."""
+    if np.mean(scene.poses.rotation[:, 2, 2]) > -np.sin(np.radians(LOOKS_DOWN)):
+        return scene
+    sentence = f"The cameras look down, but the floor gave no rig, so their level and places are not known. {why}"
     if all("pitch" in camera.given for camera in cameras):
-        return replace(found, warnings=(sentence, *found.warnings))
-    return replace(found, doubts=(f"{sentence} If the rig has no ground, give each camera's pitch.", *found.doubts))
+        return replace(scene, warnings=(sentence, *scene.warnings))
+    return replace(scene, doubts=(f"{sentence} If the rig has no ground, give each camera's pitch.", *scene.doubts))
 
 
 def _solution(
