@@ -191,7 +191,7 @@ IN_SCENE = replace(FOUND, poses=LEVEL, bounds=np.array([[0.2, np.inf]] * 2), has
     ("floor", "scene", "given", "status", "words"),
     [
         (NO_TIES, IN_SCENE, "", 0, "^Good.*lengths were not measured"),
-        (NO_TIES, replace(IN_SCENE, poses=POSES), "", 1, "^Doubtful.*look down.*Nothing ties"),
+        (NO_TIES, replace(IN_SCENE, poses=POSES), "", 1, "Nothing ties.*give each camera's pitch"),
         (replace(FOUND, doubts=("Why.",)), IN_SCENE, "", 0, "^Good.*lengths were not measured"),
         (replace(FOUND, doubts=("Why.",)), NO_TIES, "", 1, "^Doubtful.*Why"),
         (replace(FOUND, doubts=("Why.",)), IN_SCENE, ", height: 0.7", 1, "^Doubtful.*Why"),
@@ -207,3 +207,11 @@ def test_the_scene_stands_in_only_for_a_floor_that_nobody_expects(answer, capsys
     answer(scene, "place_in_scene")
     assert main(["rig", "rig.yaml", "photos", "-o", "out.yaml"]) == status == (not Path("out.yaml").exists())
     assert re.search(words, "".join(capsys.readouterr()), re.DOTALL)
+
+
+def test_cameras_that_look_down_by_given_pitches_get_a_scene_rig_that_is_not_good(answer):
+    Path("rig.yaml").write_text(ROUGH.replace("{yaw", "{pitch: 35, yaw"))
+    answer(NO_TIES)
+    answer(replace(IN_SCENE, poses=POSES), "place_in_scene")
+    result = find_rig(load_rig("rig.yaml"), "photos")
+    assert result.verdict.startswith("Usable") and "places are not known. Nothing ties" in result.warnings[0]

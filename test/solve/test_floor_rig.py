@@ -108,7 +108,7 @@ def test_a_height_that_is_only_relative_as_in_a_camchain_sets_no_scale():
 
 
 def mounted(name, floor, square=None):
-    return solve_mount(RigCamera(CAR.cameras[name].lens, Mount(yaw=YAWS[name])), frames(floor)[name], square)
+    return solve_mount(RigCamera(CAR.cameras[name].lens, Mount(yaw=YAWS[name])), [frames(floor)[name]], square)
 
 
 @pytest.mark.parametrize("name", ["front", "left"])

@@ -29,6 +29,7 @@ from .survey import Frames, Survey
 
 LOOKS_DOWN = 10.0  # degrees of mean pitch; such cameras are there to see the ground
 NO_FLOOR = "For a rig that has no floor, give no height and no --square: its angles are then found from the scene."
+NO_LEVEL = "The cameras look down, but the floor gave no rig, so their level and places are not known."
 
 Pictures = Mapping[int, Image]  # of one moment, by the camera's index
 
@@ -93,7 +94,7 @@ def _place_without_board(
     """Places the cameras on the floor or, if that refuses or is Doubtful, by the scene.
 
     The scene knows no ground. So it cannot stand in for a floor that the user expects, having given a height or a
-    square, and it must not hide cables or a mirror that the floor has found to be wrong.
+    square, nor level cameras that look down by unknown angles. Nor may it hide wrong cables or a mirror.
     """
     expects_ground = square is not None or any("height" in camera.given for camera in cameras)
     on_floor, in_scene = in_step(progress, "Fitting the floor"), in_step(progress, "Matching the scene")
@@ -120,22 +121,17 @@ def _place_without_board(
         if isinstance(floor, RigEstimate):
             return floor
         raise _extended(floor, f"The scene above the floor gave no rig either. {refusal}") from refusal
-    scene = _without_floor(cameras, scene, why)
+    if np.mean(scene.poses.rotation[:, 2, 2]) < -np.sin(np.radians(LOOKS_DOWN)):
+        if not all("pitch" in camera.given for camera in cameras):  # the scene's level would be arbitrary
+            if isinstance(floor, RigEstimate):
+                return floor
+            raise _extended(floor, "If the rig has no floor, give each camera's pitch.")
+        scene = replace(scene, warnings=(f"{NO_LEVEL} {why}", *scene.warnings))
     return floor if scene.doubts and isinstance(floor, RigEstimate) else scene
 
 
 def _extended(refusal: RigRefusal, line: str) -> RigRefusal:
     return RigRefusal(f"{refusal}\n{line}", refusal.marks, refusal.poses, refusal.moment)
-
-
-def _without_floor(cameras: Sequence[RoughCamera], scene: RigEstimate, why: str) -> RigEstimate:
-    """Counts it against a rig from the scene if its cameras look down. `why` says why the floor gave no rig."""
-    if np.mean(scene.poses.rotation[:, 2, 2]) > -np.sin(np.radians(LOOKS_DOWN)):
-        return scene
-    sentence = f"The cameras look down, but the floor gave no rig, so their level and places are not known. {why}"
-    if all("pitch" in camera.given for camera in cameras):
-        return replace(scene, warnings=(sentence, *scene.warnings))
-    return replace(scene, doubts=(f"{sentence} If the rig has no ground, give each camera's pitch.", *scene.doubts))
 
 
 def _solution(
