@@ -25,7 +25,7 @@ def held_boards(rig: Rig, spots: ArrayLike, rng: np.random.Generator, tilt: floa
         x, y, _ = spot - middle
         facing = attitude(0, 0, np.degrees(np.arctan2(y, x))) @ BODY_FROM_OPTICAL
         turn, shift = rng.uniform(-tilt, tilt, (2, 3))
-        boards.append(Transform(facing @ rotation(np.radians(turn)), spot + shift / 100))
+        boards.append(Transform(facing @ rotation(np.radians(turn)), spot + shift / 500 * np.hypot(x, y)))
     return boards
 
 

@@ -150,6 +150,8 @@ def test_neither_a_mat_under_a_moving_vehicle_nor_a_board_seen_by_chance_was_car
     on_floor, in_hand = seen(CAR, mats, rng), carried(CAR, CORNERS_OF_CAR[:1])
     assert len(on_floor) == 6 and not was_carried(rough(CAR), on_floor)
     assert was_carried(rough(CAR), in_hand) and not was_carried(rough(CAR), in_hand[:2])
+    facing = held_boards(STEREO, [(1, -0.15, 1)], rng, tilt=0)[0].rotation
+    assert was_carried(rough(STEREO), seen(STEREO, [Transform(facing, np.array(spot)) for spot in AHEAD], rng))
 
 
 def test_two_like_boards_that_slide_by_together_are_doubted():

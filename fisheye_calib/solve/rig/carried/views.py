@@ -15,7 +15,7 @@ from ....geometry.transform import Transform
 from ....limits import MAX_POSITIONS
 from ....observations import Corners
 from ..estimate import loose_cameras
-from ..given import RoughCamera
+from ..given import STEEP, RoughCamera
 
 SAME_VIEW = np.radians(1)  # a board that moved less shows the same errors of the lens and of its own shape again
 TURN_WEIGHT = 0.25  # its half-width over its distance, roughly: what a turn of the board does to its picture
@@ -68,8 +68,9 @@ def was_carried(cameras: Sequence[RoughCamera], moments: Sequence[BoardMoment]) 
         return False
     found = posed(cameras, moments)
     seen = [[each.camera_from_board[index] for each in found if index in each.views] for index in range(len(cameras))]
-    is_flat = [_is_in_one_plane(Transform.stack(poses)) for poses in seen if len(poses) > 1]
-    return 2 * sum(is_flat) < len(is_flat)
+    pairs_seen = zip(cameras, seen, strict=True)
+    on_floor = [_is_on_floor(camera, Transform.stack(poses)) for camera, poses in pairs_seen if len(poses) > 1]
+    return 2 * sum(on_floor) < len(on_floor)
 
 
 def posed(cameras: Sequence[RoughCamera], moments: Sequence[BoardMoment]) -> list[PosedMoment]:
@@ -129,8 +130,11 @@ def tilts(camera_from_board: Transform) -> Floats:
     return np.asarray(np.arccos(np.clip(normals @ unit(np.median(normals, axis=0)), -1, 1)))
 
 
-def _is_in_one_plane(camera_from_board: Transform) -> bool:
-    """Tells whether most of the (V,) boards are."""
+def _is_on_floor(camera: RoughCamera, camera_from_board: Transform) -> bool:
+    """Tells whether most of the (V,) boards lie in one plane, and one that the camera could see as its floor."""
+    pitch = np.degrees(np.arcsin(min(np.median(np.abs(camera_from_board.rotation[:, 2, 2])), 1)))
+    if pitch > STEEP and camera.mount.pitch < STEEP / 2:
+        return False
     offsets = dot(camera_from_board.rotation[..., 2], camera_from_board.translation)
     is_near = np.abs(offsets - np.median(offsets)) < SAME_OFFSET * length(camera_from_board.translation)
     return bool(np.mean(is_near & (tilts(camera_from_board) < SAME_TILT)) > 0.5)
