@@ -26,6 +26,7 @@ CLEARANCE = 1.0  # of a feature's diameter, between its centre and the rim
 MAX_FEATURES = 3000  # the strongest; matching takes their square
 MIN_CONTRAST = 0.01  # a quarter of SIFT's usual, since a rim is dim; still several times a camera's noise
 RATIO = 0.8  # Lowe's: of the distance to the second best descriptor
+ROUNDING = 1e-4  # of a likeness in single precision, so that two copies of a feature are never told apart
 SAME_PIXEL = 1.5  # px; what lies at one place in two cameras' pictures was drawn onto them, as a time stamp is
 DESCRIPTOR = (4, 4, 8)  # SIFT's rows, columns and directions
 
@@ -74,7 +75,7 @@ def match_features(first: Features, second: Features) -> Pixels:
     for column in np.flatnonzero(np.bincount(columns) > 1):  # several chose it, and all but the best are its rivals
         rival_in_first[column] = max(rival_in_first[column], np.sort(best[columns == column])[-2])
     rival = np.maximum(likeness.max(axis=1), rival_in_first[columns])
-    is_distinct = (1 - best < RATIO**2 * (1 - rival)) & (best > rival)  # a squared distance is 2 (1 - likeness)
+    is_distinct = 1 - best + ROUNDING < RATIO**2 * (1 - rival)  # a squared distance is 2 (1 - likeness)
     pixels = np.stack([first.pixels[is_distinct], second.pixels[columns[is_distinct]]])
     pixels = pixels[:, length(pixels[0] - pixels[1]) > SAME_PIXEL]
     return np.asarray(pixels[:, np.unique(pixels[0], axis=0, return_index=True)[1]])  # SIFT may list a point twice

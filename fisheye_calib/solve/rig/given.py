@@ -49,12 +49,12 @@ class RoughCamera:
 
 def deviations(figures: Floats, poses: Transform) -> Floats:
     """Returns how far (..., C) poses are from (C, 6) given figures, in (..., C, 6) sigmas; 0 where none was given."""
-    body = poses.rotation @ BODY_FROM_OPTICAL.T
+    body, known = poses.rotation @ BODY_FROM_OPTICAL.T, np.nan_to_num(figures)
     roll, yaw = np.arctan2(body[..., 2, 1], body[..., 2, 2]), np.arctan2(body[..., 1, 0], body[..., 0, 0])
     pitch = np.arctan2(-body[..., 2, 0], np.hypot(body[..., 0, 0], body[..., 1, 0]))
-    turns = wrapped(np.degrees(np.stack([roll, pitch, yaw], axis=-1)) - figures[:, 3:], 360)
+    turns = wrapped(np.degrees(np.stack([roll, pitch, yaw], axis=-1)) - known[:, 3:], 360)
     turns[..., ::2] *= np.minimum(np.cos(pitch) / np.cos(np.radians(STEEP)), 1)[..., None] ** 2
-    return np.asarray(np.nan_to_num(np.concatenate([poses.translation - figures[:, :3], turns], axis=-1) / SIGMAS))
+    return np.where(np.isnan(figures), 0, np.concatenate([poses.translation - known[:, :3], turns], axis=-1) / SIGMAS)
 
 
 def given_term(cameras: Sequence[RoughCamera]) -> Term:

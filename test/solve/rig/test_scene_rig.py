@@ -26,6 +26,7 @@ def test_the_angles_are_found_and_the_lengths_stay_as_given(mounts):
     assert (turn_errors(found.poses, mounts) < found.bounds[:, 0]).all() and found.bounds[:, 0].max() < 0.5
     assert np.array_equal(found.poses.translation, [camera.pose.translation for camera in cameras])
     assert not (found.has_ground or found.has_scale or found.doubts or found.warnings) and "unknown" in found.notes[0]
+    assert found.lens_trial is None if mounts is BACK_TO_BACK else not found.lens_trial.is_changed.any()
     assert all(0.03 < link.step < 0.2 for link in found.links) and all(len(own.matches) for own in found.marks)
 
 
@@ -64,6 +65,12 @@ def test_a_rig_that_turned_between_its_cameras_pictures_is_doubted():
     late = {**STEREO, "right": replace(STEREO["right"], pitch=9)}
     found = place_by_scene(rough(STEREO), [*computed_matches(STEREO), *computed_matches(late, seed=1, moment=1)])
     assert any("moments do not agree" in doubt for doubt in found.doubts)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_far_scene_does_not_blame_true_lenses(seed):
+    matches = computed_matches(STEREO, seed, count=400, distances=(50, 100), noise=0.2)
+    assert not place_by_scene(rough(STEREO), matches).lens_trial.is_changed.any()
 
 
 def test_a_lens_that_does_not_fit_is_found_and_mended():

@@ -34,10 +34,11 @@ STEPS = np.array([[0, 0], [1, 0], [0, 1]])  # px, to where a ray's slopes are ta
 TINY = 1e-18
 
 
-def epipolar_term(optics: Optics, matches: Sequence[Matches], noise: float = 1.0) -> Term:
+def epipolar_term(optics: Optics, matches: Sequence[Matches], noise: float = 1.0, slack: float = 0.0) -> Term:
     """Returns the term that reads "cameras" and "lenses", with one measurement for each match, in their order.
 
     `noise` multiplies the sigma that a feature is assumed to have. The three residuals have one degree of freedom.
+    `slack` is the radians by which two rays may diverge at no cost, as those of a far point do by their noise.
     """
     cameras, pixels, moments = stacked(matches)
     first, second = ([optics.points(own, at + step) for step in STEPS] for own, at in zip(cameras, pixels, strict=True))
@@ -46,7 +47,7 @@ def epipolar_term(optics: Optics, matches: Sequence[Matches], noise: float = 1.0
 
     def residual(pose_a: Transform, pose_b: Transform, lens_a: Floats, lens_b: Floats) -> Floats:
         a, b = [points.rays(lens_a) for points in first], [points.rays(lens_b) for points in second]
-        gaps = ray_gaps(pose_a, a[0], pose_b, b[0])
+        gaps = ray_gaps(pose_a, a[0], pose_b, b[0], slack)
         direction = unit(gaps + TINY)
         variances = sigmas[0] ** 2 * _slope(pose_a, a, direction) + sigmas[1] ** 2 * _slope(pose_b, b, direction)
         return np.where(has_rays, gaps / np.sqrt(variances + TINY)[:, None], LOST)
@@ -66,13 +67,14 @@ def epipolar_errors(lenses: Sequence[Lens], poses: Transform, matches: Sequence[
     return np.where(length(first) * length(second) > 0, 2 * np.arcsin(np.minimum(chords / 2, 1)), np.pi)
 
 
-def ray_gaps(pose_a: Transform, rays_a: Rays, pose_b: Transform, rays_b: Rays) -> Vectors:
+def ray_gaps(pose_a: Transform, rays_a: Rays, pose_b: Transform, rays_b: Rays, slack: float = 0.0) -> Vectors:
     """Returns the (..., 3) residuals a - b - rho t' of rays in their own cameras' frames. Leading axes broadcast."""
     a, b = (np.einsum("...ij,...j->...i", *own) for own in ((pose_a.rotation, rays_a), (pose_b.rotation, rays_b)))
     baseline, middle, parallax = pose_b.translation - pose_a.translation, a + b, a - b
     across = baseline - middle * (dot(baseline, middle) / (dot(middle, middle) + TINY))[..., None]
     most = 1 / np.maximum(length(baseline) / 2, NEAREST)  # the two distances add up to the baseline at least
-    rho = np.clip(dot(parallax, across) / (dot(across, across) + TINY), 0, most)
+    square = dot(across, across) + TINY
+    rho = np.clip(dot(parallax, across) / square, -slack / np.sqrt(square), most)
     return np.asarray(parallax - rho[..., None] * across)
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,6 +31,7 @@ AGREEMENT = np.radians(1)  # within which a match follows the rig: its noise, an
 SIGMA_PER_MEDIAN = 1.483  # of the size of a Gaussian error that has one degree of freedom
 MIN_NOISE = 0.1  # of the sigma that a feature is assumed to have
 WIDTH_SIGMA = 0.01  # of the usual prior, for the radial terms that all lenses share
+RIM_ANGLE = np.radians(80)  # from the axis
 MAX_BOUND = 3.0  # degrees; with more, the matches lie in so small a patch that another geometry may fit them too
 
 # Given a camera's index, returns all matches as they would be if its pictures were mirrored.
@@ -59,8 +61,8 @@ def place_by_scene(
 
     noise = 1.0
 
-    def solver(optics: Optics, unknowns: Mapping[str, Unknowns]) -> Minimum:
-        term = epipolar_term(optics, used, noise)
+    def solver(optics: Optics, unknowns: Mapping[str, Unknowns], slack: float = 0.0) -> Minimum:
+        term = epipolar_term(optics, used, noise, slack)
         assert term.clusters is not None
         by_cell = replace(term, clusters=term.clusters % MOMENT_LABELS)  # a lens's error there is every moment's
         return minimize(unknowns, [by_cell, *priors(cameras, start), optics.prior(), _width_prior(len(cameras))])
@@ -70,9 +72,14 @@ def place_by_scene(
     noise = max(SIGMA_PER_MEDIAN * float(np.median(length(fit.residuals[0]))), MIN_NOISE)
     fit = solver(optics, fit.unknowns)
     validation = cross_validate(fit)
-    trial = try_lenses(lenses, solver, fit, validation)
-    trial = replace(trial, turns_deg=_turns_between(trial.minimum["cameras"].rotation, fit["cameras"].rotation))
-    if refine_lenses:
+    trial, has_ring = None, is_ring(len(cameras), tied)
+    if has_ring or not _is_at_rims(optics, used):
+        # Without slack, lenses that make a far scene seem nearer would gain by hiding its noise in its depth.
+        lenient = partial(solver, slack=AGREEMENT / 2)
+        fixed = lenient(optics, fit.unknowns)
+        trial = try_lenses(lenses, lenient, fixed, cross_validate(fixed))
+        trial = replace(trial, turns_deg=_turns_between(trial.minimum["cameras"].rotation, fixed["cameras"].rotation))
+    if refine_lenses and trial is not None and trial.is_changed.any():
         fit, validation, lenses = trial.minimum, trial.validation, list(trial.lenses)
 
     poses, bounds = fit["cameras"], _turn_bounds(fit, validation)
@@ -99,8 +106,9 @@ def place_by_scene(
             "No floor or board was used, so only the angles between the cameras were measured. Every x, y and height "
             "is unknown, and stays as it was given. The level and the heading are the mean of the given ones, and the "
             "bounds leave them out.",
+            *(() if trial else ("The cameras share only their rims, so the scene could not test their lenses.",)),
         ),
-        warnings=() if len(cameras) == 2 or is_ring(len(cameras), tied) else (no_ring,),
+        warnings=() if len(cameras) == 2 or has_ring else (no_ring,),
         doubts=tuple(doubts),
     )
 
@@ -180,6 +188,12 @@ def _support(lenses: Sequence[Lens], poses: Transform, matches: Sequence[Matches
 
 def _count(matches: Sequence[Matches], camera: int) -> int:
     return sum(each.pixels.shape[1] for each in matches if camera in each.cameras)
+
+
+def _is_at_rims(optics: Optics, matches: Sequence[Matches]) -> bool:
+    """Tells whether the matches lie in so thin a band that almost any lenses fit them, as for two back to back."""
+    cameras, pixels, _ = stacked(matches)
+    return bool(np.median(optics.points(cameras.ravel(), pixels.reshape(-1, 2)).given_rays[:, 2]) < np.cos(RIM_ANGLE))
 
 
 def _turn_bounds(fit: Minimum, validation: CrossValidation) -> Floats:
