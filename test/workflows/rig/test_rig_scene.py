@@ -44,10 +44,10 @@ def test_where_there_is_no_floor_the_scene_gives_the_angles(no_floor):
 
 def test_cameras_that_look_down_or_have_a_height_wanted_the_floor(no_floor):
     mounts = {name: replace(RING[name], pitch=30, height=0.5) for name in ("front", "left")}
-    found = solved(mounts)
-    assert found.doubtful and "There is no floor" in found.warnings[0]
-    with pytest.raises(RigRefusal, match="There is no floor"):
-        solved(mounts, ("yaw", "height"))
+    assert "There is no floor" in solved(mounts, ("yaw", "pitch")).warnings[0]
+    for given in (("yaw",), ("yaw", "pitch", "height")):
+        with pytest.raises(RigRefusal, match="There is no floor"):
+            solved(mounts, given)
 
 
 def test_a_mirrored_camera_is_named():
