@@ -67,10 +67,10 @@ def test_a_rig_that_turned_between_its_cameras_pictures_is_doubted():
     assert any("moments do not agree" in doubt for doubt in found.doubts)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_far_scene_does_not_blame_true_lenses(seed):
-    matches = computed_matches(STEREO, seed, count=400, distances=(50, 100), noise=0.2)
-    assert not place_by_scene(rough(STEREO), matches).lens_trial.is_changed.any()
+def test_a_far_scene_does_not_blame_true_lenses():
+    for seed in range(4):
+        matches = computed_matches(STEREO, seed, count=1000, distances=(500, 1000), noise=0.2)
+        assert not place_by_scene(rough(STEREO, ("yaw", "x", "y")), matches).lens_trial.is_changed.any()
 
 
 def test_a_lens_that_does_not_fit_is_found_and_mended():
