@@ -41,7 +41,7 @@ def miswired(trial, seed):
     yield "mirrored", a, replace(trial, moments=[{**m, a: m[a][:, ::-1].copy()} for m in trial.moments])
 
 
-def score(name, trial, is_miswired=False):
+def score(name, trial, is_final=False):
     """Prints a line for the trial, and returns the COLUMNS in which it counts."""
     start = time.perf_counter()
     verdict, found, told = solve(trial)
@@ -51,7 +51,7 @@ def score(name, trial, is_miswired=False):
     if found is not None:
         errors = mount_errors(found.rig, trial.truth)
         figures += f", {errors[:, 0].max():.2f}°, {1000 * errors[:, 1].max():.0f} mm"
-        if verdict in ACCEPTED and (is_miswired or is_wrong(found.rig, trial.truth)):
+        if verdict in ACCEPTED and (is_final or is_wrong(found.rig, trial.truth)):
             columns.append("Wrong with exit 0")
         if verdict in ACCEPTED and (errors <= [found.bounds[camera] for camera in trial.truth.cameras]).all():
             columns.append("Bounds hold")
@@ -81,7 +81,7 @@ def main():
         owner = "measured" if "pitch" in trial.rough.cameras["front"].given else "yaws alone"
         layouts[trial.layout].update(score(f"{seed}, {trial.layout}, {owner}", trial))
         for fault, cameras, faulty in miswired(trial, seed) if options.miswired else ():
-            faults[fault].update(score(f"{seed}, {cameras} {fault}", faulty, is_miswired=True))
+            faults[fault].update(score(f"{seed}, {cameras} {fault}", faulty, is_final=True))
     print_table("Wired right", layouts)
     if faults:
         print_table("Miswired", faults)

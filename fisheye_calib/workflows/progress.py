@@ -9,6 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 T = TypeVar("T")
 R = TypeVar("R")
 Progress = Callable[[Iterable[Any], int | None], Iterable[Any]]  # wraps the items of a long job, given their count
@@ -40,9 +42,14 @@ def in_parallel(work: Callable[[T], R], items: Sequence[T], progress: Progress =
     """Returns each item's result, in order. After an error or Ctrl-C, the items not yet begun are dropped."""
     if not items:
         return []
-    pool = ThreadPoolExecutor(WORKERS)
+    pool, settings = ThreadPoolExecutor(WORKERS), np.geterr()
+
+    def as_the_caller(item: T) -> R:
+        with np.errstate(**settings):  # each thread has its own
+            return work(item)
+
     try:
-        return list(progress(pool.map(work, items), len(items)))
+        return list(progress(pool.map(as_the_caller, items), len(items)))
     finally:
         pool.shutdown(cancel_futures=True)
 

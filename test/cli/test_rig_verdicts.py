@@ -182,7 +182,7 @@ def test_mount_saves_x_and_y_and_takes_only_a_place_and_a_yaw_from_an_earlier_re
     assert "as given and not measured" in said and " mm" not in said and len(images_of("out.report.html")) == 2
 
 
-NO_TIES, SWAPPED = RigRefusal("Nothing ties."), RigRefusal("Exchanged.", is_miswired=True)
+NO_TIES, SWAPPED = RigRefusal("Nothing ties."), RigRefusal("Exchanged.", is_final=True)
 LEVEL = Transform.stack([vehicle_from_camera(Mount(yaw=yaw)) for yaw in (0, 90)])
 IN_SCENE = replace(FOUND, poses=LEVEL, bounds=np.array([[0.2, np.inf]] * 2), has_ground=False, has_scale=False)
 

@@ -12,7 +12,7 @@ from fisheye_calib.io.files.rig_file import load_rig
 from fisheye_calib.observations.hints import BoardHints
 from fisheye_calib.sim.vehicle.car import MOUNTS, YARD, car_rig, corner_mats, render_car
 from fisheye_calib.sim.vehicle.floor import Floor
-from fisheye_calib.solve.extrinsics.result import is_ring
+from fisheye_calib.solve.rig.estimate import is_ring
 from fisheye_calib.workflows.rig.mount import solve_mount
 from fisheye_calib.workflows.rig.solve import solve_rig
 
@@ -87,7 +87,12 @@ def test_three_cameras_on_one_mat_make_no_ring_of_four():
 
 def test_a_camera_that_shares_nothing_is_named():
     with pytest.raises(CalibrationError, match=r"Nothing ties back to the other cameras\. Lay a chequered mat"):
-        solved(frames(Floor(corner_mats()[:2], markings="tiles", texture=0)))
+        solved(frames(Floor(corner_mats()[:2], texture=0)))
+
+
+def test_a_camera_that_shares_only_tiles_may_be_any_number_of_them_away():
+    found = solved(frames(Floor(corner_mats()[:2], markings="tiles", texture=0)))
+    assert found.doubtful and "with back elsewhere, as it repeats itself. Measure" in found.summary()
 
 
 def test_with_no_mat_the_texture_ties_the_cameras_and_a_height_sets_the_scale():

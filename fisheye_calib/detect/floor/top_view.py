@@ -1,96 +1,77 @@
-"""The floor as one camera sees it, drawn from above. Ground points are x, y in a frame with z up."""
+"""One levelled camera's floor, drawn from above in units of its height.
+
+x runs to the right and y down, so that a px is just a scaled complex point of the ground. The camera looks along x.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 
 import cv2
 import numpy as np
 
-from ...geometry.arrays import GreyImage, Jacobians, Pixels, PlanePoints, Rays
+from ...geometry.arrays import GreyImage, Image, PlanePoints, Rotations
+from ...geometry.ground import from_ground
+from ...geometry.neighbours import nearest_neighbours
 from ...geometry.pixels import pixel_grid
 from ...geometry.transform import Transform
-from ...lens import Lens
+from .picture import FloorPicture, Redrawn, texture
 
-MIN_DIP = 0.02  # sine of the angle below the horizon; a flatter ray is taken to dip by so much
-TABLE_STEP = 4  # px of the picture between exact entries of its table
-PLAIN_CONTRAST = 0.06  # relative; fainter texture counts less, as it may be noise
-DARK = 0.12  # of the median grey; what is darker all round is outside the image circle
-
-
-def ground_points(ground_from_camera: Transform, rays: Rays) -> PlanePoints:
-    """(..., 2) where (..., 3) rays meet z = 0."""
-    directions, origin = rays @ ground_from_camera.rotation.T, ground_from_camera.translation
-    return np.asarray(origin[:2] + directions[..., :2] * origin[2] / np.maximum(-directions[..., 2:], MIN_DIP))
+SIDE, NODE_STEP = 224, 4  # px of the picture, and between the exact nodes of its table
+DETAIL, SPAN = 0.7, 4.0  # px: the band of sizes that is compared
+SHARP = 0.7  # the camera's px in one of the picture's, from which that counts fully
+TEXTURE, WEIGHT, ON_MAT = slice(0, 2), 2, 3  # the channels of a layer
 
 
-def ground_by_pixel(ground_from_camera: Transform, lens: Lens, pixels: Pixels) -> Jacobians:
-    """(N, 2, 2): how far on the ground a pixel's step goes."""
-    steps = (
-        ground_points(ground_from_camera, lens.unproject(pixels + step * np.array([[[1]], [[-1]]])))
-        for step in np.eye(2) / 2
-    )
-    return np.stack([ahead - behind for ahead, behind in steps], axis=2)
-
-
-@dataclass(frozen=True, eq=False)
 class TopView:
-    """A square picture with x to the right and y up, so that it is not mirrored."""
+    """The floor at one or more moments."""
 
-    lens: Lens
-    ground_from_camera: Transform
-    middle: PlanePoints  # (2,)
-    step: float  # ground units in a px
-    side: int  # px, a multiple of TABLE_STEP
+    def __init__(
+        self,
+        pictures: Mapping[int, FloorPicture],
+        rotation: Rotations,
+        reach: float,
+        mats: Mapping[int, Sequence[PlanePoints]],
+    ) -> None:
+        """`pictures` and the (N, 2) corners of the `mats` are by moment. It shows `reach` heights each way.
 
-    def ground(self, top_pixels: Pixels) -> PlanePoints:
-        """(..., 2) ground points of the picture's pixels."""
-        return np.asarray(self.middle + (top_pixels - (self.side - 1) / 2) * (self.step, -self.step))
+        `rotation` is ground_from_camera, which is a reflection for a camera that mirrors its picture.
+        """
+        self.pictures, self.rotation, self.reach, self.step = pictures, rotation, reach, 2 * reach / SIDE
+        self._drawn = self.redrawn(1)
+        self._on_mats = {moment: self._mat_mask(mats.get(moment, ())) for moment in pictures}
+        self._textures: dict[int, dict[int, Image]] = {}
 
-    def image_pixels(self, top_pixels: Pixels) -> Pixels:
-        """(..., 2) the camera's pixels that show the picture's; NaN where it has none."""
-        points = np.concatenate([self.ground(top_pixels), np.zeros((*top_pixels.shape[:-1], 1))], axis=-1)
-        return self.lens.project(self.ground_from_camera.inverse().apply(points))
+    def redrawn(self, zoom: int) -> dict[int, Redrawn]:
+        """Returns each moment's picture, with `zoom` times SIDE px each way."""
+        ground = (pixel_grid((zoom * SIDE,) * 2, zoom * NODE_STEP) - (zoom * SIDE - 1) / 2) * self.step / zoom
+        lens = next(iter(self.pictures.values())).own_lens
+        nodes = lens.project(from_ground(Transform(self.rotation, np.array([0.0, 0, 1])), ground))
+        return {moment: picture.redrawn(nodes, zoom * NODE_STEP) for moment, picture in self.pictures.items()}
 
-    def picture(self, grey: GreyImage) -> GreyImage:
-        """Black where the camera sees nothing. Where the picture shrinks the image, it reads a smoothed copy."""
-        sharp, smooth = (self._remapped(cv2.GaussianBlur(grey, (0, 0), sigma)) for sigma in (0.4, 2.0))
-        return np.asarray(np.where(self.resolution > 3, smooth, sharp))
+    def weights(self, towards: float) -> GreyImage:
+        """Returns from 0 to 1 how well it sees each px that it may share with a camera turned by `towards` radians.
 
-    def visible(self, grey: GreyImage) -> GreyImage:
-        """1 where the camera sees the world, and 0 elsewhere."""
-        lit = cv2.dilate(cv2.blur(grey, (5, 5)), np.ones((31, 31), np.uint8)) > DARK * np.median(grey)
-        inside = cv2.erode(lit.astype(np.uint8), np.ones((41, 41), np.uint8), borderValue=(0,))
-        return self._remapped(inside).astype(np.float32)
+        That is all that lies ahead for a parallel camera, and from about -10 to 130 degrees for one at a right angle.
+        """
+        drawn, offsets = next(iter(self._drawn.values())), np.arange(SIDE, dtype=np.float32) - (SIDE - 1) / 2
+        middle, half_width = 0.65 * towards, np.pi / 2 - abs(towards) / 4.5
+        along = offsets * np.cos(middle) + offsets[:, None] * np.sin(middle)
+        is_shared = along > np.cos(half_width) * np.hypot(offsets, offsets[:, None])
+        return np.asarray(drawn.visible * np.minimum(drawn.resolution / SHARP, 1) * is_shared, np.float32)
 
-    @cached_property
-    def resolution(self) -> GreyImage:
-        """The camera's px in one of the picture's, along the direction that has fewest."""
-        (a, c), (b, d) = (np.moveaxis(part, -1, 0) for part in np.gradient(self._coarse_table, TABLE_STEP, axis=(0, 1)))
-        smallest = np.abs(np.hypot(a + d, c - b) - np.hypot(a - d, c + b)) / 2
-        return np.asarray(cv2.resize(np.nan_to_num(smallest).astype(np.float32), (self.side, self.side)))
+    def layers(self, moments: Sequence[int], weights: GreyImage, level: int = 0) -> list[Image]:
+        """Returns an (H, W, 4) layer for each moment. Its texture is in a band `level` half-octaves coarser."""
+        if level not in self._textures:
+            band = DETAIL * 2 ** (level / 2), SPAN * 2 ** (level / 2)
+            self._textures[level] = {m: texture(own.shades, own.visible, *band) for m, own in self._drawn.items()}
+        return [np.dstack([self._textures[level][moment], weights, self._on_mats[moment]]) for moment in moments]
 
-    @cached_property
-    def _coarse_table(self) -> Pixels:
-        return self.image_pixels(pixel_grid((self.side, self.side), TABLE_STEP))
-
-    @cached_property
-    def _table(self) -> Pixels:
-        return np.nan_to_num(cv2.resize(self._coarse_table.astype(np.float32), (self.side, self.side)), nan=-8)
-
-    def _remapped(self, image: GreyImage) -> GreyImage:
-        return cv2.remap(image, self._table[..., 0], self._table[..., 1], cv2.INTER_LINEAR)
-
-
-def texture(picture: GreyImage, visible: GreyImage, detail: float, span: float) -> GreyImage:
-    """What lies between `detail` and `span` px in size, at about unit contrast, so that exposure does not matter."""
-
-    def local_mean(values: GreyImage, sigma: float) -> GreyImage:
-        return np.asarray(
-            cv2.GaussianBlur(values * visible, (0, 0), sigma) / (cv2.GaussianBlur(visible, (0, 0), sigma) + 1e-3)
-        )
-
-    logarithm = np.log(picture.astype(np.float32) + 20)
-    band = local_mean(logarithm, detail) - local_mean(logarithm, span)
-    return np.asarray(band / np.sqrt(local_mean(band * band, span) + PLAIN_CONTRAST**2) * visible)
+    def _mat_mask(self, mats: Sequence[PlanePoints]) -> GreyImage:
+        """Returns 1 where the camera sees a mat, and so surely the floor itself, and 0 elsewhere."""
+        mask = np.zeros((SIDE, SIDE), np.float32)
+        for corners in (points / self.step + (SIDE - 1) / 2 for points in mats):
+            cell = np.median(nearest_neighbours(corners, corners, 2)[1][:, 1])
+            for x, y in np.rint(corners).astype(int).tolist():
+                cv2.circle(mask, (x, y), round(cell), (1,), -1)
+        return mask

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -49,6 +50,11 @@ def odd_derivative(x: Floats, coefficients: Sequence[float]) -> Floats:
 
 def odd_limit(coefficients: Sequence[float], ceiling: float) -> float:
     """Returns where the odd polynomial first stops rising, or `ceiling`."""
+    return _odd_limit(tuple(coefficients), ceiling)
+
+
+@lru_cache(maxsize=64)  # a fit asks this of the same few lenses thousands of times
+def _odd_limit(coefficients: tuple[float, ...], ceiling: float) -> float:
     return float(np.sqrt(first_root(_derivative_coefficients(coefficients), ceiling**2)))
 
 

@@ -13,7 +13,7 @@ from ...geometry.transform import Transform
 from ..sparse import CrossValidation, Minimum
 from .lenses import LensTrial
 
-BOUND_SIGMAS = 3.0  # of the RMS error: 95% for a rig's worst camera, whose error lies mostly along one axis
+BOUND_SIGMAS = 2.5  # of the RMS error: 95% for a rig's worst camera, whose error lies mostly along one axis
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,14 @@ class RigRefusal(CalibrationError):
         poses: Transform | None = None,
         moment: int = 0,
         *,
-        is_miswired: bool = False,
+        is_final: bool = False,
     ):
         """`marks` has one entry for each camera, or none. `poses` (C,) are those of the best attempt, if any.
 
-        `is_miswired` says that exchanged cables or a mirrored picture are to blame, which no other evidence can cure.
+        `is_final` says that no other evidence can cure it, as when exchanged cables or a mirror are to blame.
         """
         super().__init__(message)
-        self.marks, self.poses, self.moment, self.is_miswired = tuple(marks), poses, moment, is_miswired
+        self.marks, self.poses, self.moment, self.is_final = tuple(marks), poses, moment, is_final
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

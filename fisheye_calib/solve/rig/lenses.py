@@ -38,16 +38,26 @@ class LensTrial:
     turns_deg: Floats  # (C,) by which each camera turns when the new lenses are used
 
 
-def try_lenses(lenses: Sequence[Lens], solver: Solver, fixed: Minimum, validation: CrossValidation) -> LensTrial:
-    """Frees the lenses of a fit that held them `fixed`, and whose cross-validation is given."""
+def try_lenses(
+    lenses: Sequence[Lens],
+    solver: Solver,
+    fixed: Minimum,
+    validation: CrossValidation,
+    better: tuple[Sequence[Lens], Minimum] | None = None,
+) -> LensTrial:
+    """Frees the lenses of a fit that held them `fixed`, and whose cross-validation is given.
+
+    Lenses that are far off need a `better` start: other lenses, and a fit that held those fixed.
+    """
+    starts, near = better or (lenses, fixed)
 
     def fit(adjustable: Mask, start: Minimum) -> tuple[Optics, Minimum, CrossValidation]:
-        optics = Optics(lenses, adjustable)
+        optics = Optics([(starts if wanted else lenses)[index] for index, wanted in enumerate(adjustable)], adjustable)
         terms = Unknowns(start["lenses"] * adjustable[:, None], adjustable[:, None])
         minimum = solver(optics, {**start.unknowns, "lenses": terms})
         return optics, minimum, cross_validate(minimum)
 
-    optics, free, free_validation = fit(np.ones(len(lenses), bool), fixed)
+    optics, free, free_validation = fit(np.ones(len(lenses), bool), near)
     is_changed = _is_gain(_held_out_costs(fixed, validation) - _held_out_costs(free, free_validation))
     if not is_changed.any():
         return LensTrial(fixed, validation, lenses, is_changed, *np.zeros((2, len(lenses))))

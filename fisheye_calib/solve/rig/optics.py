@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,7 @@ PRIOR_SIGMAS = np.array([0.03, 0.03, 0.005, 0.05, 0.04, 0.025, 0.015])  # of R t
 POWERS = 2 * np.arange(5) + 1
 TERMS = len(PRIOR_SIGMAS)
 RADIAL = slice(3, TERMS)  # c0 to c3
+FOLDED = 0.8  # of the field's radius; every real projection reaches farther than this at 90 degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,12 @@ class ImagePoints:
     given_rays: Rays  # (N, 3); zero where the lens has none
     pixel_by_ray: Jacobians  # (N, 2, 3): it turns a small difference of rays into px
     starts: Floats | None  # (N, 10) the parameters of each one's adjustable lens; NaN where its lens is fixed
+
+    def or_else(self, is_own: Mask, other: ImagePoints) -> ImagePoints:
+        """Returns its own point where the (N,) mask holds, and the other's elsewhere."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        mixed: list[Any] = [own if own is None else np.where(is_own, own.T, theirs.T).T for own, theirs in pairs]
+        return ImagePoints(*mixed)
 
     def rays(self, terms: Floats) -> Rays:
         """Returns the (N, 3) unit rays, given the (N, TERMS) block of "lenses" that each point reads."""
@@ -105,14 +113,34 @@ class Optics:
         return np.array([_nearest_adjustable(lens) if wanted else np.full(10, np.nan) for lens, wanted in pairs])
 
 
+def is_folded(lens: Lens) -> bool:
+    """Tells whether a lens folds back well inside its picture, as a polynomial does beyond its calibration's data."""
+    return bool(length(Samples.of(lens).pixels - lens.project([0, 0, 1])).max() < FOLDED * _field_radius(lens))
+
+
+def _field_radius(lens: Lens) -> float:
+    """Returns the px from the centre to a corner, or to where an equidistant lens would reach 90 degrees."""
+    return min(float(length(lens.project([0, 0, 1]))), np.pi / 2 * focal_length(lens))
+
+
+def focal_length(lens: Lens) -> float:
+    """Returns the px for each radian, along x at the centre."""
+    return float(1 / length(lens.rays_and_jacobians(lens.project([[0, 0, 1]]))[1][0, :, 0]))
+
+
 def _nearest_adjustable(lens: Lens) -> Floats:
     """Returns the (10,) parameters that fit best: the centre, R along x and y, the field's angle, and c0 to c4."""
     samples, centre = Samples.of(lens), lens.project([0, 0, 1])
     ray_by_pixel = lens.rays_and_jacobians(centre[None])[1][0]
     aspect = float(np.divide(*length(ray_by_pixel.T)))
     radii, angles = length((samples.pixels - centre) / (1, aspect)), incidence(samples.rays)
-    coefficients = np.linalg.lstsq((radii[:, None] / radii.max()) ** POWERS, angles, rcond=None)[0]
-    return np.asarray(np.r_[centre, radii.max(), aspect * radii.max(), angles.max(), coefficients])
+    if is_folded(lens):  # its higher terms are not to be trusted
+        radius, count, is_fitted = _field_radius(lens), 2, radii < FOLDED * radii.max()
+    else:
+        radius, count, is_fitted = radii.max(), len(POWERS), radii > 0
+    coefficients, powers = np.zeros(len(POWERS)), (radii[is_fitted, None] / radius) ** POWERS[:count]
+    coefficients[:count] = np.linalg.lstsq(powers, angles[is_fitted], rcond=None)[0]
+    return np.asarray(np.r_[centre, radius, aspect * radius, coefficients.sum(), coefficients])
 
 
 def _adjusted(starts: Floats, terms: Floats) -> tuple[Pixels, Floats, Floats]:

@@ -66,6 +66,8 @@ def normal_equations(
     """Returns the sparse H and the (total,) g. Only one term's Jacobian is held at a time."""
     hessian, gradient = 0, np.zeros(layout.total)
     for term, own in zip(terms, residuals, strict=True):
+        if not own.size:
+            continue
         jacobian = weighted_jacobian(term, unknowns, layout, own)
         hessian, gradient = hessian + jacobian.T @ jacobian, gradient + jacobian.T @ weighted_residuals(term, own)
     return hessian, gradient

@@ -1,9 +1,9 @@
 """Cross-validation: how well a fit predicts evidence that it did not use, and how much it moves without it.
 
 The clusters of measurements are dealt into F folds. Leaving fold f out changes the minimum by one Gauss-Newton step,
-s_f = (H - H_f)^-1 g_f. Its measurements are then compared with that solution, and the spread of the steps gives the
-delete-a-group jackknife's covariance, (F - 1) / F sum (s_f - mean s)(s_f - mean s)'. Neither assumes that the terms'
-sigmas are right, or that measurements within a cluster are independent.
+s_f = -(H - H_f)^-1 (g - g_f). Its measurements are then compared with that solution, and the spread of the steps gives
+the delete-a-group jackknife's covariance, (F - 1) / F sum (s_f - mean s)(s_f - mean s)'. Neither assumes that the
+terms' sigmas are right, or that measurements within a cluster are independent.
 
 An eliminated block that only one fold reads, such as the pose of a board, is fitted to that fold with all else fixed.
 """
@@ -64,7 +64,7 @@ def cross_validate(minimum: Minimum, count: int = FOLDS) -> CrossValidation:
     for number in range(count if len(labels) > 1 else 0):
         others: Any = sum(hessian for other, hessian in enumerate(hessians) if other != number)
         is_own = (others.diagonal() == 0) & (np.arange(layout.total) >= layout.kept)
-        step = solve(others, gradients[number] * ~is_own, layout, DAMPING)
+        step = -solve(others, np.delete(gradients, number, axis=0).sum(axis=0), layout, DAMPING)
         if is_own.any():
             own_only = sparse.diags(is_own.astype(float))
             pull = own_only @ (gradients[number] + hessians[number] @ step)

@@ -107,7 +107,7 @@ def _place_without_board(
             return floor
         why = floor.doubts[0]
     except RigRefusal as refusal:
-        if refusal.is_miswired:
+        if refusal.is_final:
             raise
         if expects_ground:
             raise _extended(refusal, NO_FLOOR) from refusal
@@ -116,7 +116,7 @@ def _place_without_board(
     try:
         scene = attempt(place_in_scene, cameras, pictures, refine_lenses=refine_lenses, progress=in_scene)
     except RigRefusal as refusal:
-        if refusal.is_miswired:
+        if refusal.is_final:
             raise
         if isinstance(floor, RigEstimate):
             return floor

@@ -41,13 +41,13 @@ def test_the_angles_are_found_and_the_lengths_stay_as_given(mounts):
 def test_exchanged_cameras_are_named(pair, given, message):
     with pytest.raises(RigRefusal, match=message) as refusal:
         place_by_scene(rough(RING, given), computed_matches(exchanged(RING, *pair)))
-    assert refusal.value.is_miswired
+    assert refusal.value.is_final
 
 
 def test_a_wrong_yaw_is_not_blamed_on_the_cables():
     with pytest.raises(RigRefusal, match="Check each yaw") as refusal:
         place_by_scene(rough({**RING, "left": Mount(yaw=-90)}), computed_matches(RING))
-    assert not refusal.value.is_miswired
+    assert not refusal.value.is_final
 
 
 def test_an_exchanged_stereo_pair_is_doubted():

@@ -48,7 +48,7 @@ def place_by_corners(
 
     start = chained(count, agreed)
     if reason := _wrong_yaws(cameras, in_vehicle(start)):
-        raise RigRefusal(reason, marks, in_vehicle(start), is_miswired=True)
+        raise RigRefusal(reason, marks, in_vehicle(start), is_final=True)
     boards = board_starts(start, agreed)
     corners, optics, sigma = BoardCorners.of(boards, square), Optics([camera.lens for camera in cameras]), FIRST_SIGMA
 

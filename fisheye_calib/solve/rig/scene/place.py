@@ -55,7 +55,7 @@ def place_by_scene(
     loose = loose_cameras(len(cameras), tied)
     is_as_given = not loose and fits_given(cameras, start.rotation)
     if advice := _miswiring(cameras, matches, start, mirror, is_as_given=is_as_given):
-        raise RigRefusal(advice, marks, start, moment, is_miswired=True)
+        raise RigRefusal(advice, marks, start, moment, is_final=True)
     if not is_as_given:
         raise RigRefusal(_untied(cameras, loose), marks, start, moment)
 

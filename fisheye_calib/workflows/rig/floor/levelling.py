@@ -1,0 +1,182 @@
+"""Each camera alone: what its pictures show of the floor, and its tilt."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ....detect.floor.mats import MatSearch
+from ....detect.floor.picture import FloorPicture
+from ....detect.floor.segments import find_segments
+from ....detect.floor.squares import find_squares
+from ....detect.floor.top_view import TopView
+from ....geometry.arrays import Floats, Image, Indices, PlanePoints, Rotations, length
+from ....geometry.frames import angles_of
+from ....geometry.ground import to_ground
+from ....geometry.rotations import rotation
+from ....geometry.transform import Transform
+from ....lens import Lens
+from ....observations.floor import FloorView, GroundMatches
+from ....solve.rig.floor.fit import FloorProblem
+from ....solve.rig.floor.level import (
+    FEW_CORNERS,
+    UPRIGHT,
+    WIDE_MATS,
+    Tilt,
+    find_tilts,
+    levelled,
+    lies_flat,
+    mat_spans,
+    shows_floor,
+)
+from ....solve.rig.given import RoughCamera
+from ....solve.rig.optics import Optics
+from ....solve.sparse import Minimum
+
+UNIT_HEIGHT = np.array([[0.0, 0.0, 1.0]])
+FLIP_Y = np.diag([1.0, -1.0, 1.0])
+REACHES = 3.0, 6.5  # heights: the least and the most of the floor that is searched
+OTHER_TILT = 7.0  # the log odds against a tilt, up to which it is looked at
+PAST_LINES, PAST_MATS = 1.5, 1.25  # times the distance of most of the floor's lines, and of its farthest mat
+
+
+class FloorCamera:
+    """One camera's pictures, and what they show whichever way is up."""
+
+    def __init__(self, index: int, given: RoughCamera, images: Mapping[int, Image], lens: Lens | None = None) -> None:
+        """`images` are 8-bit BGR, by moment. A `lens` takes the place of the one that was given."""
+        rough = replace(given, lens=lens or given.lens)
+        self.index, self.given, self.rough = index, given, rough
+        self.pictures = {moment: FloorPicture(image, rough.lens) for moment, image in images.items()}
+        self._searches = {moment: MatSearch(picture) for moment, picture in self.pictures.items()}
+        self.views = [
+            FloorView(0, moment, find_segments(picture), self._searches[moment].mats)
+            for moment, picture in self.pictures.items()
+        ]
+        self.tilts = find_tilts(rough, self.views) or [Tilt(levelled(rough.pose.rotation[2]), -np.inf)]
+        self._look_from_above()
+
+    def _look_from_above(self) -> None:
+        """Lets small, far mats decide between a floor and a wall. Only a view from above each plane finds them."""
+        first, best = self.views[0], self.tilts[0]
+        if mat_spans(self.rough, first.mats, best.rotation[2:])[0] > WIDE_MATS / 2:
+            return
+        planes = [
+            tilt for tilt in self.tilts if tilt.is_other_plane(best) and tilt.log_odds > best.log_odds - OTHER_TILT
+        ]
+        found = [mat for tilt in planes for mat in self._searches[first.moment].with_tilt(tilt.rotation)]
+        if new := [mat for mat in found if mat not in first.mats and len(mat.pixels) >= FEW_CORNERS]:
+            self.views[0] = replace(first, mats=(*first.mats, *new))
+            self.tilts = find_tilts(self.rough, self.views)
+
+    def levelled(self, tilt: Tilt, *, is_borrowed: bool = False) -> LevelledCamera:
+        """Returns the camera under one candidate tilt, which its lines and mats refine unless it is a neighbour's."""
+        views, poses = [], Transform(tilt.rotation[None], UNIT_HEIGHT)
+        for view in self.views:
+            squares = find_squares(self._searches[view.moment].grey, self.rough.lens, tilt.rotation)
+            mats = self._searches[view.moment].with_tilt(tilt.rotation)
+            mats = tuple(mat for mat in mats if lies_flat(self.rough, mat, tilt.rotation))
+            views.append(replace(view, mats=mats, squares=squares))
+        for _ in range(2):
+            problem = FloorProblem.of([self._alone], views, poses, GroundMatches.joined([]), None)
+            minimum = problem.solve(problem.optics, problem.start(problem.optics), max_iterations=5)
+            if not is_borrowed:
+                poses = Transform(levelled(minimum["cameras"].rotation[0, 2])[None], UNIT_HEIGHT)
+        return LevelledCamera(self, poses.rotation[0], problem, minimum, is_borrowed)
+
+    @property
+    def _alone(self) -> RoughCamera:
+        """The camera in its own ground frame, in which only a given roll and pitch hold."""
+        return replace(self.rough, given=self.rough.given & {"roll", "pitch"})
+
+
+@dataclass(frozen=True, eq=False)
+class LevelledCamera:
+    """A camera whose tilt is known. Its own ground lies under it, with x ahead, in units of its height."""
+
+    source: FloorCamera
+    rotation: Rotations  # ground_from_camera. It is a reflection if the camera is taken to mirror its picture
+    problem: FloorProblem  # of this camera alone
+    minimum: Minimum
+    is_borrowed: bool  # whether its tilt is from a neighbour or from the user, and not from its own lines
+    reach: float | None = None  # heights of floor that are searched each way; by default as far as its evidence lies
+
+    @cached_property
+    def shows_floor(self) -> bool:
+        """Whether it has a regular mat, or long lines in two directions, so that its tilt can be relied on."""
+        diagonal, headings = float(np.hypot(*self.source.rough.lens.image_size)), self.minimum["headings"] * (0, 0, -1)
+        frames = rotation(headings) @ self.minimum["cameras"].rotation[0]
+        has_lines = any(shows_floor(view, frame, diagonal) for view, frame in zip(self.views, frames, strict=True))
+        return has_lines or self.problem.lattices.has_mats
+
+    @cached_property
+    def tags(self) -> dict[int, tuple[Indices, PlanePoints]]:
+        """For each moment, the (T,) codes of its squares, and their (T, 4, 2) corners on its ground."""
+        lens, tags = self.source.rough.lens, {}
+        for view in self.views:
+            squares, width = view.squares, lens.image_size[0]
+            if np.linalg.det(self.rotation) < 0:
+                squares = squares.mirrored(width)
+                squares = replace(squares, pixels=squares.pixels * (-1, 1) + (width - 1, 0))
+            tags[view.moment] = squares.codes, to_ground(self.pose, lens.unproject(squares.pixels))
+        return tags
+
+    def with_other_reach(self) -> LevelledCamera:
+        """Returns the camera with a wider view from above, or with a finer one if its own is wide already."""
+        return replace(self, reach=REACHES[1] if self.top_view.reach < 0.75 * REACHES[1] else REACHES[1] / 2)
+
+    def with_better_lens(self) -> LevelledCamera:
+        """Returns the camera seen and levelled anew, through the lens that makes its own lines and mats fit best."""
+        source, optics = self.source, Optics([self.source.rough.lens], np.ones(1, bool))
+        (lens,) = optics.adjusted(self.problem.solve(optics, self.problem.start(optics))["lenses"])
+        camera = FloorCamera(source.index, source.given, {m: own.image for m, own in source.pictures.items()}, lens)
+        return camera.levelled(camera.tilts[0])
+
+    @property
+    def pose(self) -> Transform:
+        """Its ground_from_camera."""
+        return Transform(self.rotation, UNIT_HEIGHT[0])
+
+    @cached_property
+    def views(self) -> list[FloorView]:
+        """What it saw, under its index in the rig."""
+        return [replace(view, camera=self.source.index) for view in self.problem.views]
+
+    @cached_property
+    def mirrored(self) -> LevelledCamera:
+        """The same camera, if it flips its picture. Its ground is then reflected, and nothing is detected anew."""
+        return replace(self, rotation=FLIP_Y @ self.rotation)
+
+    @cached_property
+    def headings(self) -> dict[int, Floats]:
+        """For each moment, the radians from its x to its floor's lines and to each mat, up to a quarter turn."""
+        lines, lattices, sign = self.problem.lines, self.problem.lattices, np.linalg.det(self.rotation)
+        yaw = np.radians(angles_of(self.minimum["cameras"].rotation[0])[2])
+        of_mats = self.minimum["mats"][:, 2]
+        return {
+            view.moment: sign
+            * (np.r_[self.minimum["headings"][index], of_mats[(lattices.views == index) & lattices.has_mats]] - yaw)
+            for index, view in enumerate(self.problem.views)
+            if not self.is_borrowed
+            and ((lines.directions[lines.views == index] != UPRIGHT).any() or index in lattices.views)
+        }
+
+    @cached_property
+    def top_view(self) -> TopView:
+        """Its floor from above, out to somewhat past its mats and most of its lines."""
+        lens, lines = self.source.rough.lens, self.problem.lines
+        pose, mats = self.pose, {}
+        for view in self.views:
+            mats[view.moment] = [to_ground(pose, lens.unproject(mat.pixels)) for mat in view.mats]
+        ends = lines.pixels[lines.directions != UPRIGHT]
+        by_lines = (
+            np.quantile(length(to_ground(pose, lens.unproject(ends))).max(axis=1), 0.6)
+            if len(ends) and not self.is_borrowed
+            else np.inf
+        )
+        by_mats = max((length(points).max() for own in mats.values() for points in own), default=0)
+        reach = max(np.clip(PAST_LINES * by_lines, *REACHES), min(PAST_MATS * by_mats, 1.5 * REACHES[1]))
+        return TopView(self.source.pictures, self.rotation, self.reach or float(reach), mats)

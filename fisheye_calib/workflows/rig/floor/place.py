@@ -1,0 +1,171 @@
+"""Pictures of the floor -> every camera's pose, or a refusal that names the cause and the cure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from ....geometry.arrays import Image
+from ....geometry.frames import angles_of
+from ....geometry.transform import Transform
+from ....solve.rig.estimate import RigEstimate, RigRefusal, is_ring
+from ....solve.rig.floor.level import WIDE_MATS, mat_spans
+from ....solve.rig.given import RoughCamera
+from ...progress import Progress, in_parallel
+from .contest import MISWIRING, Contender, Contest
+from .estimate import estimate_of, marks_of
+from .levelling import FloorCamera
+from .refinement import Placement
+from .search import Wiring, look_the_same_way
+
+LEANING = -0.5  # the log odds at which the pictures favour a rival by one standard deviation
+USUAL_ROLL, USUAL_PITCH = 45.0, 72.0  # degrees; a wall ahead of a usual camera looks like a floor beyond these
+SURE_PLANE = float(np.log(7))  # the log odds against another plane, from which one camera alone may be trusted
+WALL = "A wall or an upright board may have been taken for the floor. Give the rough roll and pitch, or lay mats."
+MEASURE = (
+    "Measure each camera's x, y and height, and give them in the rig file; or lay something distinct, such as a tag or "
+    "a newspaper, in each overlap."
+)
+
+
+def place_on_floor(
+    cameras: Sequence[RoughCamera],
+    moments: Sequence[Mapping[int, Image]],
+    *,
+    square: float | None,
+    refine_lenses: bool,
+    progress: Progress,
+) -> RigEstimate:
+    """Places one camera or several. Each moment has 8-bit BGR pictures, by the camera's index. Raises RigRefusal."""
+    images = [{m: own[index] for m, own in enumerate(moments) if index in own} for index in range(len(cameras))]
+    if lacking := [camera.name for camera, own in zip(cameras, images, strict=True) if not own]:
+        raise RigRefusal(f"There is no picture of {' or '.join(lacking)}. Check its folder or its topic.")
+    seen = in_parallel(lambda index: FloorCamera(index, cameras[index], images[index]), range(len(cameras)), progress)
+    if len(cameras) == 1:
+        return _place_one(seen[0], square, refine_lenses=refine_lenses)
+
+    contest = Contest(seen, square, refine_lenses=refine_lenses)
+    for _ in progress(contest.steps(), None):
+        pass
+    winner = contest.best
+    if winner is None or winner.loose:
+        raise _refusal(_nothing_ties(cameras, contest.loose), contest)
+    doubts, warnings = _judge_rivals(cameras, winner, contest)
+    doubts = [*_same_way_doubts(cameras, winner), *doubts]
+    if winner.placement.has_other_lenses and not refine_lenses:
+        raise _refusal(
+            "The floor fits no rig through the lens files as they are, and it fits one through other lenses. Check "
+            "that each file is its camera's own, or add --refine-lenses.",
+            contest,
+        )
+    if len(cameras) > 2 and not is_ring(len(cameras), winner.seams):
+        warnings.append(
+            "The cameras form no ring, so nothing confirms that their errors do not add up along the chain. Check the "
+            "stitched picture; or lay something with corners, such as a chequered mat, in each overlap."
+        )
+    found = estimate_of(winner.finer.placement, winner.seams, square, refine_lenses=refine_lenses)
+    return replace(found, doubts=(*doubts, *found.doubts), warnings=(*warnings, *found.warnings))
+
+
+def _place_one(camera: FloorCamera, square: float | None, *, refine_lenses: bool) -> RigEstimate:
+    """Places a camera that has no neighbour to tell its floor from a wall, so its own odds must."""
+    best, *others = camera.tilts
+    levelled = camera.levelled(best)
+    if not levelled.shows_floor:
+        raise RigRefusal(
+            f"The picture of {camera.rough.name} shows no floor with lines in two directions. Lay a chequered mat in "
+            "view, or stand on tiles or in a parking bay; and check that the lens file is this camera's.",
+            marks_of(levelled.problem, 0),
+        )
+    found = estimate_of(Placement.alone(levelled, square), [], square, refine_lenses=refine_lenses)
+    for other in others:
+        if best.log_odds - other.log_odds < SURE_PLANE * (1 if other.is_other_plane(best) else 0.5):
+            roll, pitch, _ = angles_of(other.rotation)
+            doubt = f"The lines fit nearly as well with a roll of {roll:.0f}° and a pitch of {pitch:.0f}°. {WALL}"
+            return replace(found, doubts=(doubt, *found.doubts))
+    roll, pitch, _ = angles_of(levelled.rotation)
+    is_expected = (
+        ("roll" in camera.rough.given or abs(roll) < USUAL_ROLL)
+        if pitch < USUAL_PITCH
+        else "pitch" in camera.rough.given
+    )
+    mats = [mat for view in levelled.views for mat in view.mats]
+    if not is_expected and mat_spans(camera.rough, mats, levelled.rotation[2:])[0] < WIDE_MATS:
+        doubt = f"A roll of {roll:.0f}° with a pitch of {pitch:.0f}° is unusual, and nothing confirms it. {WALL}"
+        return replace(found, doubts=(doubt, *found.doubts))
+    return found
+
+
+def _judge_rivals(cameras: Sequence[RoughCamera], winner: Contender, contest: Contest) -> tuple[list[str], list[str]]:
+    """Returns the doubts and the warnings that the winner's rivals give. Raises RigRefusal if it is itself miswired."""
+    rivals = contest.rivals(winner)
+    if winner.wiring != Wiring():
+        if any(rival.wiring == Wiring() for rival in rivals) or (
+            not is_ring(len(cameras), winner.seams) and len(cameras) > 2
+        ):
+            raise _refusal(f"The floor fits no one rig clearly best. {MEASURE}", contest)
+        mistakes = dict.fromkeys(_in_words(cameras, each.wiring) for each in (winner, *rivals))
+        raise _refusal(
+            f"The pictures contradict the rough mounts, and fit with {', or else with '.join(mistakes)}. "
+            + _cure(winner.wiring),
+            contest,
+            is_final=True,
+        )
+    doubts: list[str] = []
+    warnings: list[str] = []
+    if moves := [winner.moved_in(rival) for rival in rivals if rival.wiring == Wiring()]:
+        names = [camera.name for camera, is_moved in zip(cameras, np.any(moves, axis=0).flat, strict=True) if is_moved]
+        where = f"with {' or '.join(names)} elsewhere" if names else "another way"
+        doubts.append(f"The floor fits nearly as well {where}, as it repeats itself. {MEASURE}")
+    if not doubts and (rival := next((rival for rival in rivals if rival.wiring != Wiring()), None)):
+        sentence = f"The floor fits about as well with {_in_words(cameras, rival.wiring)}. {_cure(rival.wiring)}"
+        (doubts if winner.sure_log_odds(rival) + MISWIRING < LEANING else warnings).append(sentence)
+    return doubts, warnings
+
+
+def _same_way_doubts(cameras: Sequence[RoughCamera], winner: Contender) -> Iterator[str]:
+    """Yields a sentence for cameras with like rough yaws, as a forgotten sign gives, unless they do agree."""
+    for a, b in combinations(range(len(cameras)), 2):
+        if look_the_same_way(cameras[a], cameras[b]) and not winner.is_alike((a, b)):
+            yield (
+                f"The rough yaws say that {cameras[a].name} and {cameras[b].name} look the same way, and the pictures "
+                "do not confirm it. Give each yaw in degrees: 90 looks left, -90 right and 180 back."
+            )
+
+
+def _in_words(cameras: Sequence[RoughCamera], wiring: Wiring) -> str:
+    if wiring.mirrored is not None:
+        return f"the picture of {cameras[wiring.mirrored].name} mirrored"
+    return f"{' and '.join(cameras[index].name for index in wiring.exchanged or ())} exchanged"
+
+
+def _cure(wiring: Wiring) -> str:
+    if wiring.mirrored is None:
+        return "Check their folders, cables and lens files, and that positive yaw looks left."
+    return (
+        "If that camera flips left and right, as reversing cameras do, switch that off, or flip its frames back and "
+        "calibrate its lens from those."
+    )
+
+
+def _nothing_ties(cameras: Sequence[RoughCamera], loose: Sequence[int]) -> str:
+    names = " or ".join(cameras[index].name for index in loose)
+    unknown = [key for key in ("x", "y", "height", "pitch") if any(key not in camera.given for camera in cameras)]
+    measure = f" It may also help to measure each camera's {', '.join(unknown)}, and give them." if unknown else ""
+    return (
+        f"Nothing ties {names} to the other cameras. Lay a chequered mat where it and a neighbour both see it, with "
+        f"squares that both can make out, and check its rough yaw and its lens file.{measure}"
+    )
+
+
+def _refusal(message: str, contest: Contest, *, is_final: bool = False) -> RigRefusal:
+    """Returns a refusal with what was seen, and the best attempt that keeps the cameras as they are named."""
+    as_named = [each for each in contest.contenders if each.wiring == Wiring()]
+    if not as_named:
+        return RigRefusal(message, [marks_of(own.problem, 0)[0] for own in contest.levelled], is_final=is_final)
+    placement = min(as_named, key=lambda each: len(each.loose)).placement
+    poses: Transform = placement.poses
+    return RigRefusal(message, marks_of(placement.problem, 0), poses, is_final=is_final)

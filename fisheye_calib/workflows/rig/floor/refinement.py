@@ -1,0 +1,152 @@
+"""Takes a first estimate of a rig to the best fit near it, by matching the overlaps and fitting in turn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....detect.floor.patches import SharedView
+from ....geometry.arrays import Mask, length, unit
+from ....geometry.ground import from_ground, to_ground
+from ....geometry.neighbours import nearest_neighbours
+from ....geometry.transform import Transform
+from ....lens import Lens
+from ....observations.floor import GroundMatches, Patches
+from ....solve.rig.estimate import loose_cameras
+from ....solve.rig.floor.assembly import Assembly
+from ....solve.rig.floor.fit import MAT_MARGIN, FloorProblem
+from ....solve.rig.floor.frame import given_figures, given_scale, in_vehicle_frame
+from ....solve.rig.floor.lattices import ALIKE, Lattices
+from ....solve.rig.floor.matches import shared_corners
+from ....solve.rig.optics import Optics, focal_length
+from ....solve.sparse import Minimum
+from .levelling import LevelledCamera
+from .search import Candidate, Wiring, neighbours
+
+RADII = 170.0, 330.0  # px: the least and the most of a shared view at its finest, which is else the cameras' own
+COARSE, FINE = 0.55, 1.0  # of that
+LEAST_RADIUS = 125.0  # px; with less, a mat off a vehicle's corner is only a few patches
+SAME_SPOT = 0.1  # heights by which an overlap of the search may be off
+SPOT_SIGMA = 0.001  # of the diagonal: how well the search placed a spot
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """A rig that has been fitted to the floor."""
+
+    candidate: Candidate
+    problem: FloorProblem
+    minimum: Minimum
+    patches: Patches  # as they were compared just before the fit
+
+    @classmethod
+    def of(cls, candidate: Candidate, square: float | None) -> Placement:
+        """Fits a candidate to the spots that its overlaps share. `square` is in m."""
+        views = [view for own in candidate.levelled for view in own.views]
+        poses, figures = candidate.assembly.poses, given_figures(candidate.rough)
+        lattices, side = Lattices.of(views, poses, Optics([own.lens for own in candidate.rough])), None
+        if square is not None:
+            sides, has_lengths = [side for side, _ in lattices.sizes()], given_scale(figures, poses) is not None
+            as_given = [side for side in sides if has_lengths and abs(np.log(side / square)) < ALIKE]
+            side = next(iter(as_given or (sides if lattices.has_mats or not has_lengths else ())), None)
+        if square is not None and side is not None:
+            poses = in_vehicle_frame(figures, poses, square / side)
+        problem = FloorProblem.of(candidate.rough, views, poses, _spots(candidate), side and square)
+        minimum = problem.solve(problem.optics, problem.start(problem.optics), max_iterations=5)
+        return cls(candidate, problem, minimum, Patches.joined([]))
+
+    @classmethod
+    def alone(cls, camera: LevelledCamera, square: float | None) -> Placement:
+        """Fits one camera that has no neighbours."""
+        rough = camera.source.rough
+        poses = in_vehicle_frame(given_figures([rough]), Transform.stack([camera.pose]))
+        return cls.of(Candidate(Wiring(), [rough], [camera], Assembly(poses, {}, (), 0.0)), square)
+
+    @property
+    def has_other_lenses(self) -> bool:
+        """Whether it was found through other lenses than the given ones."""
+        return any(own.source.rough.lens is not own.source.given.lens for own in self.candidate.levelled)
+
+    @property
+    def poses(self) -> Transform:
+        """The (C,) vehicle_from_camera."""
+        poses: Transform = self.minimum["cameras"]
+        return poses
+
+    @property
+    def lenses(self) -> list[Lens]:
+        """The (C,) lenses through which it was fitted."""
+        return [camera.lens for camera in self.problem.cameras]
+
+    def compared(self, detail: float, search: int) -> tuple[GroundMatches, Patches]:
+        """Compares each pair of neighbours at that share of the finest detail, within `search` px."""
+        matches: list[GroundMatches] = []
+        patches: list[Patches] = []
+        for a, b in neighbours(self.candidate.rough):
+            first, second = (self.candidate.levelled[index].source.pictures for index in (a, b))
+            lenses = self.lenses[a], self.lenses[b]
+            view = SharedView(
+                (a, b),
+                self.poses[np.array([a, b])],
+                lenses,
+                max(detail * np.clip(min(map(focal_length, lenses)), *RADII), LEAST_RADIUS),
+            )
+            found = view.compare(
+                {moment: (first[moment], second[moment]) for moment in first if moment in second}, search
+            )
+            matches, patches = matches + found[0], patches + found[1]
+        return GroundMatches.joined(matches), Patches.joined(patches)
+
+    def fitted_to(self, matches: GroundMatches, patches: Patches) -> Placement:
+        """Returns the rig after a fit to what `compared` found, and to the corners that the cameras share.
+
+        A lens that has already been changed, since the given one led to no rig, goes on changing.
+        """
+        old = self.problem
+        matches = GroundMatches.joined([matches, shared_corners(old.views, self.poses, self.lenses)])
+        problem = FloorProblem.of(old.cameras, old.views, self.poses, matches, old.square)
+        if len(self.patches.moments):
+            problem = replace(problem, noise=old.with_noise_of(self.minimum).noise)
+        optics = Optics(self.lenses, np.full(len(old.cameras), self.has_other_lenses))
+        minimum = problem.solve(optics, problem.start(optics), max_iterations=6)
+        cameras = [
+            replace(own, lens=lens) for own, lens in zip(old.cameras, optics.adjusted(minimum["lenses"]), strict=True)
+        ]
+        return Placement(self.candidate, replace(problem, cameras=cameras), minimum, patches)
+
+    def follows_from(self, candidate: Candidate) -> bool:
+        """Tells whether enough of a candidate's overlaps hold in this rig that fitting it would only lead here."""
+        height, holding = self.poses.translation[:, 2].mean(), []
+        for pair, overlap in candidate.assembly.links.items():
+            first, second = (
+                to_ground(self.poses[index], unit(from_ground(candidate.levelled[index].pose, own)))
+                for index, own in zip(pair, overlap.points, strict=True)
+            )
+            holding += [pair] * bool(np.median(length(first - second)) < SAME_SPOT * height)
+        return not loose_cameras(len(self.lenses), holding)
+
+    def is_on_mat(self, patches: Patches) -> Mask:
+        """Tells for each patch whether it lies on a chequered mat, as its own camera sees that."""
+        is_on = np.zeros(len(patches.moments), bool)
+        for view in self.problem.views:
+            own = np.flatnonzero((patches.cameras == view.camera) & (patches.moments == view.moment))
+            for mat in view.mats:
+                cell = nearest_neighbours(mat.pixels, mat.pixels, 3)[1][:, -1]
+                nearest, apart = (found[:, 0] for found in nearest_neighbours(patches.pixels[own], mat.pixels, 1))
+                is_on[own] |= apart < MAT_MARGIN * cell[nearest]
+        return is_on
+
+
+def _spots(candidate: Candidate) -> GroundMatches:
+    parts = []
+    for pair, overlap in candidate.assembly.links.items():
+        sides = [(candidate.rough[index].lens, candidate.levelled[index].pose) for index in pair]
+        pixels = np.stack(
+            [lens.project(from_ground(pose, own)) for (lens, pose), own in zip(sides, overlap.points, strict=True)],
+            axis=1,
+        )
+        variance = (SPOT_SIGMA * np.hypot(*sides[0][0].image_size)) ** 2
+        for moment in np.unique(overlap.moments):
+            parts.append(GroundMatches.of(pair, moment, pixels[overlap.moments == moment], variance * np.eye(2)))
+    return GroundMatches.joined(parts)

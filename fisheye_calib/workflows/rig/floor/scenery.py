@@ -1,0 +1,69 @@
+"""What neighbours see above the floor. A symmetrical floor fits a miswired rig too, and the scenery does not."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ....detect.scene.features import Features, find_features, match_features
+from ....geometry.arrays import length, unit
+from ....geometry.ground import from_ground, to_ground
+from ....geometry.transform import Transform
+from ....lens import Lens
+from ....observations.matches import Matches
+from ....solve.rig.scene.epipolar import epipolar_errors
+from ...progress import in_parallel
+from .levelling import FloorCamera
+
+TOLERANCE = np.radians(1.5)  # by which the rays of a match may miss each other, at the rims of two real lenses
+OFF_FLOOR = np.radians(4)  # between a match and where it would be if it lay on the floor
+MOST_MOMENTS = 2
+
+
+class Sorted(NamedTuple):
+    """A pair's matches, as one rig sees them."""
+
+    explained: list[Matches]  # whose rays meet
+    standing: int  # how many of those lie above the floor
+    total: int
+
+
+class Scenery:
+    """The features of each camera's first moments, and their matches, which are found when they are first wanted."""
+
+    def __init__(self, cameras: Sequence[FloorCamera]) -> None:
+        def features(camera: FloorCamera) -> dict[int, Features]:
+            pictures = list(camera.pictures.items())[:MOST_MOMENTS]
+            return {m: find_features(cv2.cvtColor(own.image, cv2.COLOR_BGR2GRAY), own.own_lens) for m, own in pictures}
+
+        self._features, self._widths = in_parallel(features, cameras), [own.rough.lens.image_size[0] for own in cameras]
+        self._matches: dict[tuple[tuple[int, int], bool], list[Matches]] = {}
+
+    def matches(self, pair: tuple[int, int], *, is_mirrored: bool = False) -> list[Matches]:
+        """Returns a pair's matches at each moment. With `is_mirrored`, one of the two is taken to flip its picture."""
+        if (pair, is_mirrored) not in self._matches:
+            first, second = (self._features[index] for index in pair)
+            if is_mirrored:
+                second = {
+                    m: replace(own.mirrored(self._widths[pair[1]]), pixels=own.pixels) for m, own in second.items()
+                }
+            found = [Matches(pair, match_features(first[m], second[m]), m) for m in first if m in second]
+            self._matches[pair, is_mirrored] = found
+        return self._matches[pair, is_mirrored]
+
+    def sorted_by(self, pair: tuple[int, int], poses: Transform, lenses: Sequence[Lens]) -> Sorted:
+        """Sorts a pair's matches by whether the (C,) poses explain them, and whether as points above the floor."""
+        explained, standing = [], 0
+        found = self.matches(pair, is_mirrored=bool(np.linalg.det(poses.rotation[list(pair)]).prod() < 0))
+        for matches in found:
+            first, second = (lenses[index].unproject(own) for index, own in zip(pair, matches.pixels, strict=True))
+            on_floor = unit(from_ground(poses[pair[1]], to_ground(poses[pair[0]], first)))
+            is_high = (length(on_floor - second) > OFF_FLOOR) | (first @ poses.rotation[pair[0], 2] > 0)
+            is_explained = epipolar_errors(lenses, poses, [matches]) < TOLERANCE
+            explained.append(replace(matches, pixels=matches.pixels[:, is_explained]))
+            standing += int(np.sum(is_explained & is_high))
+        return Sorted(explained, standing, sum(matches.pixels.shape[1] for matches in found))
