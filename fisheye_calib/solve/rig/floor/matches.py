@@ -21,10 +21,10 @@ from ...sparse import Term
 from ..optics import ImagePoints, Optics
 
 CORNER_SIGMA = 0.15  # px
-ROUGHNESS = 0.001  # heights by which a floor is uneven
+ROUGHNESS = 0.003  # heights by which a floor is uneven: a cloth's creases, or the joints of paving
 SAME_CORNER = 0.25  # of a cell, between two cameras' corners that are one
 ALONG_EDGE = 6.0  # px of sigma, from which a match is one that may slide along an edge
-PATCH_WEIGHT = 1 / 9  # a patch spans 3 by 3 of the blocks at which patches are taken, so that many share its errors
+PATCH_WEIGHT = 1 / 7  # a patch is a tent over 3 by 3 of the blocks at which patches are taken, so 7 share its errors
 
 
 def shared_corners(views: Sequence[FloorView], poses: Transform, lenses: Sequence[Lens]) -> GroundMatches:

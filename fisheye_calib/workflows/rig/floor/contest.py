@@ -86,8 +86,9 @@ class Contender:
     def is_alike(self, pair: Pair) -> bool:
         """Tells whether two cameras see much the same, as they do side by side. Any two fit on one of like mats."""
         own = np.isin(self.patches.cameras, pair) & np.isin(self.patches.neighbours, pair)
-        found, tried = (float(np.sum(each[own])) / OVERLAP for each in (self.patches.agreements, own))
-        return self.is_confirmed(pair) or is_beyond_chance(found, tried, ONE_MAT)
+        agreeing, (_, standing, total) = self.patches.agreements * self.patches.is_corner_like, self.sights[pair]
+        on_floor = is_beyond_chance(agreeing[own].sum() / OVERLAP, own.sum() / OVERLAP, ONE_MAT)
+        return on_floor or is_beyond_chance(standing / SAME_FEATURE, total / SAME_FEATURE, ONE_MAT)
 
     def moved_in(self, other: Contender) -> Mask:
         """Tells for each camera whether another rig has it elsewhere, once the rest are laid on each other."""
@@ -221,8 +222,9 @@ class Contest:
                 yield self._rough, levelled
             if self.loose:
                 yield self._rough, [own.with_other_reach() for own in self.levelled]
-        better = in_parallel(lambda own: own.with_better_lens().with_better_lens(), self.levelled)
-        yield [own.source.rough for own in better], better
+        if lenses_first or any(in_parallel(lambda own: own.has_poor_lens(), self.levelled)):
+            better = in_parallel(lambda own: own.with_better_lens().with_better_lens(), self.levelled)
+            yield [own.source.rough for own in better], better
         if self.loose and any(camera.given != {"yaw"} for camera in self._rough):
             yield [camera.with_yaw_alone() for camera in self._rough], self.levelled
 

@@ -33,13 +33,15 @@ from ....solve.rig.floor.level import (
     shows_floor,
 )
 from ....solve.rig.given import RoughCamera
-from ....solve.rig.optics import Optics
-from ....solve.sparse import Minimum
+from ....solve.rig.lenses import try_lenses
+from ....solve.rig.optics import Optics, is_folded
+from ....solve.sparse import Minimum, cross_validate
 
 UNIT_HEIGHT = np.array([[0.0, 0.0, 1.0]])
 FLIP_Y = np.diag([1.0, -1.0, 1.0])
 REACHES = 3.0, 6.5  # heights: the least and the most of the floor that is searched
 OTHER_TILT = 7.0  # the log odds against a tilt, up to which it is looked at
+POOR_LENS = 0.002  # of the diagonal, RMS; a smaller error of a lens does not keep the search from finding an overlap
 PAST_LINES, PAST_MATS = 1.5, 1.25  # times the distance of most of the floor's lines, and of its farthest mat
 
 
@@ -127,6 +129,12 @@ class LevelledCamera:
     def with_other_reach(self) -> LevelledCamera:
         """Returns the camera with a wider view from above, or with a finer one if its own is wide already."""
         return replace(self, reach=REACHES[1] if self.top_view.reach < 0.75 * REACHES[1] else REACHES[1] / 2)
+
+    def has_poor_lens(self) -> bool:
+        """Tells whether its lens folds inside the picture, or its own lines and mats call for a clearly other one."""
+        lens = self.source.rough.lens
+        trial = try_lenses([lens], self.problem.solve, self.minimum, cross_validate(self.minimum))
+        return is_folded(lens) or bool(trial.changes_px[0] > POOR_LENS * np.hypot(*lens.image_size))
 
     def with_better_lens(self) -> LevelledCamera:
         """Returns the camera seen and levelled anew, through the lens that makes its own lines and mats fit best."""

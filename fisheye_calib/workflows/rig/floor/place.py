@@ -74,28 +74,25 @@ def _place_one(camera: FloorCamera, square: float | None, *, refine_lenses: bool
     """Places a camera that has no neighbour to tell its floor from a wall, so its own odds must."""
     best, *others = camera.tilts
     levelled = camera.levelled(best)
-    if not levelled.shows_floor:
+    roll, pitch, _ = angles_of(levelled.rotation)
+    given, mats = camera.rough.given, [mat for view in levelled.views for mat in view.mats]
+    is_expected = "roll" in given or abs(roll) < USUAL_ROLL if pitch < USUAL_PITCH else "pitch" in given
+    if not levelled.shows_floor or not (is_expected or mats):
         raise RigRefusal(
             f"The picture of {camera.rough.name} shows no floor with lines in two directions. Lay a chequered mat in "
-            "view, or stand on tiles or in a parking bay; and check that the lens file is this camera's.",
+            "view, or stand on tiles or in a parking bay; and check that the lens file is this camera's. If the camera "
+            "is not upright, or looks straight down, give its rough roll and pitch.",
             marks_of(levelled.problem, 0),
         )
     found = estimate_of(Placement.alone(levelled, square), [], square, refine_lenses=refine_lenses)
+    if not is_expected and mat_spans(camera.rough, mats, levelled.rotation[2:])[0] < WIDE_MATS:
+        doubt = f"A roll of {roll:.0f}° with a pitch of {pitch:.0f}° is unusual, and nothing confirms it. {WALL}"
+        return replace(found, doubts=(doubt, *found.doubts))
     for other in others:
         if best.log_odds - other.log_odds < SURE_PLANE * (1 if other.is_other_plane(best) else 0.5):
             roll, pitch, _ = angles_of(other.rotation)
             doubt = f"The lines fit nearly as well with a roll of {roll:.0f}° and a pitch of {pitch:.0f}°. {WALL}"
             return replace(found, doubts=(doubt, *found.doubts))
-    roll, pitch, _ = angles_of(levelled.rotation)
-    is_expected = (
-        ("roll" in camera.rough.given or abs(roll) < USUAL_ROLL)
-        if pitch < USUAL_PITCH
-        else "pitch" in camera.rough.given
-    )
-    mats = [mat for view in levelled.views for mat in view.mats]
-    if not is_expected and mat_spans(camera.rough, mats, levelled.rotation[2:])[0] < WIDE_MATS:
-        doubt = f"A roll of {roll:.0f}° with a pitch of {pitch:.0f}° is unusual, and nothing confirms it. {WALL}"
-        return replace(found, doubts=(doubt, *found.doubts))
     return found
 
 
