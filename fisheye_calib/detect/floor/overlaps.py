@@ -166,11 +166,11 @@ class _Canvas:
         moving = self._redrawn(moving_from_px, (width, height), on_px)
         agreements = [_agreement(a, b, MAT_BLAME) for a, b in zip(fixed, moving, strict=True)]
         spots = [np.argwhere(own[::SPOT_SPACING, ::SPOT_SPACING] > MOST_BLAME)[:, ::-1] for own in agreements]
-        if len(here := SPOT_SPACING * np.concatenate(spots).astype(float)) < MIN_SPOTS:
+        score = sum(float(own.sum()) for own in agreements) / PATCH_AREA / (1 - MISMATCH)
+        if score <= 0 or len(here := SPOT_SPACING * np.concatenate(spots).astype(float)) < MIN_SPOTS:
             return None
         there = (cv2.perspectiveTransform(here[None], moving_from_px)[0] - MIDDLE.real) * self._moving.step
         here = (here + np.array([x + self._corner.real, y + self._corner.imag])) * self._fixed.step
-        score = sum(float(own.sum()) for own in agreements) / PATCH_AREA / (1 - MISMATCH)
         return Overlap(np.stack([here, there]), np.repeat(self._moments, list(map(len, spots))), score)
 
     def _redrawn(self, moving_from_px: Matrices, size: Sequence[int], on_px: complex) -> list[Image]:

@@ -15,26 +15,26 @@ from ....solve.rig.floor.level import Tilt, levelled
 from .levelling import REACHES, UNIT_HEIGHT, FloorCamera, LevelledCamera
 from .search import neighbours
 
-USUAL_PITCHES = 25.0, 50.0  # degrees; features still match when the ground is drawn with a tilt that is 15 degrees out
+USUAL_PITCHES = 15.0, 27.0, 39.0, 51.0, 63.0  # degrees; far ground still matches when drawn with a tilt 6 degrees out
 
 
 def borrow_tilts(cameras: Sequence[LevelledCamera], suspects: Sequence[int]) -> list[LevelledCamera] | None:
-    """Returns the cameras with new tilts for the suspects, or None if there is none to be had.
-
-    A suspect that matches no neighbour, and whose own lines are too few, falls back on the pitch that was given.
-    """
+    """Returns the cameras with new tilts for the suspects, or None if none matches a neighbour."""
     found, pairs = list(cameras), neighbours([camera.source.rough for camera in cameras])
     waiting = sorted(suspects, key=lambda index: cameras[index].shows_floor)
     for index in list(waiting):
         camera, others = cameras[index].source, [a + b - index for a, b in pairs if index in (a, b)]
         lenders = [found[other] for other in others if other not in waiting or found[other].shows_floor]
         rotation = _from_neighbours(camera, lenders)
-        if rotation is None and not cameras[index].shows_floor and "pitch" in camera.rough.given:
-            rotation = levelled(camera.rough.pose.rotation[2])
         if rotation is not None:
             found[index] = camera.levelled(Tilt(rotation, 0.0), is_borrowed=True)
             waiting.remove(index)
     return found if len(waiting) < len(suspects) else None
+
+
+def as_given(camera: FloorCamera) -> LevelledCamera:
+    """Returns the camera with the tilt that the user gave, for a floor on which none can level itself."""
+    return camera.levelled(Tilt(levelled(camera.rough.pose.rotation[2]), 0.0), is_borrowed=True)
 
 
 def _from_neighbours(camera: FloorCamera, lenders: Sequence[LevelledCamera]) -> Rotations | None:

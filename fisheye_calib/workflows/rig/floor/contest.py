@@ -24,7 +24,7 @@ from ....solve.rig.floor.frame import given_figures, laid_on
 from ....solve.rig.given import RoughCamera
 from ....solve.rig.optics import is_folded
 from ...progress import in_parallel
-from .borrowing import borrow_tilts
+from .borrowing import as_given, borrow_tilts
 from .levelling import OTHER_TILT, FloorCamera, LevelledCamera
 from .refinement import COARSE, FINE, Placement
 from .scenery import Scenery, Sorted
@@ -233,6 +233,8 @@ class Contest:
         suspects = self.loose if len(self.loose) < len(self._cameras) - 1 else range(len(self._cameras))
         if suspects and (borrowed := borrow_tilts(self.levelled, suspects)) is not None:
             yield borrowed
+        if self.loose and all("pitch" in camera.given for camera in self._rough):
+            yield in_parallel(as_given, self._cameras)
         for camera in (self._cameras[index] for index in suspects):
             best, *others = camera.tilts
             for tilt in others:
@@ -244,6 +246,8 @@ class Contest:
         candidates = self._search.candidates(rough, levelled, Wiring())
         if (first := next(candidates, None)) is None or first.assembly.loose:
             self._loose = min(self._loose, first.assembly.loose, key=len) if first else self._loose
+            return None
+        if first.assembly.merit < -HOPELESS:
             return None
         fitted = [Contender.of(first, self._square, self._scenery)]
         for candidate in islice(candidates, MOST_CANDIDATES):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
@@ -147,7 +148,10 @@ class _PairSearch:
         if self._guesses is None:
             turns = self._turns()
             if not turns and (matched := match_ground(self._first.top_view, self._second.top_view)) is not None:
-                self._matched, turns = matched, [float(np.angle(_guess_from(*matched.points @ (1, 1j)).factor))]
+                guess = _guess_from(*matched.points @ (1, 1j))
+                self._matched, turns = (
+                    (matched, [cmath.phase(guess.factor)]) if self._is_plausible(guess) else (None, [])
+                )
             has_moments = self._first.source.pictures.keys() & self._second.source.pictures.keys()
             turns = (turns or list(self._towards + BLIND_TURNS)) if has_moments else []
             self._guesses = self._search.guesses(turns, self._ratios(), self._allowed) if turns else []
@@ -174,9 +178,11 @@ class _PairSearch:
             (codes, corners), (other_codes, other_corners) = self._first.tags[moment], self._second.tags[moment]
             for own, theirs in np.argwhere((codes[:, None] == other_codes) & (other_codes != NO_CODE)):
                 guesses.append(_guess_from(corners[own] @ (1, 1j), other_corners[theirs] @ (1, 1j)))
-        is_turned_right = [abs(wrapped(np.angle(guess.factor) - self._towards)) < TURN_TOLERANCE for guess in guesses]
-        pairs = zip(guesses, is_turned_right, strict=True)
-        return [guess for guess, is_right in pairs if is_right and self._allowed(guess.factor, np.array(guess.shift))]
+        return list(filter(self._is_plausible, guesses))
+
+    def _is_plausible(self, guess: Guess) -> bool:
+        is_turned_right = abs(wrapped(cmath.phase(guess.factor) - self._towards)) < TURN_TOLERANCE
+        return bool(is_turned_right and self._allowed(guess.factor, np.array(guess.shift)))
 
     def _turns(self) -> list[float]:
         """Returns the turns from the first camera to the second that make their floors' lines or mats parallel."""

@@ -11,7 +11,8 @@ from fisheye_calib import CalibrationError, Mount, Rig, RigCamera
 from fisheye_calib.io.files.rig_file import load_rig
 from fisheye_calib.observations.hints import BoardHints
 from fisheye_calib.sim.vehicle.car import MOUNTS, YARD, car_rig, corner_mats, render_car
-from fisheye_calib.sim.vehicle.floor import Floor
+from fisheye_calib.sim.vehicle.floor import Floor, Mat
+from fisheye_calib.sim.vehicle.trials import random_car
 from fisheye_calib.solve.rig.estimate import is_ring
 from fisheye_calib.workflows.rig.mount import solve_mount
 from fisheye_calib.workflows.rig.solve import solve_rig
@@ -102,6 +103,49 @@ def test_with_no_mat_the_texture_ties_the_cameras_and_a_height_sets_the_scale():
     assert degrees < min(bound_deg, 0.3) and metres < min(bound_m, 0.03) and "given height" in found.notes[0]
 
 
+def test_four_like_mats_are_tied_by_what_lies_between_them():
+    mats = Mat(4.8, 0), Mat(1.9, 2.2), Mat(1.9, -2.2), Mat(-2.4, 0)
+    found = solved(frames(Floor(mats, texture=0.2)))
+    assert not found.doubtful and mount_errors(found.rig, CAR)[1] < 0.02
+
+
+def test_like_mats_with_nothing_between_them_tie_nothing_and_no_cable_is_blamed():
+    images = frames(Floor((Mat(4.8, 0), Mat(1.9, 2.2)), texture=0))
+    with pytest.raises(CalibrationError, match=r"^Nothing ties") as refusal:
+        solved({name: images[name] for name in ("front", "left")})
+    assert "cable" not in str(refusal.value) and "measure each camera's x, y, height, pitch" in str(refusal.value)
+
+
+def test_one_moment_with_lines_serves_all_and_a_camera_with_none_is_levelled_by_its_neighbour():
+    pair = car_rig({name: MOUNTS[name] for name in ("front", "left")})
+    floors = Floor(texture=0.3, seed=1), Floor((Mat(1.0, 2.1),), texture=0.3), Floor(texture=0.3, seed=2)
+    rough = {name: RigCamera(own.lens, Mount(yaw=YAWS[name])) for name, own in pair.cameras.items()}
+    found = solve_rig(Rig(rough), [render_car(pair, floor) for floor in floors], BoardHints(square=0.3))
+    degrees, metres = mount_errors(found.rig, pair)
+    assert not found.doubtful and degrees < 0.3 and metres < 0.02
+
+
+def test_a_mirrored_camera_that_sees_tags_is_named():
+    trial = random_car(4, "tags")
+    moment = {**trial.moments[0], "left": trial.moments[0]["left"][:, ::-1]}
+    with pytest.raises(CalibrationError, match="picture of left mirrored"):
+        solve_rig(trial.rough, [moment], BoardHints(square=trial.square))
+
+
+@pytest.mark.parametrize(("seed", "name"), [(6, "front"), (6, "right"), (13, "back"), (5, "right"), (7, "left")])
+def test_an_upright_board_or_a_house_front_is_never_trusted_as_the_floor(seed, name):
+    trial = random_car(seed)
+    truth = trial.truth.cameras[name]
+    try:
+        found = solve_mount(RigCamera(truth.lens, Mount(yaw=truth.mount.yaw)), [trial.moments[0][name]], None)
+    except CalibrationError as refusal:
+        assert "no floor with lines" in str(refusal)
+    else:
+        assert (
+            found.doubtful or abs(found.mount.pitch - truth.mount.pitch) + abs(found.mount.roll - truth.mount.roll) < 1
+        )
+
+
 def test_with_no_scale_there_is_no_rig():
     with pytest.raises(CalibrationError, match="--square"):
         solved({name: frames(YARD)[name] for name in ("front", "right")}, None)
@@ -135,10 +179,26 @@ def test_a_bare_floor_gives_no_mount_although_the_horizon_and_the_body_are_strai
         mounted(name, Floor())
 
 
+def real(folder, photos, square, **options):
+    rig = load_rig(folder / ("rig.yaml" if photos == "." else "rough.yaml"))
+    images = {camera: cv2.imread(str(next((folder / photos / camera).iterdir()))) for camera in rig.cameras}
+    if options.pop("one_lens", False):
+        rig = Rig({name: replace(camera, lens=rig.cameras["front"].lens) for name, camera in rig.cameras.items()})
+    return solve_rig(rig, [images], BoardHints(square=square), **options)
+
+
 @pytest.mark.parametrize(("name", "square", "step"), [("surround-car", 0.4, 0.035), ("surround-robot", None, 0.008)])
 def test_real_floors(shared, name, square, step):
-    folder = shared / "photos" / name
-    rig = load_rig(folder / "rig.yaml")
-    images = {camera: cv2.imread(str(next((folder / camera).iterdir()))) for camera in rig.cameras}
-    found = solve_rig(rig, [images], BoardHints(square=square))
-    assert len(found.links) == 4 and max(link.step for link in found.links) < step
+    found = real(shared / "photos" / name, ".", square)
+    assert not found.doubtful and len(found.links) == 4 and max(link.step for link in found.links) < step
+
+
+def test_the_industrys_layout_on_a_real_road(shared):
+    found = real(shared / "vehicles" / "bay", "photos", 0.2)
+    degrees, metres = mount_errors(found.rig, load_rig(shared / "vehicles" / "bay" / "reference.yaml"))
+    assert not found.doubtful and len(found.links) == 4 and degrees < 3 and metres < 0.2
+
+
+def test_one_lens_file_for_four_real_cameras_is_blamed(shared):
+    with pytest.raises(CalibrationError, match=r"lens files.*--refine-lenses"):
+        real(shared / "photos" / "surround-robot", ".", None, one_lens=True)
