@@ -11,7 +11,7 @@ from .picture import Redrawn, texture
 from .top_view import SIDE, TopView
 
 ZOOM = 2  # over a top view's own px
-DETAIL, SPAN = 1.5, 16.0  # px: the band of sizes that is kept
+DETAIL, SPAN = 0.8, 16.0  # px: the band of sizes that is kept
 MIN_RESOLUTION = 0.25  # the camera's px in one of the picture's
 MOST_FEATURES = 3000
 RATIO = 0.85  # of the distances to the best match and to the next

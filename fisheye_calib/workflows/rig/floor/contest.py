@@ -38,7 +38,8 @@ MOST_CANDIDATES, MOST_RIVALS, MOST_WIRINGS = (
     2,
     3,
 )  # first estimates that are looked at; fitted; and of other wirings
-EPIPOLAR_CHANCE, SAME_FEATURE = 0.05, 1.5  # that a wrong match fits a rig; and matches for each independent one
+WRONG_MATCHES = 0.15  # of a pair's matches, that a wrong rig may explain where buildings are symmetrical
+SAME_FEATURE = 1.5  # matches for each independent one, since SIFT lists a point once for each of its orientations
 ONE_MAT = 0.2  # of the patches that two cameras seem to share, the most that one like mat makes agree
 RING = float(np.log(7))  # the log odds for seams that close a ring. A floor that repeats closes many, so it is no proof
 SEARCHES, FINE_SEARCHES = (4, 3, 3), (3, 3)  # px within which patches are matched, round after round
@@ -107,7 +108,7 @@ class Contender:
     def is_confirmed(self, pair: Pair) -> bool:
         """Tells whether the scenery agrees with this rig between two neighbours, which no symmetry can bring about."""
         _, standing, total = self.sights[pair]
-        return is_beyond_chance(standing / SAME_FEATURE, total / SAME_FEATURE, EPIPOLAR_CHANCE)
+        return is_beyond_chance(standing / SAME_FEATURE, total / SAME_FEATURE, WRONG_MATCHES)
 
     @property
     def wiring(self) -> Wiring:
