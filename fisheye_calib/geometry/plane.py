@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Matrices, PlanePoints, Rays, length
+from .arrays import Array, Matrices, PlanePoints, Rays, length
 from .rotations import nearest_rotation
 from .transform import Transform
 
@@ -31,3 +31,10 @@ def plane_pose(rays: Rays, places: PlanePoints) -> Transform:
     x, y, _ = homography.T
     rotation = nearest_rotation(np.column_stack([x, y, np.cross(x, y)]))
     return Transform(rotation, homography @ np.r_[middle, 1] - rotation[:, :2] @ middle)
+
+
+def similarity(goals: Array, sources: Array) -> tuple[complex, complex]:
+    """Returns the factor and the shift with which factor * z + shift takes (N,) complex points nearest to goals."""
+    to_goal, to_source = goals - goals.mean(), sources - sources.mean()
+    factor = complex(to_goal @ to_source.conj() / (to_source @ to_source.conj()))
+    return factor, complex(goals.mean() - factor * sources.mean())

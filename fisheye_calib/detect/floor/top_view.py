@@ -20,7 +20,7 @@ from .picture import FloorPicture, Redrawn, texture
 SIDE, NODE_STEP = 224, 4  # px of the picture, and between the exact nodes of its table
 DETAIL, SPAN = 0.7, 4.0  # px: the band of sizes that is compared
 SHARP = 0.7  # the camera's px in one of the picture's, from which that counts fully
-TEXTURE, WEIGHT, ON_MAT = slice(0, 2), 2, 3  # the channels of a layer
+TEXTURE, WEIGHT = slice(0, 2), 2  # the channels of a layer; the last is 1 on a mat
 
 
 class TopView:
@@ -58,7 +58,8 @@ class TopView:
         middle, half_width = 0.65 * towards, np.pi / 2 - abs(towards) / 4.5
         along = offsets * np.cos(middle) + offsets[:, None] * np.sin(middle)
         is_shared = along > np.cos(half_width) * np.hypot(offsets, offsets[:, None])
-        return np.asarray(drawn.visible * np.minimum(drawn.resolution / SHARP, 1) * is_shared, np.float32)
+        visible = np.max([own.visible for own in self._drawn.values()], axis=0)
+        return np.asarray(visible * np.minimum(drawn.resolution / SHARP, 1) * is_shared, np.float32)
 
     def layers(self, moments: Sequence[int], weights: GreyImage, level: int = 0) -> list[Image]:
         """Returns an (H, W, 4) layer for each moment. Its texture is in a band `level` half-octaves coarser."""

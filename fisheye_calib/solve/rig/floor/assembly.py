@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....geometry.arrays import Array, Floats, Indices, Rotations
+from ....geometry.plane import similarity
 from ....geometry.rotations import rotation
 from ....geometry.transform import Transform
 from ....observations.floor import Overlap
@@ -23,8 +24,12 @@ from ..estimate import loose_cameras
 from ..given import deviations
 from .frame import in_vehicle_frame
 
-BEAM, JUDGED = 1500, 300  # sets that are kept after each pair; and of the last, those that meet the given figures
+BEAM, JUDGED = (
+    1500,
+    300,
+)  # sets of four cameras that are kept after each pair; and of the last, those that meet the given figures
 TILT_ERROR = np.radians(0.6)  # of a camera that levelled itself
+FACTOR_ERROR = 0.06  # relative, of the turn and the ratio of heights that one overlap gives
 SPOT_ERROR = 0.02  # heights
 INDEPENDENT_SPOTS = 2.0  # of an overlap, since an error of the tilt moves all of them alike
 MAX_YAW_ERROR = 3.5  # sigmas of a given yaw
@@ -59,7 +64,7 @@ def assemble(overlaps: Mapping[Pair, Sequence[Overlap]], tilts: Rotations, figur
             [np.repeat(choices, len(options), axis=0), np.resize(np.arange(len(options)) + NONE, len(scores))]
         )
         similarities, misfits = _solved(normals, pairs[0][0])
-        kept = np.argsort(misfits / 2 - scores)[:BEAM]
+        kept = np.argsort(misfits / 2 - scores)[: BEAM * 16 // max(count * count, 16)]
         normals, choices, scores, similarities, misfits = (
             each[kept] for each in (normals, choices, scores, similarities, misfits)
         )
@@ -89,16 +94,16 @@ def log_prior(figures: Floats, poses: Transform) -> float:
 
 
 def _normal_matrix(overlap: Overlap, pair: Pair, count: int) -> Array:
-    """Returns the (2 C, 2 C) Hermitian matrix of the equations f_a p + t_a = f_b q + t_b, in the first's heights."""
+    """Returns the (2 C, 2 C) Hermitian matrix of f_a p + t_a = f_b q + t_b for each spot, and of f_a factor = f_b."""
     first, second = overlap.points @ (1, 1j)
-    ratio = np.std(first) / max(np.std(second), 1e-9)
-    variances = SPOT_ERROR**2 + TILT_ERROR**2 * (
-        (1 + np.abs(first) ** 2) ** 2 + (ratio * (1 + np.abs(second) ** 2)) ** 2
-    )
-    rows = np.zeros((len(first), count, 2), complex)
-    rows[:, pair[0], 0], rows[:, pair[0], 1], rows[:, pair[1], 0], rows[:, pair[1], 1] = first, 1, -second, -1
-    design = rows.reshape(len(first), -1)
-    return np.asarray(design.conj().T * (2 * INDEPENDENT_SPOTS / len(first) / variances) @ design)
+    factor, _ = similarity(first, second)
+    variances = TILT_ERROR**2 * ((1 + np.abs(first) ** 2) ** 2 + np.abs(factor * (1 + np.abs(second) ** 2)) ** 2)
+    weights = np.r_[INDEPENDENT_SPOTS / len(first) / (variances + SPOT_ERROR**2), abs(FACTOR_ERROR * factor) ** -2]
+    rows = np.zeros((len(first) + 1, count, 2), complex)
+    rows[:-1, pair[0], 0], rows[:-1, pair[0], 1], rows[:-1, pair[1], 0], rows[:-1, pair[1], 1] = first, 1, -second, -1
+    rows[-1, pair, 0] = factor, -1
+    design = rows.reshape(len(rows), -1)
+    return np.asarray(design.conj().T * (2 * weights) @ design)
 
 
 def _solved(normals: Array, first: int) -> tuple[Array, Floats]:

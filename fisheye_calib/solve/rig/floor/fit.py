@@ -1,4 +1,4 @@
-"""One fit of every camera's pose to all that the floor shows, at all moments, and to what the user said."""
+"""One fit of every camera's pose to all that the floor and the scenery show, at all moments, and to what was given."""
 
 from __future__ import annotations
 
@@ -12,15 +12,18 @@ from ....geometry.ground import to_ground
 from ....geometry.neighbours import nearest_neighbours
 from ....geometry.transform import Transform
 from ....observations.floor import FloorView, GroundMatches
+from ....observations.matches import Matches
 from ...sparse import Minimum, Term, Unknowns, minimize
 from ..given import RoughCamera, given_term
 from ..optics import Optics
+from ..scene.epipolar import epipolar_term
 from .lattices import Lattices
 from .lines import Lines
 from .matches import match_term, nearer_sides
 
 NOISE_RANGE = 0.3, 10.0  # of each kind of measurement's noise, over what is assumed
 LINES, MATS, CORNERS, PATCHES = range(4)  # their places among a fit's terms
+SCENERY_NOISE = 3.0  # over a feature's own, since the scenery that neighbours share lies at both lenses' rims
 MAT_MARGIN = 1.8  # cells from a mat's corners, within which an edge is the mat's own
 CLUSTERS = 14  # along a picture's diagonal. What lies in one shares the errors of the lens and of the floor there
 SETTLED = 1e-3  # the relative fall of the cost at which a fit stops
@@ -37,6 +40,7 @@ class FloorProblem:
     lattices: Lattices
     matches: GroundMatches
     square: float | None  # m: the side of the mats' squares, where the poses are scaled to that
+    scenery: Sequence[Matches] = ()  # that two cameras see above the floor
     noise: Floats = field(default_factory=lambda: np.ones(4))  # of those four kinds, over what is assumed
 
     @classmethod
@@ -83,6 +87,7 @@ class FloorProblem:
                 match_term(matches.only(own), optics, self.poses, of_matches[own], self.noise[kind])
                 for kind, own in ((CORNERS, matches.is_corner), (PATCHES, ~matches.is_corner))
             ),
+            *([epipolar_term(optics, self.scenery, SCENERY_NOISE)] if self.scenery else []),
             *lines.priors(),
             lattices.parallel_prior(),
             *([] if self.square is None else [lattices.square_prior(self.square, self.noise[MATS])]),

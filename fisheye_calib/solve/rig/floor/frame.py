@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....geometry.arrays import Floats, Matrices, length
-from ....geometry.frames import BODY_FROM_OPTICAL
+from ....geometry.arrays import Floats, Matrices, Rotations, length
 from ....geometry.rotations import rotation, wrapped
 from ....geometry.transform import Transform
 from ..given import SIGMAS, RoughCamera
 
+NADIR = np.radians(78)  # of pitch; beyond it, an error of the tilt turns the axis's azimuth five times as far
 CAUCHY = 2.0  # sigmas at which a given figure counts half
 
 
@@ -20,27 +20,36 @@ def given_figures(cameras: Sequence[RoughCamera]) -> Floats:
     return np.array([camera.figures for camera in cameras])
 
 
+def yaws_of(ground_from_camera: Rotations, rolls: Floats | float = 0.0) -> Floats:
+    """Returns the (...) radians in which cameras look, which are the same for one that mirrors its picture.
+
+    Near the nadir the axis points anywhere, so there it is where the picture's top points, for the roll in degrees.
+    """
+    forward, up = ground_from_camera[..., 2], -ground_from_camera[..., 1]
+    by_top = np.arctan2(up[..., 1], up[..., 0]) + np.radians(np.nan_to_num(rolls))
+    return np.where(forward[..., 2] < -np.sin(NADIR), by_top, np.arctan2(forward[..., 1], forward[..., 0]))
+
+
 def yaw_errors(figures: Floats, poses: Transform) -> Floats:
-    """Returns the (C,) radians from each camera's yaw to its given one. A mirroring camera's axis serves as well."""
-    forward = poses.rotation @ BODY_FROM_OPTICAL[0]
-    return wrapped(np.radians(np.nan_to_num(figures[:, 5])) - np.arctan2(forward[:, 1], forward[:, 0]))
+    """Returns the (C,) radians from each camera's yaw to its given one."""
+    return wrapped(np.radians(np.nan_to_num(figures[:, 5])) - yaws_of(poses.rotation, figures[:, 3]))
 
 
 def given_heading(figures: Floats, poses: Transform) -> float:
     """Returns the turn that brings the cameras nearest to their given yaws and places.
 
-    The places count by their leverage. A yaw that is far off hardly counts, and nor does one that looks straight down.
+    The places count by their leverage, and a yaw that is far off hardly counts.
     """
-    errors, weights = yaw_errors(figures, poses), length(poses.rotation[:, :2, 2]) ** 2 + 1e-6
-    mean = float(np.angle(weights @ np.exp(1j * errors)))
-    by_yaws = mean + float(np.median(wrapped(errors - mean)[weights > weights.max() / 10]))
+    errors = yaw_errors(figures, poses)
+    mean = float(np.angle(np.exp(1j * errors).sum()))
+    by_yaws = mean + float(np.median(wrapped(errors - mean)))
     is_placed = np.isfinite(figures[:, :2]).all(axis=1)
     if is_placed.sum() < 2:
         return by_yaws
     given, found = (points[is_placed, :2] @ (1, 1j) for points in (figures, poses.translation))
     given, found = given - given.mean(), found - found.mean()
     to_places = float(wrapped(np.angle(given @ found.conj()) - by_yaws))
-    of_places, of_yaws = np.sum(np.abs(given) ** 2) / SIGMAS[0] ** 2, weights.sum() / np.radians(SIGMAS[5]) ** 2
+    of_places, of_yaws = np.sum(np.abs(given) ** 2) / SIGMAS[0] ** 2, len(errors) / np.radians(SIGMAS[5]) ** 2
     is_plausible = abs(to_places) < CAUCHY * np.radians(SIGMAS[5])
     return float(by_yaws + is_plausible * to_places * of_places / (of_places + of_yaws))
 

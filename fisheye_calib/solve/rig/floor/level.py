@@ -77,6 +77,8 @@ def find_tilts(camera: RoughCamera, views: Sequence[FloorView]) -> list[Tilt]:
         frames = np.concatenate([_proposals(strongest), *(_mat_frame(camera, mat)[None] for mat in view.mats)])
         frames = np.concatenate([frames, frames * np.array([1, -1, -1])[:, None]])
         frames = frames[tilt_prior(camera, frames[:, 2]) > WRONG_FIGURE * ODD_ROLL]
+        if not len(frames):
+            continue
         odds = log_odds(frames, _combined(_supports(strongest, frames, diagonal)))
         chosen = [_refined(view.segments, frames[index], diagonal) for index in _distinct(frames, odds, POLISHED)]
         found += chosen + [

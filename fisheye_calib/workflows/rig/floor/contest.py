@@ -38,6 +38,7 @@ MOST_CANDIDATES, MOST_RIVALS, MOST_WIRINGS = (
     2,
     3,
 )  # first estimates that are looked at; fitted; and of other wirings
+EPIPOLAR_CHANCE = 0.05  # that the rays of a wrong match meet
 WRONG_MATCHES = 0.15  # of a pair's matches, that a wrong rig may explain where buildings are symmetrical
 SAME_FEATURE = 1.5  # matches for each independent one, since SIFT lists a point once for each of its orientations
 ONE_MAT = 0.2  # of the patches that two cameras seem to share, the most that one like mat makes agree
@@ -73,7 +74,8 @@ class Contender:
     @cached_property
     def finer(self) -> Contender:
         """The same rig, fitted and compared in the finest detail that the cameras share."""
-        placement = self.placement
+        confirmed = [self.sights[pair].high for pair in self.sights if self.is_confirmed(pair, EPIPOLAR_CHANCE)]
+        placement = self.placement.with_scenery([matches for own in confirmed for matches in own])
         for search in FINE_SEARCHES:
             placement = placement.fitted_to(*placement.compared(FINE, search))
         return Contender(placement, placement.patches, self.scenery)
@@ -87,9 +89,20 @@ class Contender:
     def is_alike(self, pair: Pair) -> bool:
         """Tells whether two cameras see much the same, as they do side by side. Any two fit on one of like mats."""
         own = np.isin(self.patches.cameras, pair) & np.isin(self.patches.neighbours, pair)
-        agreeing, (_, standing, total) = self.patches.agreements * self.patches.is_corner_like, self.sights[pair]
-        on_floor = is_beyond_chance(agreeing[own].sum() / OVERLAP, own.sum() / OVERLAP, ONE_MAT)
-        return on_floor or is_beyond_chance(standing / SAME_FEATURE, total / SAME_FEATURE, ONE_MAT)
+        agreeing = float(self.patches.agreements[own] @ self.patches.is_corner_like[own])
+        return is_beyond_chance(agreeing / OVERLAP, own.sum() / OVERLAP, ONE_MAT) or self.is_confirmed(pair, ONE_MAT)
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether its seams close a ring, or else more than mats confirms each. One mat may be taken for another."""
+        patches, is_off_mat = self.patches, ~self.placement.is_on_mat(self.patches)
+
+        def is_distinct(pair: Pair) -> bool:
+            own = np.isin(patches.cameras, pair) & np.isin(patches.neighbours, pair) & is_off_mat
+            agreeing = float(patches.agreements[own] @ patches.is_corner_like[own])
+            return is_beyond_chance(agreeing / OVERLAP, own.sum() / OVERLAP) or self.is_confirmed(pair)
+
+        return is_ring(len(self.placement.lenses), self.seams) or all(map(is_distinct, self.seams))
 
     def moved_in(self, other: Contender) -> Mask:
         """Tells for each camera whether another rig has it elsewhere, once the rest are laid on each other."""
@@ -105,10 +118,10 @@ class Contender:
         ]
         return np.isin(np.arange(len(own.translation)), loose_cameras(len(own.translation), same))
 
-    def is_confirmed(self, pair: Pair) -> bool:
+    def is_confirmed(self, pair: Pair, chance: float = WRONG_MATCHES) -> bool:
         """Tells whether the scenery agrees with this rig between two neighbours, which no symmetry can bring about."""
-        _, standing, total = self.sights[pair]
-        return is_beyond_chance(standing / SAME_FEATURE, total / SAME_FEATURE, WRONG_MATCHES)
+        own = self.sights[pair]
+        return is_beyond_chance(own.standing / SAME_FEATURE, own.total / SAME_FEATURE, chance)
 
     @property
     def wiring(self) -> Wiring:
@@ -189,8 +202,8 @@ class Contest:
 
     @property
     def loose(self) -> Sequence[int]:
-        """The cameras that the best attempt did not tie."""
-        return min((each.loose for each in self.contenders), key=len, default=self._loose)
+        """The cameras that the best attempt did not tie, as they are named."""
+        return min((each.loose for each in self.contenders if each.wiring == Wiring()), key=len, default=self._loose)
 
     def rivals(self, winner: Contender) -> list[Contender]:
         """Returns the rigs through the same lenses that the winner does not beat decisively, the nearest first."""
@@ -213,8 +226,7 @@ class Contest:
     def _is_open(self, best: Contender) -> bool:
         """Tells whether other assumptions might still give a clearly better rig."""
         is_repeating = any(rival.wiring == best.wiring for rival in self.rivals(best))
-        is_chain = len(self._rough) > 2 and not is_ring(len(self._rough), best.seams)
-        return is_repeating or (is_chain and best.wiring != Wiring())
+        return is_repeating or (best.wiring != Wiring() and not best.is_sure)
 
     def _attempts(self, *, lenses_first: bool) -> Iterator[tuple[Sequence[RoughCamera], Sequence[LevelledCamera]]]:
         if not lenses_first:
@@ -227,7 +239,10 @@ class Contest:
             better = in_parallel(lambda own: own.with_better_lens().with_better_lens(), self.levelled)
             yield [own.source.rough for own in better], better
         if self.loose and any(camera.given != {"yaw"} for camera in self._rough):
-            yield [camera.with_yaw_alone() for camera in self._rough], self.levelled
+            yield (
+                [camera.with_yaw_alone() for camera in self._rough],
+                in_parallel(FloorCamera.with_yaw_alone, self._cameras),
+            )
 
     def _other_tilts(self) -> Iterator[list[LevelledCamera]]:
         """Yields the cameras, with another tilt for one or more that nothing ties."""

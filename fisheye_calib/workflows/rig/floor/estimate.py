@@ -20,6 +20,7 @@ from ....solve.rig.floor.frame import (
     in_vehicle_frame,
     yaw_errors,
 )
+from ....solve.rig.floor.level import UPRIGHT
 from ....solve.rig.floor.lines import CROOKED
 from ....solve.rig.floor.matches import steps_on_ground
 from ....solve.rig.given import RoughCamera
@@ -30,6 +31,7 @@ from .refinement import Placement
 
 PARKED_SQUARE = np.radians(2.0)  # a rig that the given figures put so near to the floor's lines is taken to follow them
 POOR_YAWS = np.radians(4.0)  # median error of the rough yaws, from which their mean is no heading to rely on
+FAR_YAW = 37.5  # degrees; a rough yaw may be 30 out, and the heading that the yaws give a quarter of that
 POOR_STEP = 0.03  # of the cameras' height; such a step shows in a stitched picture
 LOOKS_DOWN = np.radians(10)  # of mean pitch; such cameras are there to see the ground
 RARE_SIZE = 0.15  # of the mats' corners; a size of square with fewer is not the one that the user measured
@@ -54,7 +56,7 @@ def estimate_of(
         lenses, minimum, validation = list(trial.lenses), trial.minimum, trial.validation
 
     figures = given_figures(given)
-    to_lines = _turn_to_lines(figures, minimum)
+    to_lines = _turn_to_lines(figures, problem, minimum)
     follows_lines = to_lines is not None and (len(given) == 1 or abs(to_lines) < PARKED_SQUARE)
     poses = in_vehicle_frame(
         figures, minimum["cameras"], None if problem.square is None else 1.0, follows_lines * (to_lines or 0)
@@ -84,6 +86,7 @@ def estimate_of(
         notes=_notes(figures, problem.square, to_lines, follows_lines=follows_lines),
         warnings=(
             *_step_warnings(links, poses),
+            *_yaw_warnings(given, poses),
             *_frame_warnings(figures, poses, problem, square, follows_lines=follows_lines),
         ),
         doubts=tuple(_looseness(given, bounds, poses)),
@@ -103,9 +106,17 @@ def marks_of(problem: FloorProblem, moment: int) -> tuple[Marks, ...]:
     return tuple(marks)
 
 
-def _turn_to_lines(figures: Floats, minimum: Minimum) -> float | None:
-    """Returns the radians from the given heading to the floor's lines; None if they run otherwise at most moments."""
-    headings = minimum["common headings"][:, 0] + given_heading(figures, minimum["cameras"])
+def _turn_to_lines(figures: Floats, problem: FloorProblem, minimum: Minimum) -> float | None:
+    """Returns the radians from the given heading to the floor's lines; None if they run otherwise at most moments.
+
+    One camera has no other heading, so it takes that of the first moment which shows lines.
+    """
+    lines, lattices = problem.lines, problem.lattices
+    views = np.r_[lines.views[lines.directions != UPRIGHT], lattices.views[lattices.owners]]
+    counts = np.bincount(lines.moments[views], minlength=len(minimum["common headings"]))
+    headings = minimum["common headings"][counts > counts.max() / 4, 0] + given_heading(figures, minimum["cameras"])
+    if not len(headings := headings[:1] if len(figures) == 1 else headings):
+        return None
     is_alike = np.abs(wrapped(headings[:, None] - headings, np.pi / 2)) < PARKED_SQUARE
     best = int(is_alike.sum(axis=1).argmax())
     return float(wrapped(-headings[best], np.pi / 2)) if 2 * is_alike[best].sum() > len(headings) else None
@@ -143,10 +154,8 @@ def _notes(figures: Floats, square: float | None, to_lines: float | None, *, fol
     has_axes, has_places = np.isfinite(figures[:, :2]).any(axis=0), np.isfinite(figures[:, :2]).all(axis=1).sum() > 1
     lengths = "the given lengths" if has_places else "the given height"
     scale = f"The scale is from {lengths if square is None else f'squares of {square:g} m'}"
-    if len(figures) == 1 and follows_lines:
-        return (f"{scale}. The yaw holds if the vehicle stands square to the floor's lines.",)
     if len(figures) == 1:
-        return (f"{scale}. The floor's lines run another way at each moment, so the yaw is the given one.",)
+        return (f"{scale}. The yaw holds if the vehicle stands square to the floor's lines.",)
     rough = "the given places and yaws" if has_places else "the mean of the rough yaws"
     axes = " and ".join(name for name, is_given in zip("xy", has_axes.flat, strict=True) if is_given)
     origin = f"the given {axes}" if axes else "the middle of the cameras"
@@ -166,6 +175,13 @@ def _step_warnings(links: Sequence[Link], poses: Transform) -> Iterator[str]:
                 f"{link.cameras[0]} and {link.cameras[1]} disagree by {100 * link.step:.1f} cm. Is the floor flat, and "
                 "are their lenses right out to the rim?"
             )
+
+
+def _yaw_warnings(cameras: Sequence[RoughCamera], poses: Transform) -> Iterator[str]:
+    errors = np.degrees(np.abs(yaw_errors(given_figures(cameras), poses)))
+    for camera, error in zip(cameras, errors, strict=True):
+        if error > FAR_YAW and len(cameras) > 1:
+            yield f"{camera.name} looks {error:.0f}° away from its rough yaw. Check that yaw: positive looks left."
 
 
 def _frame_warnings(
@@ -188,7 +204,7 @@ def _frame_warnings(
 
 
 def _looseness(cameras: Sequence[RoughCamera], bounds: Floats, poses: Transform) -> Iterator[str]:
-    is_loose = (bounds > (LOOSE_TURN, LOOSE_PLACE * poses.translation[:, 2].mean())).any(axis=1)
+    is_loose = ~(bounds < (LOOSE_TURN, LOOSE_PLACE * poses.translation[:, 2].mean())).all(axis=1)
     if names := [camera.name for camera, loose in zip(cameras, is_loose.flat, strict=True) if loose]:
         yield (
             f"The floor shows too little to fix the mount of {' or '.join(names)}. Lay a chequered mat in each "

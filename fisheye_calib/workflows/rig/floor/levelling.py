@@ -13,14 +13,14 @@ from ....detect.floor.picture import FloorPicture
 from ....detect.floor.segments import find_segments
 from ....detect.floor.squares import find_squares
 from ....detect.floor.top_view import TopView
-from ....geometry.arrays import Floats, Image, Indices, PlanePoints, Rotations, length
-from ....geometry.frames import angles_of
+from ....geometry.arrays import Floats, Image, Indices, PlanePoints, Rotations, Vectors, length
 from ....geometry.ground import to_ground
 from ....geometry.rotations import rotation
 from ....geometry.transform import Transform
 from ....lens import Lens
 from ....observations.floor import FloorView, GroundMatches
 from ....solve.rig.floor.fit import FloorProblem
+from ....solve.rig.floor.frame import yaws_of
 from ....solve.rig.floor.level import (
     FEW_CORNERS,
     UPRIGHT,
@@ -61,6 +61,10 @@ class FloorCamera:
         self.tilts = find_tilts(rough, self.views) or [Tilt(levelled(rough.pose.rotation[2]), -np.inf)]
         self._look_from_above()
 
+    def with_yaw_alone(self) -> LevelledCamera:
+        """Returns the camera under the tilt that is likeliest when the given roll and pitch are not believed."""
+        return self.levelled((find_tilts(self.rough.with_yaw_alone(), self.views) or self.tilts)[0])
+
     def _look_from_above(self) -> None:
         """Lets small, far mats decide between a floor and a wall. Only a view from above each plane finds them."""
         first, best = self.views[0], self.tilts[0]
@@ -76,7 +80,12 @@ class FloorCamera:
 
     def levelled(self, tilt: Tilt, *, is_borrowed: bool = False) -> LevelledCamera:
         """Returns the camera under one candidate tilt, which its lines and mats refine unless it is a neighbour's."""
-        views, poses = [], Transform(tilt.rotation[None], UNIT_HEIGHT)
+
+        def pose_of(up: Vectors) -> Transform:
+            turn = rotation([0, 0, -float(yaws_of(levelled(up), self.rough.figures[3]))])
+            return Transform((turn @ levelled(up))[None], UNIT_HEIGHT)
+
+        views, poses = [], pose_of(tilt.rotation[2])
         for view in self.views:
             squares = find_squares(self._searches[view.moment].grey, self.rough.lens, tilt.rotation)
             mats = self._searches[view.moment].with_tilt(tilt.rotation)
@@ -86,7 +95,7 @@ class FloorCamera:
             problem = FloorProblem.of([self._alone], views, poses, GroundMatches.joined([]), None)
             minimum = problem.solve(problem.optics, problem.start(problem.optics), max_iterations=5)
             if not is_borrowed:
-                poses = Transform(levelled(minimum["cameras"].rotation[0, 2])[None], UNIT_HEIGHT)
+                poses = pose_of(minimum["cameras"].rotation[0, 2])
         return LevelledCamera(self, poses.rotation[0], problem, minimum, is_borrowed)
 
     @property
@@ -162,13 +171,14 @@ class LevelledCamera:
     def headings(self) -> dict[int, Floats]:
         """For each moment, the radians from its x to its floor's lines and to each mat, up to a quarter turn."""
         lines, lattices, sign = self.problem.lines, self.problem.lattices, np.linalg.det(self.rotation)
-        yaw = np.radians(angles_of(self.minimum["cameras"].rotation[0])[2])
+        yaw = yaws_of(self.minimum["cameras"].rotation[0], self.source.rough.figures[3])
         of_mats = self.minimum["mats"][:, 2]
         return {
             view.moment: sign
             * (np.r_[self.minimum["headings"][index], of_mats[(lattices.views == index) & lattices.has_mats]] - yaw)
             for index, view in enumerate(self.problem.views)
-            if not self.is_borrowed
+            if self.shows_floor
+            and not self.is_borrowed
             and ((lines.directions[lines.views == index] != UPRIGHT).any() or index in lattices.views)
         }
 

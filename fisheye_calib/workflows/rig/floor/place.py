@@ -13,7 +13,7 @@ from ....geometry.frames import angles_of
 from ....geometry.transform import Transform
 from ....solve.rig.estimate import RigEstimate, RigRefusal, is_ring
 from ....solve.rig.floor.level import WIDE_MATS, mat_spans
-from ....solve.rig.given import RoughCamera
+from ....solve.rig.given import CONTRADICTION, RoughCamera, deviations
 from ...progress import Progress, in_parallel
 from .contest import MISWIRING, Contender, Contest
 from .estimate import estimate_of, marks_of
@@ -41,8 +41,6 @@ def place_on_floor(
 ) -> RigEstimate:
     """Places one camera or several. Each moment has 8-bit BGR pictures, by the camera's index. Raises RigRefusal."""
     images = [{m: own[index] for m, own in enumerate(moments) if index in own} for index in range(len(cameras))]
-    if lacking := [camera.name for camera, own in zip(cameras, images, strict=True) if not own]:
-        raise RigRefusal(f"There is no picture of {' or '.join(lacking)}. Check its folder or its topic.")
     seen = in_parallel(lambda index: FloorCamera(index, cameras[index], images[index]), range(len(cameras)), progress)
     if len(cameras) == 1:
         return _place_one(seen[0], square, refine_lenses=refine_lenses)
@@ -57,10 +55,13 @@ def place_on_floor(
     doubts = [*_same_way_doubts(cameras, winner), *doubts]
     if winner.placement.has_other_lenses and not refine_lenses:
         raise _refusal(
-            "The floor fits no rig through the lens files as they are, and it fits one through other lenses. Check "
+            "The floor fits a rig far better through other lenses than through the lens files as they are. Check "
             "that each file is its camera's own, or add --refine-lenses.",
             contest,
         )
+    if not winner.is_sure and not all({"x", "y"} <= camera.given for camera in cameras):
+        only_mats = f"Only mats tie some of the cameras, and one mat may have been taken for another. {MEASURE}"
+        (doubts if len(cameras) > 2 else warnings).append(only_mats)
     if len(cameras) > 2 and not is_ring(len(cameras), winner.seams):
         warnings.append(
             "The cameras form no ring, so nothing confirms that their errors do not add up along the chain. Check the "
@@ -75,8 +76,10 @@ def _place_one(camera: FloorCamera, square: float | None, *, refine_lenses: bool
     best, *others = camera.tilts
     levelled = camera.levelled(best)
     roll, pitch, _ = angles_of(levelled.rotation)
-    given, mats = camera.rough.given, [mat for view in levelled.views for mat in view.mats]
-    is_expected = "roll" in given or abs(roll) < USUAL_ROLL if pitch < USUAL_PITCH else "pitch" in given
+    figures, mats = camera.rough.figures, [mat for view in levelled.views for mat in view.mats]
+    off = np.abs(deviations(figures[None], Transform.stack([levelled.pose]))[0, 3:5])
+    has_roll, has_pitch = np.isfinite(figures[3:5]) & (off < CONTRADICTION)
+    is_expected = (has_roll or abs(roll) < USUAL_ROLL) if pitch < USUAL_PITCH else has_pitch
     if not levelled.shows_floor or not (is_expected or mats):
         raise RigRefusal(
             f"The picture of {camera.rough.name} shows no floor with lines in two directions. Lay a chequered mat in "
@@ -100,9 +103,7 @@ def _judge_rivals(cameras: Sequence[RoughCamera], winner: Contender, contest: Co
     """Returns the doubts and the warnings that the winner's rivals give. Raises RigRefusal if it is itself miswired."""
     rivals = contest.rivals(winner)
     if winner.wiring != Wiring():
-        if any(rival.wiring == Wiring() for rival in rivals) or (
-            not is_ring(len(cameras), winner.seams) and len(cameras) > 2
-        ):
+        if any(rival.wiring == Wiring() for rival in rivals) or not winner.is_sure:
             raise _refusal(f"The floor fits no one rig clearly best. {MEASURE}", contest)
         mistakes = dict.fromkeys(_in_words(cameras, each.wiring) for each in (winner, *rivals))
         raise _refusal(
@@ -149,7 +150,7 @@ def _cure(wiring: Wiring) -> str:
 
 
 def _nothing_ties(cameras: Sequence[RoughCamera], loose: Sequence[int]) -> str:
-    names = " or ".join(cameras[index].name for index in loose)
+    names = " or ".join(cameras[index].name for index in loose[len(loose) == len(cameras) :])
     unknown = [key for key in ("x", "y", "height", "pitch") if any(key not in camera.given for camera in cameras)]
     measure = f" It may also help to measure each camera's {', '.join(unknown)}, and give them." if unknown else ""
     return (

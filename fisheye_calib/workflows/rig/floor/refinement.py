@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,11 +14,12 @@ from ....geometry.neighbours import nearest_neighbours
 from ....geometry.transform import Transform
 from ....lens import Lens
 from ....observations.floor import GroundMatches, Patches
+from ....observations.matches import Matches
 from ....solve.rig.estimate import loose_cameras
 from ....solve.rig.floor.assembly import Assembly
 from ....solve.rig.floor.fit import MAT_MARGIN, FloorProblem
 from ....solve.rig.floor.frame import given_figures, given_scale, in_vehicle_frame
-from ....solve.rig.floor.lattices import ALIKE, Lattices
+from ....solve.rig.floor.lattices import ALIKE, MIN_CORNERS, Lattices
 from ....solve.rig.floor.matches import shared_corners
 from ....solve.rig.optics import Optics, focal_length
 from ....solve.sparse import Minimum
@@ -47,7 +49,10 @@ class Placement:
         poses, figures = candidate.assembly.poses, given_figures(candidate.rough)
         lattices, side = Lattices.of(views, poses, Optics([own.lens for own in candidate.rough])), None
         if square is not None:
-            sides, has_lengths = [side for side, _ in lattices.sizes()], given_scale(figures, poses) is not None
+            sides, has_lengths = (
+                [side for side, count in lattices.sizes() if count >= MIN_CORNERS],
+                given_scale(figures, poses) is not None,
+            )
             as_given = [side for side in sides if has_lengths and abs(np.log(side / square)) < ALIKE]
             side = next(iter(as_given or (sides if lattices.has_mats or not has_lengths else ())), None)
         if square is not None and side is not None:
@@ -106,6 +111,7 @@ class Placement:
         old = self.problem
         matches = GroundMatches.joined([matches, shared_corners(old.views, self.poses, self.lenses)])
         problem = FloorProblem.of(old.cameras, old.views, self.poses, matches, old.square)
+        problem = replace(problem, scenery=old.scenery)
         if len(self.patches.moments):
             problem = replace(problem, noise=old.with_noise_of(self.minimum).noise)
         optics = Optics(self.lenses, np.full(len(old.cameras), self.has_other_lenses))
@@ -114,6 +120,10 @@ class Placement:
             replace(own, lens=lens) for own, lens in zip(old.cameras, optics.adjusted(minimum["lenses"]), strict=True)
         ]
         return Placement(self.candidate, replace(problem, cameras=cameras), minimum, patches)
+
+    def with_scenery(self, scenery: Sequence[Matches]) -> Placement:
+        """Returns the same rig, whose next fits also use these matches of points above the floor."""
+        return replace(self, problem=replace(self.problem, scenery=[each for each in scenery if each.pixels.size]))
 
     def follows_from(self, candidate: Candidate) -> bool:
         """Tells whether enough of a candidate's overlaps hold in this rig that fitting it would only lead here."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -28,16 +29,24 @@ class Sorted(NamedTuple):
     """A pair's matches, as one rig sees them."""
 
     explained: list[Matches]  # whose rays meet
-    standing: int  # how many of those lie above the floor
+    high: list[Matches]  # those of them that lie above the floor
     total: int
+
+    @property
+    def standing(self) -> int:
+        """How many matches are explained as points above the floor."""
+        return sum(matches.pixels.shape[1] for matches in self.high)
 
 
 class Scenery:
-    """The features of each camera's first moments, and their matches, which are found when they are first wanted."""
+    """The features of the fullest moments. Each pair's matches are found when they are first wanted."""
 
     def __init__(self, cameras: Sequence[FloorCamera]) -> None:
+        counts = Counter(moment for camera in cameras for moment in camera.pictures)
+        fullest = [moment for moment, _ in counts.most_common(MOST_MOMENTS)]
+
         def features(camera: FloorCamera) -> dict[int, Features]:
-            pictures = list(camera.pictures.items())[:MOST_MOMENTS]
+            pictures = [(moment, own) for moment, own in camera.pictures.items() if moment in fullest]
             return {m: find_features(cv2.cvtColor(own.image, cv2.COLOR_BGR2GRAY), own.own_lens) for m, own in pictures}
 
         self._features, self._widths = in_parallel(features, cameras), [own.rough.lens.image_size[0] for own in cameras]
@@ -57,7 +66,7 @@ class Scenery:
 
     def sorted_by(self, pair: tuple[int, int], poses: Transform, lenses: Sequence[Lens]) -> Sorted:
         """Sorts a pair's matches by whether the (C,) poses explain them, and whether as points above the floor."""
-        explained, standing = [], 0
+        explained, high = [], []
         found = self.matches(pair, is_mirrored=bool(np.linalg.det(poses.rotation[list(pair)]).prod() < 0))
         for matches in found:
             first, second = (lenses[index].unproject(own) for index, own in zip(pair, matches.pixels, strict=True))
@@ -65,5 +74,5 @@ class Scenery:
             is_high = (length(on_floor - second) > OFF_FLOOR) | (first @ poses.rotation[pair[0], 2] > 0)
             is_explained = epipolar_errors(lenses, poses, [matches]) < TOLERANCE
             explained.append(replace(matches, pixels=matches.pixels[:, is_explained]))
-            standing += int(np.sum(is_explained & is_high))
-        return Sorted(explained, standing, sum(matches.pixels.shape[1] for matches in found))
+            high.append(replace(matches, pixels=matches.pixels[:, is_explained & is_high]))
+        return Sorted(explained, high, sum(matches.pixels.shape[1] for matches in found))

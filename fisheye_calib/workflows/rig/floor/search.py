@@ -12,6 +12,7 @@ import numpy as np
 from ....detect.floor.features import match_ground
 from ....detect.floor.overlaps import Guess, OverlapSearch
 from ....geometry.arrays import Array, Floats, Mask
+from ....geometry.plane import similarity
 from ....geometry.rotations import wrapped
 from ....observations.floor import Overlap
 from ....observations.squares import NO_CODE
@@ -29,6 +30,7 @@ SAME_TURN, MOST_TURNS = np.radians(3), 3
 BLIND_TURNS = np.radians(np.arange(-28, 29, 4))  # that are tried where no lines tell the turn
 HEIGHT_RATIO = 2.8  # of two neighbours, at most, where their heights are not given
 FOUND_SPREAD = 0.12  # relative: how far the ratio of two heights that a fit has found may be out
+FEW_CAMERAS = 6  # of more, only neighbours are taken to be exchanged, since the pairs grow with the square
 WINDOW = 3.0  # sigmas of the given figures, within which the search stays
 BENT, RIVALS_BENT = 24, 8  # guesses of one pair that are looked at closely: as it is named, and otherwise
 
@@ -43,7 +45,7 @@ class Wiring:
     @classmethod
     def rivals(cls, cameras: Sequence[RoughCamera]) -> Iterator[Wiring]:
         """Yields the usual mistakes: any two cameras with different mounts exchanged, or any one mirrored."""
-        for a, b in combinations(range(len(cameras)), 2):
+        for a, b in list(combinations(range(len(cameras)), 2)) if len(cameras) <= FEW_CAMERAS else neighbours(cameras):
             if not look_the_same_way(cameras[a], cameras[b]) or "y" in cameras[a].given & cameras[b].given:
                 yield cls(exchanged=(a, b))
         yield from (cls(mirrored=index) for index in range(len(cameras)))
@@ -148,7 +150,7 @@ class _PairSearch:
         if self._guesses is None:
             turns = self._turns()
             if not turns and (matched := match_ground(self._first.top_view, self._second.top_view)) is not None:
-                guess = _guess_from(*matched.points @ (1, 1j))
+                guess = Guess(*similarity(*matched.points @ (1, 1j)))
                 self._matched, turns = (
                     (matched, [cmath.phase(guess.factor)]) if self._is_plausible(guess) else (None, [])
                 )
@@ -177,7 +179,7 @@ class _PairSearch:
         for moment in self._first.tags.keys() & self._second.tags.keys():
             (codes, corners), (other_codes, other_corners) = self._first.tags[moment], self._second.tags[moment]
             for own, theirs in np.argwhere((codes[:, None] == other_codes) & (other_codes != NO_CODE)):
-                guesses.append(_guess_from(corners[own] @ (1, 1j), other_corners[theirs] @ (1, 1j)))
+                guesses.append(Guess(*similarity(corners[own] @ (1, 1j), other_corners[theirs] @ (1, 1j))))
         return list(filter(self._is_plausible, guesses))
 
     def _is_plausible(self, guess: Guess) -> bool:
@@ -229,10 +231,3 @@ def _towards(first: RoughCamera, second: RoughCamera) -> float:
 
 def _mirrored(levelled: Sequence[LevelledCamera], wiring: Wiring) -> list[LevelledCamera]:
     return [own.mirrored if index == wiring.mirrored else own for index, own in enumerate(levelled)]
-
-
-def _guess_from(goals: Array, sources: Array) -> Guess:
-    """Returns the similarity that takes (N,) complex points nearest to their goals."""
-    to_goal, to_source = goals - goals.mean(), sources - sources.mean()
-    factor = complex(to_goal @ to_source.conj() / (to_source @ to_source.conj()))
-    return Guess(factor, complex(goals.mean() - factor * sources.mean()))
