@@ -10,9 +10,9 @@ from cars import mount_errors
 from fisheye_calib import CalibrationError, Mount, Rig, RigCamera
 from fisheye_calib.io.files.rig_file import load_rig
 from fisheye_calib.observations.hints import BoardHints
+from fisheye_calib.sim.vehicle import trials
 from fisheye_calib.sim.vehicle.car import MOUNTS, YARD, car_rig, corner_mats, render_car
 from fisheye_calib.sim.vehicle.floor import Floor, Mat
-from fisheye_calib.sim.vehicle.trials import random_car
 from fisheye_calib.solve.rig.estimate import is_ring
 from fisheye_calib.workflows.rig.mount import solve_mount
 from fisheye_calib.workflows.rig.solve import solve_rig
@@ -126,7 +126,7 @@ def test_one_moment_with_lines_serves_all_and_a_camera_with_none_is_levelled_by_
 
 
 def test_a_mirrored_camera_that_sees_tags_is_named():
-    trial = random_car(4, "tags")
+    trial = trials.random_car(4, layout="tags")
     moment = {**trial.moments[0], "left": trial.moments[0]["left"][:, ::-1]}
     with pytest.raises(CalibrationError, match="picture of left mirrored"):
         solve_rig(trial.rough, [moment], BoardHints(square=trial.square))
@@ -134,7 +134,7 @@ def test_a_mirrored_camera_that_sees_tags_is_named():
 
 @pytest.mark.parametrize(("seed", "name"), [(6, "front"), (6, "right"), (13, "back"), (5, "right"), (7, "left")])
 def test_an_upright_board_or_a_house_front_is_never_trusted_as_the_floor(seed, name):
-    trial = random_car(seed)
+    trial = trials.random_car(seed)
     truth = trial.truth.cameras[name]
     try:
         found = solve_mount(RigCamera(truth.lens, Mount(yaw=truth.mount.yaw)), [trial.moments[0][name]], None)
@@ -195,7 +195,8 @@ def test_real_floors(shared, name, square, step):
 
 def test_the_industrys_layout_on_a_real_road(shared):
     found = real(shared / "vehicles" / "bay", "photos", 0.2)
-    degrees, metres = mount_errors(found.rig, load_rig(shared / "vehicles" / "bay" / "reference.yaml"))
+    reference = load_rig(shared / "vehicles" / "bay" / "reference.yaml")
+    degrees, metres = trials.mount_errors(found.rig, reference).max(axis=0)  # after the best slide and turn
     assert not found.doubtful and len(found.links) == 4 and degrees < 3 and metres < 0.2
 
 
