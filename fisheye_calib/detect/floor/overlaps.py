@@ -167,7 +167,7 @@ class _Canvas:
         agreements = [_agreement(a, b, MAT_BLAME) for a, b in zip(fixed, moving, strict=True)]
         spots = [np.argwhere(own[::SPOT_SPACING, ::SPOT_SPACING] > MOST_BLAME)[:, ::-1] for own in agreements]
         score = sum(float(own.sum()) for own in agreements) / PATCH_AREA / (1 - MISMATCH)
-        if score <= 0 or len(here := SPOT_SPACING * np.concatenate(spots).astype(float)) < MIN_SPOTS:
+        if len(here := SPOT_SPACING * np.concatenate(spots).astype(float)) < MIN_SPOTS:
             return None
         there = (cv2.perspectiveTransform(here[None], moving_from_px)[0] - MIDDLE.real) * self._moving.step
         here = (here + np.array([x + self._corner.real, y + self._corner.imag])) * self._fixed.step

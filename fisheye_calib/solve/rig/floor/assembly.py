@@ -32,6 +32,7 @@ TILT_ERROR = np.radians(0.6)  # of a camera that levelled itself
 FACTOR_ERROR = 0.06  # relative, of the turn and the ratio of heights that one overlap gives
 SPOT_ERROR = 0.02  # heights
 INDEPENDENT_SPOTS = 2.0  # of an overlap, since an error of the tilt moves all of them alike
+CLOSING = 4.0  # merit for each ring: half its 4 degrees of freedom, which a true one costs, and as much for the luck
 MAX_YAW_ERROR = 3.5  # sigmas of a given yaw
 NONE = -1
 Pair = tuple[int, int]
@@ -69,10 +70,12 @@ def assemble(overlaps: Mapping[Pair, Sequence[Overlap]], tilts: Rotations, figur
             each[kept] for each in (normals, choices, scores, similarities, misfits)
         )
 
+    scores = scores + CLOSING * np.maximum((choices != NONE).sum(axis=1) - (count - 1), 0)
     patterns, pattern_of = np.unique(choices != NONE, axis=0, return_inverse=True)
     loose = [loose_cameras(count, [pair for pair, used in zip(pairs, row, strict=True) if used]) for row in patterns]
     loose_counts, waiting = np.array(list(map(len, loose)))[pattern_of.ravel()], list[Assembly]()
-    for index in np.flatnonzero(loose_counts == loose_counts.min())[:JUDGED]:
+    order = np.argsort(misfits / 2 - scores)
+    for index in order[loose_counts[order] == loose_counts.min()][:JUDGED]:
         merit, own_loose = float(scores[index] - misfits[index] / 2), tuple(loose[pattern_of.ravel()[index]])
         while waiting and waiting[-1].merit >= merit:  # the given figures can only lower the merits that are to come
             yield waiting.pop()

@@ -28,7 +28,7 @@ from .borrowing import as_given, borrow_tilts
 from .levelling import OTHER_TILT, FloorCamera, LevelledCamera
 from .refinement import COARSE, FINE, Placement
 from .scenery import Scenery, Sorted
-from .search import Candidate, RigSearch, Wiring, neighbours
+from .search import Candidate, RigSearch, Wiring, closed, neighbours
 
 MISWIRING = float(np.log(0.1))  # the log odds of any one exchange or mirror, before the pictures are seen
 RIVAL_SHARE = 0.6  # of the best first estimate's merit, from which another is fitted too
@@ -266,6 +266,9 @@ class Contest:
         if first.assembly.merit < -HOPELESS:
             return None
         fitted = [Contender.of(first, self._square, self._scenery)]
+        if not fitted[0].loose and (ring := closed(first, fitted[0].placement.poses, fitted[0].seams)) is not None:
+            fitted.append(Contender.of(ring, self._square, self._scenery))
+            fitted = [min(fitted, key=lambda each: (len(each.loose), fitted[0].log_odds(each)))]
         for candidate in islice(candidates, MOST_CANDIDATES):
             if len(fitted) > MOST_RIVALS or candidate.assembly.merit < RIVAL_SHARE * first.assembly.merit:
                 break

@@ -119,8 +119,18 @@ def _judge_rivals(cameras: Sequence[RoughCamera], winner: Contender, contest: Co
         where = f"with {' or '.join(names)} elsewhere" if names else "another way"
         doubts.append(f"The floor fits nearly as well {where}, as it repeats itself. {MEASURE}")
     if not doubts and (rival := next((rival for rival in rivals if rival.wiring != Wiring()), None)):
-        sentence = f"The floor fits about as well with {_in_words(cameras, rival.wiring)}. {_cure(rival.wiring)}"
-        (doubts if winner.sure_log_odds(rival) + MISWIRING < LEANING else warnings).append(sentence)
+        if winner.sure_log_odds(rival) + MISWIRING < LEANING:
+            doubts.append(
+                f"The floor fits a little better with {_in_words(cameras, rival.wiring)}. {_cure(rival.wiring)}"
+            )
+        else:
+            names = " and ".join(
+                cameras[index].name for index in rival.wiring.exchanged or (rival.wiring.mirrored or 0,)
+            )
+            warnings.append(
+                f"The floor is too symmetrical to confirm the left and right of {names}. Check the stitched picture; "
+                "or lay something distinct, such as a tag or a newspaper, in each overlap."
+            )
     return doubts, warnings
 
 

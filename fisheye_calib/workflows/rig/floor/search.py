@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -14,6 +15,7 @@ from ....detect.floor.overlaps import Guess, OverlapSearch
 from ....geometry.arrays import Array, Floats, Mask
 from ....geometry.plane import similarity
 from ....geometry.rotations import wrapped
+from ....geometry.transform import Transform
 from ....observations.floor import Overlap
 from ....observations.squares import NO_CODE
 from ....solve.rig.estimate import loose_cameras
@@ -113,6 +115,30 @@ class RigSearch:
         return searches
 
 
+def closed(candidate: Candidate, poses: Transform, seams: Sequence[Pair]) -> Candidate | None:
+    """Returns a fitted chain with an overlap for its open seams, or None if none is found near where it puts them.
+
+    The errors along a chain leave its ends too far apart for patches to match, but near enough for a faint overlap,
+    such as a few lines, to be told from chance.
+    """
+    links = {pair: overlap for pair, overlap in candidate.assembly.links.items() if tuple(sorted(pair)) in seams}
+    count = len(links)
+    for pair in set(neighbours(candidate.rough)) - set(seams):
+        first, second = (candidate.levelled[index] for index in pair)
+        if not first.source.pictures.keys() & second.source.pictures.keys():
+            continue
+        axes = np.array([(poses.rotation[index] @ candidate.levelled[index].rotation[0])[:2] for index in pair])
+        own, theirs = poses.translation[list(pair), 2] * (axes @ (1, 1j))  # from each one's ground to the rig's
+        factor, place = theirs / own, complex(*np.diff(poses.translation[list(pair), :2], axis=0)[0]) / own
+        search = OverlapSearch(first.top_view, second.top_view, cmath.phase(factor))
+        ratios = abs(factor) / (1 + FOUND_SPREAD), abs(factor) * (1 + FOUND_SPREAD)
+        guesses = search.guesses([cmath.phase(factor)], ratios, partial(_is_near, place))
+        if (found := search.overlaps(guesses, RIVALS_BENT)) and found[0].score > 0:
+            links[pair] = found[0]
+    assembly = replace(candidate.assembly, poses=poses, links=links)
+    return replace(candidate, assembly=assembly) if len(links) > count else None
+
+
 def look_the_same_way(first: RoughCamera, second: RoughCamera) -> bool:
     """Tells whether two cameras' rough yaws are alike."""
     return bool(abs(_towards(first, second)) < np.radians(SAME_WAY))
@@ -163,10 +189,8 @@ class _PairSearch:
         """Returns the overlaps that so many of the guesses lead to. Those that tags suggest come first."""
         if self._overlaps is None:
             guesses = [*self._by_tags()[: count // 2], *self.guesses()]
-            self._overlaps = [
-                *(self._search.overlaps(guesses, count) if guesses else ()),
-                *filter(None, [self._matched]),
-            ]
+            found = [*(self._search.overlaps(guesses, count) if guesses else ()), self._matched]
+            self._overlaps = [overlap for overlap in found if overlap is not None and overlap.score > 0]
         return self._overlaps
 
     @property
@@ -222,6 +246,10 @@ class _PairSearch:
         ahead = np.stack([places.real, (-places / factor).real * abs(factor)])
         is_beside = (self._towards < np.pi / 4) | (ahead.max(axis=0) < 0.3 + 0.4 * apart)
         return np.asarray((ahead.min(axis=0) < 0.1) & is_beside)
+
+
+def _is_near(place: complex, _factor: complex, places: Array) -> Mask:
+    return np.asarray(np.abs(places - place) < FOUND_SPREAD * (1 + abs(place)))
 
 
 def _towards(first: RoughCamera, second: RoughCamera) -> float:
