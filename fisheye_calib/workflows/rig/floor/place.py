@@ -15,7 +15,8 @@ from ....solve.rig.estimate import RigEstimate, RigRefusal, is_ring
 from ....solve.rig.floor.level import WIDE_MATS, mat_spans
 from ....solve.rig.given import CONTRADICTION, RoughCamera, deviations
 from ...progress import Progress, in_parallel
-from .contest import MISWIRING, Contender, Contest
+from .contender import MISWIRING, Contender
+from .contest import Contest
 from .estimate import estimate_of, marks_of
 from .levelling import FloorCamera
 from .refinement import Placement
@@ -124,11 +125,10 @@ def _judge_rivals(cameras: Sequence[RoughCamera], winner: Contender, contest: Co
                 f"The floor fits a little better with {_in_words(cameras, rival.wiring)}. {_cure(rival.wiring)}"
             )
         else:
-            names = " and ".join(
-                cameras[index].name for index in rival.wiring.exchanged or (rival.wiring.mirrored or 0,)
-            )
+            which = rival.wiring.exchanged or (rival.wiring.mirrored or 0,)
+            both = " and ".join(cameras[index].name for index in which)
             warnings.append(
-                f"The floor is too symmetrical to confirm the left and right of {names}. Check the stitched picture; "
+                f"The floor is too symmetrical to confirm the left and right of {both}. Check the stitched picture; "
                 "or lay something distinct, such as a tag or a newspaper, in each overlap."
             )
     return doubts, warnings
@@ -175,5 +175,4 @@ def _refusal(message: str, contest: Contest, *, is_final: bool = False) -> RigRe
     if not as_named:
         return RigRefusal(message, [marks_of(own.problem, 0)[0] for own in contest.levelled], is_final=is_final)
     placement = min(as_named, key=lambda each: len(each.loose)).placement
-    poses: Transform = placement.poses
-    return RigRefusal(message, marks_of(placement.problem, 0), poses, is_final=is_final)
+    return RigRefusal(message, marks_of(placement.problem, 0), placement.poses, is_final=is_final)

@@ -1,0 +1,149 @@
+"""One fitted rig among several: which of its seams hold, what confirms them, and its odds against another."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....geometry.arrays import Mask, length
+from ....geometry.rotations import angle_between
+from ....observations.floor import Patches
+from ....quality.seams import DECISIVE, OVERLAP, Support, holding_seams, is_beyond_chance
+from ....solve.rig.estimate import is_ring, loose_cameras
+from ....solve.rig.floor.assembly import Pair, log_prior
+from ....solve.rig.floor.frame import given_figures, laid_on
+from .refinement import COARSE, FINE, Placement
+from .scenery import Scenery, Sorted
+from .search import Candidate, Wiring, neighbours
+
+MISWIRING = float(np.log(0.1))  # the log odds of any one exchange or mirror, before the pictures are seen
+EPIPOLAR_CHANCE = 0.05  # that the rays of a wrong match meet
+WRONG_MATCHES = 0.15  # of a pair's matches, that a wrong rig may explain where buildings are symmetrical
+SAME_FEATURE = 1.5  # matches for each independent one, since SIFT lists a point once for each of its orientations
+ONE_MAT = 0.2  # of the patches that two cameras seem to share, the most that one like mat makes agree
+RING = float(np.log(7))  # the log odds for seams that close a ring. A floor that repeats closes many, so it is no proof
+SEARCHES, FINE_SEARCHES = (4, 3, 3), (3, 3)  # px within which patches are matched, round after round
+HOPELESS = 4 * DECISIVE  # the log odds against a rival after one round, from which it gets no second
+SAME_TURN, SAME_PLACE = np.radians(2.0), 0.1  # between two rigs that are one: radians, and heights
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    """A fitted rig, with how well the overlaps then look alike."""
+
+    placement: Placement
+    patches: Patches
+    scenery: Scenery
+
+    @classmethod
+    def of(
+        cls, candidate: Candidate, square: float | None, scenery: Scenery, leader: Contender | None = None
+    ) -> Contender:
+        """Fits a candidate as finely as is needed to judge most, or until it is plain that the `leader` beats it."""
+        placement = Placement.of(candidate, square)
+        for search in SEARCHES:
+            compared = placement.compared(COARSE, search)
+            found = cls(placement, compared[1], scenery)
+            is_beaten = leader is not None and not leader.loose and leader.log_odds(found) > HOPELESS
+            if search == SEARCHES[-1] or (is_beaten and search != SEARCHES[0]):
+                break
+            placement = placement.fitted_to(*compared)
+        return found
+
+    @cached_property
+    def finer(self) -> Contender:
+        """The same rig, fitted and compared in the finest detail that the cameras share."""
+        confirmed = [self.sights[pair].high for pair in self.sights if self.is_confirmed(pair, EPIPOLAR_CHANCE)]
+        placement = self.placement.with_scenery([matches for own in confirmed for matches in own])
+        for search in FINE_SEARCHES:
+            placement = placement.fitted_to(*placement.compared(FINE, search))
+        return Contender(placement, placement.patches, self.scenery)
+
+    @cached_property
+    def sights(self) -> dict[Pair, Sorted]:
+        """For each pair of neighbours, its matches in the scenery."""
+        pairs = neighbours(self.placement.candidate.rough)
+        return {pair: self.scenery.sorted_by(pair, self.placement.poses, self.placement.lenses) for pair in pairs}
+
+    def is_alike(self, pair: Pair) -> bool:
+        """Tells whether two cameras see much the same, as they do side by side. Any two fit on one of like mats."""
+        own = np.isin(self.patches.cameras, pair) & np.isin(self.patches.neighbours, pair)
+        agreeing = float(self.patches.agreements[own] @ self.patches.is_corner_like[own])
+        return is_beyond_chance(agreeing / OVERLAP, own.sum() / OVERLAP, ONE_MAT) or self.is_confirmed(pair, ONE_MAT)
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether its seams close a ring, or else more than mats confirms each. One mat may be taken for another."""
+        patches, is_off_mat = self.patches, ~self.placement.is_on_mat(self.patches)
+
+        def is_distinct(pair: Pair) -> bool:
+            own = np.isin(patches.cameras, pair) & np.isin(patches.neighbours, pair) & is_off_mat
+            agreeing = float(patches.agreements[own] @ patches.is_corner_like[own])
+            return is_beyond_chance(agreeing / OVERLAP, own.sum() / OVERLAP) or self.is_confirmed(pair)
+
+        return is_ring(len(self.placement.lenses), self.seams) or all(map(is_distinct, self.seams))
+
+    def moved_in(self, other: Contender) -> Mask:
+        """Tells for each camera whether another rig has it elsewhere, once the rest are laid on each other."""
+        own, theirs, pairs = self.placement.poses, other.placement.poses, self.seams
+        apart = [
+            laid_on(theirs[np.array(pair)], own[np.array(pair)]).translation - own.translation[list(pair)]
+            for pair in pairs
+        ]
+        same = [
+            pair
+            for pair, each in zip(pairs, apart, strict=True)
+            if length(each).max() < SAME_PLACE / 2 * own.translation[:, 2].mean()
+        ]
+        return np.isin(np.arange(len(own.translation)), loose_cameras(len(own.translation), same))
+
+    def is_confirmed(self, pair: Pair, chance: float = WRONG_MATCHES) -> bool:
+        """Tells whether the scenery agrees with this rig between two neighbours, which no symmetry can bring about."""
+        own = self.sights[pair]
+        return is_beyond_chance(own.standing / SAME_FEATURE, own.total / SAME_FEATURE, chance)
+
+    @property
+    def wiring(self) -> Wiring:
+        """Which rough mount it gives each camera."""
+        return self.placement.candidate.wiring
+
+    @cached_property
+    def seams(self) -> list[tuple[int, int]]:
+        """The pairs whose shared floor agrees."""
+        return holding_seams(self.patches)
+
+    @cached_property
+    def loose(self) -> list[int]:
+        """The cameras that no seam ties to the others."""
+        return loose_cameras(len(self.placement.lenses), self.seams)
+
+    def log_odds(self, other: Contender) -> float:
+        """Returns the log odds of this rig against another, from the pictures and from what the user said."""
+        return self._support.log_odds(other._support) + self._log_prior - other._log_prior
+
+    def sure_log_odds(self, other: Contender) -> float:
+        """Returns the log odds, from the finest detail if the coarse leaves them undecided."""
+        odds = self.log_odds(other)
+        return odds if abs(odds) > 2 * DECISIVE else self.finer.log_odds(other.finer)
+
+    def is_like(self, other: Contender) -> bool:
+        """Tells whether the two are one rig, but for the errors of the fit."""
+        own, theirs = self.placement.poses, laid_on(other.placement.poses, self.placement.poses)
+        is_near = length(own.translation - theirs.translation).max() < SAME_PLACE * own.translation[:, 2].mean()
+        return bool(
+            self.wiring == other.wiring and is_near and angle_between(own.rotation, theirs.rotation).max() < SAME_TURN
+        )
+
+    @cached_property
+    def _support(self) -> Support:
+        sizes = [lens.image_size for lens in self.placement.lenses]
+        explained = [matches for own in self.sights.values() for matches in own.explained]
+        return Support.of(self.patches, self.placement.is_on_mat(self.patches), explained, sizes)
+
+    @cached_property
+    def _log_prior(self) -> float:
+        figures = given_figures(self.wiring.applied_to([own.source.given for own in self.placement.candidate.levelled]))
+        by_structure = MISWIRING * (self.wiring != Wiring()) + RING * is_ring(len(figures), self.seams)
+        return log_prior(figures, self.placement.poses) + by_structure
