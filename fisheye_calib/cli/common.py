@@ -74,9 +74,9 @@ def show_progress(items: Iterable[Any], count: int | None) -> Iterable[Any]:
         return items
     from tqdm import tqdm  # slow to import, and of no use without a terminal
 
-    from ..workflows.progress import Step
+    from ..workflows.progress import NamedStep
 
-    name = items.name if isinstance(items, Step) else None
+    name = items.name if isinstance(items, NamedStep) else None
     bar: Iterable[Any] = tqdm(items, name, total=count, leave=False, delay=0 if name else PROGRESS_DELAY)
     return bar
 

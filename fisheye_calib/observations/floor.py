@@ -98,7 +98,7 @@ class Overlap:
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class OverlapPatches:
     """N textured patches that a rig puts in an overlap, each of one camera's picture, and how a neighbour sees them."""
 
     cameras: Indices  # (N,)
@@ -109,7 +109,7 @@ class Patches:
     is_corner_like: Mask  # (N,) whether its texture runs two ways, so that it could not slide along an edge
 
     @classmethod
-    def joined(cls, parts: Sequence[Patches]) -> Patches:
+    def joined(cls, parts: Sequence[OverlapPatches]) -> OverlapPatches:
         """Returns the patches of all the parts, of which there may be none."""
         none = np.empty(0, int)
         parts = [cls(none, none, none, np.empty((0, 2)), np.empty(0), np.empty(0, bool)), *parts]

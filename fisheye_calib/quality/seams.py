@@ -17,7 +17,7 @@ import numpy as np
 
 from ..geometry.arrays import Floats, Indices, Mask, Pixels
 from ..geometry.pixels import Size
-from ..observations.floor import Patches
+from ..observations.floor import OverlapPatches
 from ..observations.matches import Matches
 
 CHANCE = 0.015  # the mean agreement of patches of unrelated floors, of which the search has picked the most alike
@@ -29,7 +29,7 @@ SHARED = 4.0  # cells that share their luck: the same ground in two cameras, and
 DECISIVE = float(np.log(20))  # the log odds from which one rig is taken to be the right one
 
 
-def holding_seams(patches: Patches) -> list[tuple[int, int]]:
+def holding_seams(patches: OverlapPatches) -> list[tuple[int, int]]:
     """Returns the pairs of cameras whose shared floor agrees by more than chance, the lower index first."""
     pairs = np.sort(np.column_stack([patches.cameras, patches.neighbours]), axis=1)
     pairs, seam = np.unique(pairs, axis=0, return_inverse=True)
@@ -51,7 +51,7 @@ class Support:
     is_distinctive: Mask  # (N,)
 
     @classmethod
-    def of(cls, patches: Patches, is_on_mat: Mask, scenery: Sequence[Matches], sizes: Sequence[Size]) -> Support:
+    def of(cls, patches: OverlapPatches, is_on_mat: Mask, scenery: Sequence[Matches], sizes: Sequence[Size]) -> Support:
         """Gathers by cell the patches, and apart from them the matches in the `scenery` that the rig explains.
 
         `is_on_mat` is for each patch, and `sizes` are those of the cameras' pictures in px.
@@ -81,5 +81,5 @@ class Support:
         return float(z * abs(z) / 2)
 
 
-def _worths(patches: Patches) -> Floats:
+def _worths(patches: OverlapPatches) -> Floats:
     return np.asarray(patches.agreements * np.where(patches.is_corner_like, 1, EDGE_SHARE))

@@ -23,7 +23,7 @@ def no_progress(items: Iterable[T], _count: int | None) -> Iterable[T]:
 
 
 @dataclass(frozen=True)
-class Step:
+class NamedStep:
     """The items of one step of a long job, with a name that a Progress may show."""
 
     name: str
@@ -34,8 +34,8 @@ class Step:
 
 
 def in_step(progress: Progress, name: str) -> Progress:
-    """Returns a Progress that passes its items on as a Step of this name."""
-    return lambda items, count: progress(items if isinstance(items, Step) else Step(name, items), count)
+    """Returns a Progress that passes its items on as a NamedStep of this name."""
+    return lambda items, count: progress(items if isinstance(items, NamedStep) else NamedStep(name, items), count)
 
 
 def in_parallel(work: Callable[[T], R], items: Sequence[T], progress: Progress = no_progress) -> list[R]:

@@ -18,7 +18,7 @@ from ...geometry.ground import from_ground
 from ...geometry.pixels import is_inside, pixel_grid
 from ...geometry.transform import Transform
 from ...lens import Lens
-from ...observations.floor import GroundMatches, Patches
+from ...observations.floor import GroundMatches, OverlapPatches
 from .picture import FloorPicture, texture
 
 MIN_DIP = np.radians(5)  # below either camera's horizon; a degree of error there moves the ground by a fifth
@@ -45,7 +45,7 @@ class SharedView:
 
     def compare(
         self, pictures: dict[int, tuple[FloorPicture, FloorPicture]], search: int
-    ) -> tuple[list[GroundMatches], list[Patches]]:
+    ) -> tuple[list[GroundMatches], list[OverlapPatches]]:
         """Returns the matches within `search` px, and all the patches that were tried, for each moment."""
         corner, size = self._box()
         if min(size) < 4 * BLOCK:
@@ -72,7 +72,9 @@ class SharedView:
             agreements = agreements * np.exp(-dot(shifts, shifts) / (2 * AGREEING_SHIFT**2))
             for side, wanted in enumerate(is_textured & np.isfinite(pixels).all(axis=(1, 2))):
                 own, other, when = np.full((wanted.sum(), 3), (*self.cameras[:: 1 - 2 * side], moment)).T
-                patches.append(Patches(own, other, when, pixels[wanted, side], agreements[wanted], is_round[wanted]))
+                patches.append(
+                    OverlapPatches(own, other, when, pixels[wanted, side], agreements[wanted], is_round[wanted])
+                )
         return matches, patches
 
     def _image_pixels(self, view_pixels: Pixels) -> Pixels:

@@ -21,7 +21,7 @@ from ...geometry.pixels import Size, size_of
 from ...io.files.position_store import PositionStore, SetAside
 from ...limits import MAX_POSITIONS
 from ...observations import Frame, Observation
-from ..observe.watch import Findings, Watch
+from ..observe.watch import FrameOutcome, Watch
 
 PATIENCE = 4.0  # s without a new direction before the reason is looked for; a direction takes 0.8 s at the default pace
 FRUITLESS = 8  # directions, two rounds' worth, that made no round: then too the reason is looked for
@@ -191,7 +191,7 @@ class LiveCapture:
         self._watch.reset()
         self._camera, self._size = camera, size
 
-    def _take(self, findings: Findings) -> None:
+    def _take(self, findings: FrameOutcome) -> None:
         """Turns what a frame brought into positions or a complaint."""
         if findings.latest is not None:
             self.status, self._problem = replace(self.status, latest=findings.latest), None

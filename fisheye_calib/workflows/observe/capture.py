@@ -20,7 +20,7 @@ from ...observations.frame import Frame
 from ...observations.hints import NO_HINTS, BoardHints
 from ..progress import Progress, no_progress, read_ahead
 from .folder import observe_folder
-from .watch import Findings, Watch
+from .watch import FrameOutcome, Watch
 
 SLIDE_SHOW_FRAMES = 100  # a recording with no more may hold one photograph in each frame, so all are searched
 AHEAD_FRAMES, AHEAD_BYTES = 40, 90_000_000  # the most that is decoded ahead; enough to last through a slow search
@@ -56,7 +56,7 @@ def _observe_recording(
     rejects: list[Reject] = []
     repeats = too_fast = count = 0
 
-    def take(findings: Findings) -> None:
+    def take(findings: FrameOutcome) -> None:
         nonlocal repeats, too_fast
         if findings.problem is not None and findings.round is not None:
             rejects.append(Reject(f"round ending at frame {count}", "position", findings.problem.value))

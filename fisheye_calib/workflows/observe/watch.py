@@ -29,7 +29,7 @@ FIRST_LENS_POSITIONS = 12  # from which a rough lens guides the search
 
 
 @dataclass
-class Findings:
+class FrameOutcome:
     """What one frame brought. Most bring nothing."""
 
     new: list[Observation] = field(default_factory=list)  # each is named after its frame
@@ -57,7 +57,7 @@ class Watch:
         self._centres: Pixels = np.empty((0, 2))  # of the boards in the last search
         self.board_is_moving = False
 
-    def feed(self, frame: Frame, positions: Sequence[Observation]) -> Findings:
+    def feed(self, frame: Frame, positions: Sequence[Observation]) -> FrameOutcome:
         """Takes the next grey frame. `positions` are those accepted so far."""
         self._count, self._last = self._count + 1, frame
         if not self.board_is_moving:
@@ -70,23 +70,23 @@ class Watch:
         self._picker.window = WINDOW * (1 + len(positions) / CHOOSY_POSITIONS + surplus / RARER_BY)
         return self._see_boards(self._picker.feed(frame), positions)
 
-    def flush(self, positions: Sequence[Observation]) -> Findings:
+    def flush(self, positions: Sequence[Observation]) -> FrameOutcome:
         """Returns what the frames in hand hold, for a stream that has ended or paused."""
         found, picked = self.stripes.flush(), self._picker.flush()
         if found is not None and self._last is not None:
             return self._see_round(found, self._last, positions)
         return self._see_boards(picked, positions)
 
-    def _see_round(self, found: Round, last: Frame, positions: Sequence[Observation]) -> Findings:
+    def _see_round(self, found: Round, last: Frame, positions: Sequence[Observation]) -> FrameOutcome:
         try:
             observation = observe_round(f"round ending at frame {self._count}", found, last.camera, last.stamp)
         except DetectionError as error:
-            return Findings(problem=error.problem, round=found)
+            return FrameOutcome(problem=error.problem, round=found)
         repeated = find_repeated(observation, positions)
-        return Findings([] if repeated else [observation], repeated, observation, round=found)
+        return FrameOutcome([] if repeated else [observation], repeated, observation, round=found)
 
-    def _see_boards(self, picked: PickedFrame | None, positions: Sequence[Observation]) -> Findings:
-        findings = Findings()
+    def _see_boards(self, picked: PickedFrame | None, positions: Sequence[Observation]) -> FrameOutcome:
+        findings = FrameOutcome()
         if picked is None or self._count - self._stripes_at < STRIPES_LINGER:
             return findings
         boards = find_boards(picked.frame.image, self._hints, self._rough_lens(positions), SEARCH_PIXELS)

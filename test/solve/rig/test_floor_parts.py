@@ -10,7 +10,7 @@ from fisheye_calib.geometry.arrays import unit
 from fisheye_calib.geometry.ground import from_ground, to_ground
 from fisheye_calib.geometry.rotations import rotation
 from fisheye_calib.geometry.transform import Transform
-from fisheye_calib.observations.floor import Overlap, Patches
+from fisheye_calib.observations.floor import Overlap, OverlapPatches
 from fisheye_calib.quality.seams import DECISIVE, Support, holding_seams
 from fisheye_calib.rig import vehicle_from_camera
 from fisheye_calib.sim.vehicle.car import MOUNTS
@@ -78,7 +78,7 @@ def patches(agreements, is_corner_like=True):
     """One patch in each of the first cells of camera 0, shared with camera 1."""
     count = len(agreements)
     pixels, zeros = 21.0 * np.column_stack(np.divmod(np.arange(count), 20)), np.zeros(count, int)
-    return Patches(zeros, zeros + 1, zeros, pixels, np.array(agreements, float), np.full(count, is_corner_like))
+    return OverlapPatches(zeros, zeros + 1, zeros, pixels, np.array(agreements, float), np.full(count, is_corner_like))
 
 
 def support(agreements, is_on_mat=False):

@@ -146,6 +146,12 @@ def test_an_upright_board_or_a_house_front_is_never_trusted_as_the_floor(seed, n
         )
 
 
+def test_a_chain_whose_ends_miss_each_other_on_a_mat_is_not_trusted():
+    trial = trials.random_car(2000)  # its front camera takes two mats that lie askew for one set of lines
+    found = solve_rig(trial.rough, trial.moments, BoardHints(square=trial.square))
+    assert found.doubtful or trials.mount_errors(found.rig, trial.truth)[:, 0].max() < 0.5
+
+
 def test_with_no_scale_there_is_no_rig():
     with pytest.raises(CalibrationError, match="--square"):
         solved({name: frames(YARD)[name] for name in ("front", "right")}, None)

@@ -27,8 +27,10 @@ ALONG_EDGE = 6.0  # px of sigma, from which a match is one that may slide along 
 PATCH_WEIGHT = 1 / 7  # a patch is a tent over 3 by 3 of the blocks at which patches are taken, so 7 share its errors
 
 
-def shared_corners(views: Sequence[FloorView], poses: Transform, lenses: Sequence[Lens]) -> GroundMatches:
-    """Returns the corners of mats and tags that two cameras put on one spot, given (C,) poses that are nearly right."""
+def shared_corners(
+    views: Sequence[FloorView], poses: Transform, lenses: Sequence[Lens], within: float = SAME_CORNER
+) -> GroundMatches:
+    """Returns the corners of mats and tags that two cameras put `within` so many cells, under the (C,) poses."""
     corners = [
         np.concatenate([view.squares.pixels.reshape(-1, 2), *(mat.pixels for mat in view.mats)]) for view in views
     ]
@@ -40,7 +42,7 @@ def shared_corners(views: Sequence[FloorView], poses: Transform, lenses: Sequenc
     for a, b in combinations(range(len(views)), 2):
         if views[a].moment == views[b].moment and min(len(points[a]), len(points[b])) > 1:
             nearest, apart = (found[:, 0] for found in nearest_neighbours(points[a], points[b], 1))
-            same = apart < SAME_CORNER * nearest_neighbours(points[a], points[a], 2)[1][:, 1]
+            same = apart < within * nearest_neighbours(points[a], points[a], 2)[1][:, 1]
             pixels = np.stack([corners[a][same], corners[b][nearest[same]]], axis=1)
             pair = views[a].camera, views[b].camera
             parts.append(GroundMatches.of(pair, views[a].moment, pixels, np.zeros((2, 2)), is_corner=True))

@@ -9,12 +9,12 @@ import numpy as np
 
 from ....geometry.arrays import Mask, length
 from ....geometry.rotations import angle_between
-from ....observations.floor import Patches
+from ....observations.floor import OverlapPatches
 from ....quality.seams import DECISIVE, OVERLAP, Support, holding_seams, is_beyond_chance
 from ....solve.rig.estimate import is_ring, loose_cameras
 from ....solve.rig.floor.assembly import Pair, log_prior
 from ....solve.rig.floor.frame import given_figures, laid_on
-from .refinement import COARSE, FINE, Placement
+from .refinement import COARSE, FINE, FittedRig
 from .scenery import Scenery, Sorted
 from .search import Candidate, Wiring, neighbours
 
@@ -24,7 +24,8 @@ WRONG_MATCHES = 0.15  # of a pair's matches, that a wrong rig may explain where 
 SAME_FEATURE = 1.5  # matches for each independent one, since SIFT lists a point once for each of its orientations
 ONE_MAT = 0.2  # of the patches that two cameras seem to share, the most that one like mat makes agree
 RING = float(np.log(7))  # the log odds for seams that close a ring. A floor that repeats closes many, so it is no proof
-SEARCHES, FINE_SEARCHES = (4, 3, 3), (3, 3)  # px within which patches are matched, round after round
+SEARCHES = 4, 3, 3  # px within which patches are matched, round after round
+SETTLED, MOST_ROUNDS = np.radians(0.75), 9  # a turn in one round that the finest search could not follow; and rounds
 HOPELESS = 4 * DECISIVE  # the log odds against a rival after one round, from which it gets no second
 SAME_TURN, SAME_PLACE = np.radians(2.0), 0.1  # between two rigs that are one: radians, and heights
 
@@ -33,8 +34,8 @@ SAME_TURN, SAME_PLACE = np.radians(2.0), 0.1  # between two rigs that are one: r
 class Contender:
     """A fitted rig, with how well the overlaps then look alike."""
 
-    placement: Placement
-    patches: Patches
+    placement: FittedRig
+    patches: OverlapPatches
     scenery: Scenery
 
     @classmethod
@@ -42,7 +43,7 @@ class Contender:
         cls, candidate: Candidate, square: float | None, scenery: Scenery, leader: Contender | None = None
     ) -> Contender:
         """Fits a candidate as finely as is needed to judge most, or until it is plain that the `leader` beats it."""
-        placement = Placement.of(candidate, square)
+        placement = FittedRig.of(candidate, square)
         for search in SEARCHES:
             compared = placement.compared(COARSE, search)
             found = cls(placement, compared[1], scenery)
@@ -57,8 +58,13 @@ class Contender:
         """The same rig, fitted and compared in the finest detail that the cameras share."""
         confirmed = [self.sights[pair].high for pair in self.sights if self.is_confirmed(pair, EPIPOLAR_CHANCE)]
         placement = self.placement.with_scenery([matches for own in confirmed for matches in own])
-        for search in FINE_SEARCHES:
-            placement = placement.fitted_to(*placement.compared(FINE, search))
+        details = [FINE, FINE]
+        for _ in range(MOST_ROUNDS):
+            before, placement = placement.poses, placement.fitted_to(*placement.compared(details.pop(), SEARCHES[-1]))
+            if angle_between(laid_on(placement.poses, before).rotation, before.rotation).max() > SETTLED:
+                details = [FINE, FINE, COARSE]  # it has left a wrong tilt, so seams that were open may now match
+            if not details:
+                break
         return Contender(placement, placement.patches, self.scenery)
 
     @cached_property

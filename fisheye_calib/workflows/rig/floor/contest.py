@@ -22,6 +22,7 @@ from .search import RigSearch, Wiring, closed
 
 RIVAL_SHARE = 0.6  # of the best first estimate's merit, from which another is fitted too
 PROMISE_SHARE = 0.85  # of the correlations of the cameras as they are named, from which another wiring is assembled
+MOST_TILTS = 4  # attempts with other tilts
 MOST_CANDIDATES = 60  # first estimates of one attempt that are looked at
 MOST_RIVALS, MOST_WIRINGS = 2, 3  # that are fitted: of the cameras as they are named, and of other wirings
 
@@ -89,7 +90,7 @@ class Contest:
     def _attempts(self, *, lenses_first: bool) -> Iterator[tuple[Sequence[RoughCamera], Sequence[LevelledCamera]]]:
         if not lenses_first:
             yield self._rough, self.levelled
-            for levelled in self._other_tilts():
+            for levelled in islice(self._other_tilts(), MOST_TILTS):
                 yield self._rough, levelled
             if self.loose:
                 yield self._rough, [own.with_other_reach() for own in self.levelled]
@@ -109,11 +110,14 @@ class Contest:
             yield borrowed
         if self.loose and all("pitch" in camera.given for camera in self._rough):
             yield in_parallel(as_given, self._cameras)
-        for camera in (self._cameras[index] for index in suspects):
-            best, *others = camera.tilts
-            for tilt in others:
-                if self.loose and tilt.log_odds > best.log_odds - OTHER_TILT / (1 if tilt.is_other_plane(best) else 3):
-                    yield [camera.levelled(tilt) if own.source is camera else own for own in self.levelled]
+        others = [
+            (camera.tilts[0].log_odds - tilt.log_odds, camera, tilt)
+            for camera in (self._cameras[index] for index in suspects)
+            for tilt in camera.tilts[1:]
+        ]
+        for against, camera, tilt in sorted(others, key=lambda other: other[0]):
+            if self.loose and against < OTHER_TILT / (1 if tilt.is_other_plane(camera.tilts[0]) else 3):
+                yield [camera.levelled(tilt) if own.source is camera else own for own in self.levelled]
 
     def _attempt(self, rough: Sequence[RoughCamera], levelled: Sequence[LevelledCamera]) -> Contender | None:
         """Fits the best first estimate under these assumptions, which it returns, and its nearest rivals."""

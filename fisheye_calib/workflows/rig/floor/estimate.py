@@ -27,7 +27,7 @@ from ....solve.rig.given import RoughCamera
 from ....solve.rig.lenses import try_lenses
 from ....solve.rig.optics import Optics
 from ....solve.sparse import CrossValidation, Minimum, cross_validate
-from .refinement import Placement
+from .refinement import FittedRig
 
 PARKED_SQUARE = np.radians(2.0)  # a rig that the given figures put so near to the floor's lines is taken to follow them
 POOR_YAWS = np.radians(4.0)  # median error of the rough yaws, from which their mean is no heading to rely on
@@ -39,7 +39,7 @@ LOOSE_TURN, LOOSE_PLACE = 3.0, 0.25  # degrees and heights: bounds so wide that 
 
 
 def estimate_of(
-    placement: Placement, seams: Sequence[tuple[int, int]], square: float | None, *, refine_lenses: bool
+    placement: FittedRig, seams: Sequence[tuple[int, int]], square: float | None, *, refine_lenses: bool
 ) -> RigEstimate:
     """Fits once more, tries the lenses, and turns to the vehicle's frame. Raises RigRefusal if there is no scale."""
     given = [own.source.given for own in placement.candidate.levelled]

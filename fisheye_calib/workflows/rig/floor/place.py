@@ -11,20 +11,23 @@ import numpy as np
 from ....geometry.arrays import Image
 from ....geometry.frames import angles_of
 from ....geometry.transform import Transform
+from ....observations.floor import NO_SQUARES
 from ....solve.rig.estimate import RigEstimate, RigRefusal, is_ring
 from ....solve.rig.floor.level import WIDE_MATS, mat_spans
+from ....solve.rig.floor.matches import shared_corners
 from ....solve.rig.given import CONTRADICTION, RoughCamera, deviations
 from ...progress import Progress, in_parallel
 from .contender import MISWIRING, Contender
 from .contest import Contest
 from .estimate import estimate_of, marks_of
 from .levelling import FloorCamera
-from .refinement import Placement
-from .search import Wiring, look_the_same_way
+from .refinement import FittedRig
+from .search import Wiring, look_the_same_way, neighbours
 
 LEANING = -0.5  # the log odds at which the pictures favour a rival by one standard deviation
 USUAL_ROLL, USUAL_PITCH = 45.0, 72.0  # degrees; a wall ahead of a usual camera looks like a floor beyond these
 SURE_PLANE = float(np.log(7))  # the log odds against another plane, from which one camera alone may be trusted
+CORNERS_OF_CELL = 4
 WALL = "A wall or an upright board may have been taken for the floor. Give the rough roll and pitch, or lay mats."
 MEASURE = (
     "Measure each camera's x, y and height, and give them in the rig file; or lay something distinct, such as a tag or "
@@ -63,12 +66,14 @@ def place_on_floor(
     if not winner.is_sure and not all({"x", "y"} <= camera.given for camera in cameras):
         only_mats = f"Only mats tie some of the cameras, and one mat may have been taken for another. {MEASURE}"
         (doubts if len(cameras) > 2 else warnings).append(only_mats)
-    if len(cameras) > 2 and not is_ring(len(cameras), winner.seams):
+    seams = sorted({*winner.seams, *winner.finer.seams})
+    doubts += _open_mat_doubts(cameras, winner.finer.placement, seams)
+    if len(cameras) > 2 and not is_ring(len(cameras), seams):
         warnings.append(
             "The cameras form no ring, so nothing confirms that their errors do not add up along the chain. Check the "
             "stitched picture; or lay something with corners, such as a chequered mat, in each overlap."
         )
-    found = estimate_of(winner.finer.placement, winner.seams, square, refine_lenses=refine_lenses)
+    found = estimate_of(winner.finer.placement, seams, square, refine_lenses=refine_lenses)
     return replace(found, doubts=(*doubts, *found.doubts), warnings=(*warnings, *found.warnings))
 
 
@@ -88,7 +93,7 @@ def _place_one(camera: FloorCamera, square: float | None, *, refine_lenses: bool
             "is not upright, or looks straight down, give its rough roll and pitch.",
             marks_of(levelled.problem, 0),
         )
-    found = estimate_of(Placement.alone(levelled, square), [], square, refine_lenses=refine_lenses)
+    found = estimate_of(FittedRig.alone(levelled, square), [], square, refine_lenses=refine_lenses)
     if not is_expected and mat_spans(camera.rough, mats, levelled.rotation[2:])[0] < WIDE_MATS:
         doubt = f"A roll of {roll:.0f}° with a pitch of {pitch:.0f}° is unusual, and nothing confirms it. {WALL}"
         return replace(found, doubts=(doubt, *found.doubts))
@@ -141,6 +146,20 @@ def _same_way_doubts(cameras: Sequence[RoughCamera], winner: Contender) -> Itera
             yield (
                 f"The rough yaws say that {cameras[a].name} and {cameras[b].name} look the same way, and the pictures "
                 "do not confirm it. Give each yaw in degrees: 90 looks left, -90 right and 180 back."
+            )
+
+
+def _open_mat_doubts(
+    cameras: Sequence[RoughCamera], placement: FittedRig, seams: Sequence[tuple[int, int]]
+) -> Iterator[str]:
+    """Yields a sentence for neighbours that both see a mat in one place, and yet do not agree there."""
+    views = [replace(view, squares=NO_SQUARES) for view in placement.problem.views]
+    near = np.sort(shared_corners(views, placement.poses, placement.lenses, within=1.0).cameras, axis=1)
+    for a, b in set(neighbours(cameras)) - set(seams):
+        if np.sum((near == (a, b)).all(axis=1)) >= CORNERS_OF_CELL:
+            yield (
+                f"{cameras[a].name} and {cameras[b].name} both see a mat in one place, but their pictures of it do not "
+                "meet. Check their lens files, and that nothing moved between the pictures; or lay the mats square."
             )
 
 

@@ -13,7 +13,7 @@ from ....geometry.ground import from_ground, to_ground
 from ....geometry.neighbours import nearest_neighbours
 from ....geometry.transform import Transform
 from ....lens import Lens
-from ....observations.floor import GroundMatches, Patches
+from ....observations.floor import GroundMatches, OverlapPatches
 from ....observations.matches import Matches
 from ....solve.rig.estimate import loose_cameras
 from ....solve.rig.floor.assembly import Assembly
@@ -34,16 +34,16 @@ SPOT_SIGMA = 0.001  # of the diagonal: how well the search placed a spot
 
 
 @dataclass(frozen=True, eq=False)
-class Placement:
+class FittedRig:
     """A rig that has been fitted to the floor."""
 
     candidate: Candidate
     problem: FloorProblem
     minimum: Minimum
-    patches: Patches  # as they were compared just before the fit
+    patches: OverlapPatches  # as they were compared just before the fit
 
     @classmethod
-    def of(cls, candidate: Candidate, square: float | None) -> Placement:
+    def of(cls, candidate: Candidate, square: float | None) -> FittedRig:
         """Fits a candidate to the spots that its overlaps share. `square` is in m."""
         views = [view for own in candidate.levelled for view in own.views]
         poses, figures = candidate.assembly.poses, given_figures(candidate.rough)
@@ -59,10 +59,10 @@ class Placement:
             poses = in_vehicle_frame(figures, poses, square / side)
         problem = FloorProblem.of(candidate.rough, views, poses, _spots(candidate), side and square)
         minimum = problem.solve(problem.optics, problem.start(problem.optics), max_iterations=5)
-        return cls(candidate, problem, minimum, Patches.joined([]))
+        return cls(candidate, problem, minimum, OverlapPatches.joined([]))
 
     @classmethod
-    def alone(cls, camera: LevelledCamera, square: float | None) -> Placement:
+    def alone(cls, camera: LevelledCamera, square: float | None) -> FittedRig:
         """Fits one camera that has no neighbours."""
         rough = camera.source.rough
         poses = in_vehicle_frame(given_figures([rough]), Transform.stack([camera.pose]))
@@ -84,10 +84,10 @@ class Placement:
         """The (C,) lenses through which it was fitted."""
         return [camera.lens for camera in self.problem.cameras]
 
-    def compared(self, detail: float, search: int) -> tuple[GroundMatches, Patches]:
+    def compared(self, detail: float, search: int) -> tuple[GroundMatches, OverlapPatches]:
         """Compares each pair of neighbours at that share of the finest detail, within `search` px."""
         matches: list[GroundMatches] = []
-        patches: list[Patches] = []
+        patches: list[OverlapPatches] = []
         for a, b in neighbours(self.candidate.rough):
             first, second = (self.candidate.levelled[index].source.pictures for index in (a, b))
             lenses = self.lenses[a], self.lenses[b]
@@ -101,9 +101,9 @@ class Placement:
                 {moment: (first[moment], second[moment]) for moment in first if moment in second}, search
             )
             matches, patches = matches + found[0], patches + found[1]
-        return GroundMatches.joined(matches), Patches.joined(patches)
+        return GroundMatches.joined(matches), OverlapPatches.joined(patches)
 
-    def fitted_to(self, matches: GroundMatches, patches: Patches) -> Placement:
+    def fitted_to(self, matches: GroundMatches, patches: OverlapPatches) -> FittedRig:
         """Returns the rig after a fit to what `compared` found, and to the corners that the cameras share.
 
         A lens that has already been changed, since the given one led to no rig, goes on changing.
@@ -119,9 +119,9 @@ class Placement:
         cameras = [
             replace(own, lens=lens) for own, lens in zip(old.cameras, optics.adjusted(minimum["lenses"]), strict=True)
         ]
-        return Placement(self.candidate, replace(problem, cameras=cameras), minimum, patches)
+        return FittedRig(self.candidate, replace(problem, cameras=cameras), minimum, patches)
 
-    def with_scenery(self, scenery: Sequence[Matches]) -> Placement:
+    def with_scenery(self, scenery: Sequence[Matches]) -> FittedRig:
         """Returns the same rig, whose next fits also use these matches of points above the floor."""
         return replace(self, problem=replace(self.problem, scenery=[each for each in scenery if each.pixels.size]))
 
@@ -136,7 +136,7 @@ class Placement:
             holding += [pair] * bool(np.median(length(first - second)) < SAME_SPOT * height)
         return not loose_cameras(len(self.lenses), holding)
 
-    def is_on_mat(self, patches: Patches) -> Mask:
+    def is_on_mat(self, patches: OverlapPatches) -> Mask:
         """Tells for each patch whether it lies on a chequered mat, as its own camera sees that."""
         is_on = np.zeros(len(patches.moments), bool)
         for view in self.problem.views:
