@@ -60,9 +60,9 @@ format: $(CHECKS_READY)
 reference: $(READY)
 	$(BIN)/python docs/reference.py
 
-# One BLAS thread for each worker: the matrices are small, and idle threads spin.
+# One BLAS and one OpenCV thread for each worker: the workers fill the cores, and idle threads spin.
 pytest: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 3 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 OPENCV_FOR_THREADS_NUM=1 $(BIN)/python -m pytest -q -n 3 --dist worksteal $(ARGS)
 
 # Humble's library versions, the newest ones, and Kilted's rclpy, each in an environment of its own.
 test-versions:

@@ -37,3 +37,8 @@ def board_photos(tmp_path_factory):
         photo = CAMERA.expose(Scene(CAMERA, near).chessboard(8, 6), np.random.default_rng(0))
         cv2.imwrite(str(folder / f"{number}.png"), photo)
     return folder
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest file starts first, so that no worker is left alone with it at the end."""
+    items.sort(key=lambda item: item.path.name != "test_floor_rig.py")
