@@ -96,9 +96,12 @@ class Lines:
         return Term(residual, reads, clusters=clusters)
 
     def priors(self) -> list[Term]:
-        """Returns what is usual: the cameras see lines of one heading, and the floor is level. Each may give way."""
+        """Returns what is usual: the cameras see lines of one heading, and the floor is level. Each may give way.
+
+        A view's heading is the mean of ten lines or more, so it is about three times as sure as one line's.
+        """
         reads = [("headings", np.arange(len(self.headings))), ("common headings", self.moments)]
         return [
-            Term(lambda own, common: wrapped(own - common, np.pi / 2) / CROOKED, reads),
+            Term(lambda own, common: wrapped(own - common, np.pi / 2) / (CROOKED / 3), reads),
             Term(lambda leans: leans / SLOPE, [("leans", np.arange(self.moments.max() + 1))]),
         ]
