@@ -21,6 +21,7 @@ from .level import OTHER, UPRIGHT, best_heading, line_directions
 
 END_SIGMA = 0.35  # px, across a segment at its end
 CROOKED = np.radians(0.25)  # how far real lines are from parallel
+HEADING_SIGMA = CROOKED / 3  # of a view's heading, which is the mean of about ten lines
 SLOPE = np.radians(0.7)  # of a floor; one that drains has about 1 in 80
 SAME_HEADING = np.radians(3)
 MOST_LINES = 250  # of one view, the longest
@@ -96,12 +97,9 @@ class Lines:
         return Term(residual, reads, clusters=clusters)
 
     def priors(self) -> list[Term]:
-        """Returns what is usual: the cameras see lines of one heading, and the floor is level. Each may give way.
-
-        A view's heading is the mean of ten lines or more, so it is about three times as sure as one line's.
-        """
+        """Returns what is usual: the cameras see lines of one heading, and the floor is level. Each may give way."""
         reads = [("headings", np.arange(len(self.headings))), ("common headings", self.moments)]
         return [
-            Term(lambda own, common: wrapped(own - common, np.pi / 2) / (CROOKED / 3), reads),
+            Term(lambda own, common: wrapped(own - common, np.pi / 2) / HEADING_SIGMA, reads),
             Term(lambda leans: leans / SLOPE, [("leans", np.arange(self.moments.max() + 1))]),
         ]

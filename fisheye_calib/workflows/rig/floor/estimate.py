@@ -21,7 +21,7 @@ from ....solve.rig.floor.frame import (
     yaw_errors,
 )
 from ....solve.rig.floor.level import UPRIGHT
-from ....solve.rig.floor.lines import CROOKED
+from ....solve.rig.floor.lines import HEADING_SIGMA
 from ....solve.rig.floor.matches import steps_on_ground
 from ....solve.rig.given import RoughCamera
 from ....solve.rig.lenses import try_lenses
@@ -68,7 +68,7 @@ def estimate_of(
     by_lengths = figures if problem.square is None else None
     covariance = among_themselves(minimum["cameras"], camera_covariance(minimum, validation), by_lengths)
     if len(given) == 1:  # its yaw is from the lines, which are known about as well as its tilt
-        covariance[2, 2] += (covariance[0, 0] + covariance[1, 1]) / 2 + (CROOKED / 2) ** 2
+        covariance[2, 2] += (covariance[0, 0] + covariance[1, 1]) / 2 + HEADING_SIGMA**2
     scale = poses.translation[0, 2] / minimum["cameras"].translation[0, 2]
     bounds = pose_bounds(covariance) * (1, scale)
     steps = scale * _held_out_steps(problem, Optics(lenses), minimum, validation)
