@@ -47,6 +47,11 @@ class RoughCamera:
         return replace(self, given=frozenset({"yaw"}))
 
 
+def given_figures(cameras: Sequence[RoughCamera]) -> Floats:
+    """Returns the (C, 6) figures of all the cameras."""
+    return np.array([camera.figures for camera in cameras])
+
+
 def deviations(figures: Floats, poses: Transform) -> Floats:
     """Returns how far (..., C) poses are from (C, 6) given figures, in (..., C, 6) sigmas; 0 where none was given."""
     body, known = poses.rotation @ BODY_FROM_OPTICAL.T, np.nan_to_num(figures)
@@ -59,7 +64,7 @@ def deviations(figures: Floats, poses: Transform) -> Floats:
 
 def given_term(cameras: Sequence[RoughCamera]) -> Term:
     """Returns the prior on the unknowns "cameras". Each figure counts alone, so that a wrong one gives way."""
-    figures = np.repeat([camera.figures for camera in cameras], len(FIELDS), axis=0)
+    figures = np.repeat(given_figures(cameras), len(FIELDS), axis=0)
     rows = np.arange(len(figures))
     return Term(
         lambda poses: deviations(figures, poses)[rows, rows % len(FIELDS), None], [("cameras", rows // len(FIELDS))]
@@ -68,7 +73,7 @@ def given_term(cameras: Sequence[RoughCamera]) -> Term:
 
 def contradictions(cameras: Sequence[RoughCamera], poses: Transform) -> Iterator[str]:
     """Yields a sentence for each camera that was found far from a given x, y, height, roll or pitch."""
-    figures = np.array([camera.figures for camera in cameras])
+    figures = given_figures(cameras)
     is_far = np.abs(deviations(figures, poses)) > CONTRADICTION
     is_far[:, 2] |= np.abs(poses.translation[:, 2] - figures[:, 2]) > HEIGHT_SHARE * figures[:, 2]
     above_ground = Transform(poses.rotation, np.maximum(poses.translation, (-np.inf, -np.inf, 0)))  # as a Mount is

@@ -2,22 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ....geometry.arrays import Floats, Matrices, Rotations, length
 from ....geometry.rotations import rotation, wrapped
 from ....geometry.transform import Transform
-from ..given import SIGMAS, RoughCamera
+from ..given import SIGMAS
 
 NADIR = np.radians(78)  # of pitch; beyond it, an error of the tilt turns the axis's azimuth five times as far
 CAUCHY = 2.0  # sigmas at which a given figure counts half
-
-
-def given_figures(cameras: Sequence[RoughCamera]) -> Floats:
-    """Returns the (C, 6) figures of `RoughCamera`."""
-    return np.array([camera.figures for camera in cameras])
 
 
 def yaws_of(ground_from_camera: Rotations, rolls: Floats | float = 0.0) -> Floats:

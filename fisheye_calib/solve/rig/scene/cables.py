@@ -14,7 +14,7 @@ import numpy as np
 
 from ....geometry.arrays import Rotations
 from ....geometry.transform import Transform
-from ..given import SIGMAS, RoughCamera, deviations
+from ..given import SIGMAS, RoughCamera, deviations, given_figures
 from .pairs import ANY_PITCH
 from .start import turned_to_given
 
@@ -58,7 +58,7 @@ def exchange_advice(cameras: Sequence[RoughCamera], rotations: Rotations) -> str
 def _misfit(cameras: Sequence[RoughCamera], rotations: Rotations, rolled_cost: float) -> float:
     """Returns the chi-squared. A roll that was not given costs at most `rolled_cost`, and a usual pitch nothing."""
     turned = np.array([turned_to_given(cameras, rotations, weight) for weight in UPRIGHT_WEIGHTS])
-    figures = np.array([camera.figures for camera in cameras])
+    figures = given_figures(cameras)
     has_roll, has_pitch = np.isfinite(figures[:, 3:5]).T
     poses = Transform(turned, np.zeros(turned.shape[:-1]))
     roll, pitch, yaw = np.moveaxis(deviations(np.nan_to_num(figures), poses)[..., 3:], -1, 0)

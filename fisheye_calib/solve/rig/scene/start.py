@@ -17,7 +17,7 @@ from ....geometry.rotations import angle_between, nearest_rotation, rotation_vec
 from ....geometry.transform import Transform
 from ....observations import Matches
 from ...sparse import Minimum, Term, Unknowns, minimize
-from ..given import RoughCamera, deviations, given_term
+from ..given import RoughCamera, deviations, given_figures, given_term
 from .epipolar import ray_gaps
 from .pairs import BASELINE, SIGMAS, STEPS, RayPairs, RelativePose, camera_pairs, relative_poses, support
 
@@ -54,7 +54,7 @@ def priors(cameras: Sequence[RoughCamera], start: Transform) -> list[Term]:
 
     A given angle never gives way here, since matches say nothing of the frame and wrong ones would turn a camera far.
     """
-    figures, each = np.array([camera.figures for camera in cameras]), [("cameras", np.arange(len(cameras)))]
+    figures, each = given_figures(cameras), [("cameras", np.arange(len(cameras)))]
 
     def from_start(poses: Transform) -> Floats:
         turns = rotation_vector(poses.rotation @ start.rotation.transpose(0, 2, 1))

@@ -13,7 +13,8 @@ from ....observations.floor import OverlapPatches
 from ....quality.seams import DECISIVE, OVERLAP, Support, holding_seams, is_beyond_chance
 from ....solve.rig.estimate import is_ring, loose_cameras
 from ....solve.rig.floor.assembly import Pair, log_prior
-from ....solve.rig.floor.frame import given_figures, laid_on
+from ....solve.rig.floor.frame import laid_on
+from ....solve.rig.given import given_figures
 from .refinement import COARSE, FINE, FittedRig
 from .scenery import Scenery, Sorted
 from .search import Candidate, Wiring, neighbours
@@ -24,9 +25,8 @@ WRONG_MATCHES = 0.15  # of a pair's matches, that a wrong rig may explain where 
 SAME_FEATURE = 1.5  # matches for each independent one, since SIFT lists a point once for each of its orientations
 ONE_MAT = 0.2  # of the patches that two cameras seem to share, the most that one like mat makes agree
 RING = float(np.log(7))  # the log odds for seams that close a ring. A floor that repeats closes many, so it is no proof
-SEARCHES = 4, 3, 3  # px within which patches are matched, round after round
+FIRST_SEARCH, SEARCH = 4, 3  # px within which patches are matched: in the first round, and after it
 SETTLED, MOST_ROUNDS = np.radians(0.75), 9  # a turn in one round that the finest search could not follow; and rounds
-HOPELESS = 4 * DECISIVE  # the log odds against a rival after one round, from which it gets no second
 SAME_TURN, SAME_PLACE = np.radians(2.0), 0.1  # between two rigs that are one: radians, and heights
 
 
@@ -39,19 +39,11 @@ class Contender:
     scenery: Scenery
 
     @classmethod
-    def of(
-        cls, candidate: Candidate, square: float | None, scenery: Scenery, leader: Contender | None = None
-    ) -> Contender:
-        """Fits a candidate as finely as is needed to judge most, or until it is plain that the `leader` beats it."""
+    def of(cls, candidate: Candidate, square: float | None, scenery: Scenery) -> Contender:
+        """Fits a candidate to its spots and then to its coarse patches, which is enough to judge most."""
         placement = FittedRig.of(candidate, square)
-        for search in SEARCHES:
-            compared = placement.compared(COARSE, search)
-            found = cls(placement, compared[1], scenery)
-            is_beaten = leader is not None and not leader.loose and leader.log_odds(found) > HOPELESS
-            if search == SEARCHES[-1] or (is_beaten and search != SEARCHES[0]):
-                break
-            placement = placement.fitted_to(*compared)
-        return found
+        placement = placement.fitted_to(*placement.compared(COARSE, FIRST_SEARCH))
+        return cls(placement, placement.compared(COARSE, SEARCH)[1], scenery)
 
     @cached_property
     def finer(self) -> Contender:
@@ -60,7 +52,7 @@ class Contender:
         placement = self.placement.with_scenery([matches for own in confirmed for matches in own])
         details = [FINE, FINE]
         for _ in range(MOST_ROUNDS):
-            before, placement = placement.poses, placement.fitted_to(*placement.compared(details.pop(), SEARCHES[-1]))
+            before, placement = placement.poses, placement.fitted_to(*placement.compared(details.pop(), SEARCH))
             if angle_between(laid_on(placement.poses, before).rotation, before.rotation).max() > SETTLED:
                 details = [FINE, FINE, COARSE]  # it has left a wrong tilt, so seams that were open may now match
             if not details:

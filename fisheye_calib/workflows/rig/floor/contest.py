@@ -15,11 +15,12 @@ from ....solve.rig.given import RoughCamera
 from ....solve.rig.optics import is_folded
 from ...progress import in_parallel
 from .borrowing import as_given, borrow_tilts
-from .contender import HOPELESS, Contender
+from .contender import Contender
 from .levelling import OTHER_TILT, FloorCamera, LevelledCamera
 from .scenery import Scenery
 from .search import RigSearch, Wiring, closed
 
+HOPELESS = 4 * DECISIVE  # a first estimate whose merit is so far below zero is not fitted
 RIVAL_SHARE = 0.6  # of the best first estimate's merit, from which another is fitted too
 PROMISE_SHARE = 0.85  # of the correlations of the cameras as they are named, from which another wiring is assembled
 MOST_TILTS = 4  # attempts with other tilts
@@ -135,7 +136,7 @@ class Contest:
             if len(fitted) > MOST_RIVALS or candidate.assembly.merit < RIVAL_SHARE * first.assembly.merit:
                 break
             if not any(each.placement.follows_from(candidate) for each in fitted):
-                fitted.append(Contender.of(candidate, self._square, self._scenery, fitted[0]))
+                fitted.append(Contender.of(candidate, self._square, self._scenery))
             if all(each.loose for each in fitted) and len(fitted) > 1:
                 break
         self.contenders += fitted
@@ -157,5 +158,5 @@ class Contest:
             key=lambda each: -each.assembly.merit,
         )
         self.contenders += in_parallel(
-            lambda each: Contender.of(each, self._square, self._scenery, own), near[:MOST_WIRINGS]
+            lambda each: Contender.of(each, self._square, self._scenery), near[:MOST_WIRINGS]
         )

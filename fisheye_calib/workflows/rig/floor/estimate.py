@@ -12,18 +12,11 @@ from ....geometry.transform import Transform
 from ....observations.floor import GroundMatches
 from ....solve.rig.estimate import Link, Marks, RigEstimate, RigRefusal, camera_covariance, pose_bounds
 from ....solve.rig.floor.fit import CORNERS, PATCHES, FloorProblem
-from ....solve.rig.floor.frame import (
-    among_themselves,
-    given_figures,
-    given_heading,
-    given_scale,
-    in_vehicle_frame,
-    yaw_errors,
-)
+from ....solve.rig.floor.frame import among_themselves, given_heading, given_scale, in_vehicle_frame, yaw_errors
 from ....solve.rig.floor.level import UPRIGHT
 from ....solve.rig.floor.lines import HEADING_SIGMA
 from ....solve.rig.floor.matches import steps_on_ground
-from ....solve.rig.given import RoughCamera
+from ....solve.rig.given import RoughCamera, given_figures
 from ....solve.rig.lenses import try_lenses
 from ....solve.rig.optics import Optics
 from ....solve.sparse import CrossValidation, Minimum, cross_validate

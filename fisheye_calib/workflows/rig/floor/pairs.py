@@ -13,8 +13,7 @@ from ....geometry.plane import similarity
 from ....geometry.rotations import wrapped
 from ....observations.floor import Overlap
 from ....observations.squares import NO_CODE
-from ....solve.rig.floor.frame import given_figures
-from ....solve.rig.given import SIGMAS, RoughCamera
+from ....solve.rig.given import SIGMAS, RoughCamera, given_figures
 from .levelling import LevelledCamera
 
 TURN_TOLERANCE = np.radians(62)  # between the rough and the true turn from one camera to another

@@ -18,9 +18,10 @@ from ....observations.matches import Matches
 from ....solve.rig.estimate import loose_cameras
 from ....solve.rig.floor.assembly import Assembly
 from ....solve.rig.floor.fit import MAT_MARGIN, FloorProblem
-from ....solve.rig.floor.frame import given_figures, given_scale, in_vehicle_frame
+from ....solve.rig.floor.frame import given_scale, in_vehicle_frame
 from ....solve.rig.floor.lattices import ALIKE, MIN_CORNERS, Lattices
 from ....solve.rig.floor.matches import shared_corners
+from ....solve.rig.given import given_figures
 from ....solve.rig.optics import Optics, focal_length
 from ....solve.sparse import Minimum
 from .levelling import LevelledCamera

@@ -16,8 +16,7 @@ from ....geometry.rotations import wrapped
 from ....geometry.transform import Transform
 from ....solve.rig.estimate import loose_cameras
 from ....solve.rig.floor.assembly import Assembly, Pair, assemble
-from ....solve.rig.floor.frame import given_figures
-from ....solve.rig.given import RoughCamera
+from ....solve.rig.given import RoughCamera, given_figures
 from ...progress import in_parallel
 from .levelling import LevelledCamera
 from .pairs import FOUND_SPREAD, PairSearch, turn_between
