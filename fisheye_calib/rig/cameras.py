@@ -38,6 +38,7 @@ class RigCamera:
     lens_camera: str | None = field(default=None, compare=False)  # which of that file's cameras
     lens_image_size: Size | None = field(default=None, compare=False)  # for a file that does not record it
     lens_model: str | None = field(default=None, compare=False)  # for a file whose label is wrong or absent
+    bound: tuple[float, float] | None = field(default=None, compare=False)  # 95%, on the mount: degrees and m
 
 
 @dataclass(frozen=True)

@@ -115,6 +115,7 @@ def _read(document: Any, folder: Path, images: PathLike | None) -> Rig:
                 note = f"{each.lens_file} records no image size, so {size[0]}x{size[1]} is taken from {images}."
                 warnings.warn(note, LensWarning, stacklevel=3)
                 cameras[name] = _with_lens(each._replace(lens_image_size=size))
+    cameras = {name: replace(camera, bound=_stated_bound(document, name)) for name, camera in cameras.items()}
     return Rig(cameras, **_flags_by_mounts(cameras.values()) | _flags_by_notes(document) | _stated_flags(document))
 
 
@@ -191,6 +192,15 @@ def _check_name(name: Any) -> None:
 
 def _stated_flags(section: dict[Any, Any]) -> dict[str, bool]:
     return {key: truth(section[key], key) for key in RIG_FLAGS if section.get(key) is not None}
+
+
+def _stated_bound(document: dict[Any, Any], name: str) -> tuple[float, float] | None:
+    """Returns the degrees and m that the rig command recorded for a camera. A spoilt record counts as none."""
+    try:
+        degrees, metres = (number(document["quality"]["bounds"][name][key], key) for key in ("deg", "m"))
+    except (InputError, LookupError, TypeError):
+        return None
+    return (degrees, metres) if min(degrees, metres) >= 0 else None
 
 
 def _flags_by_notes(document: dict[Any, Any]) -> dict[str, bool]:

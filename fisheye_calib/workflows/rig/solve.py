@@ -148,6 +148,7 @@ def _solution(
             refined[name], fitted[index] = camera.lens_file, replace(rough[index], lens=trial.lenses[index])
             lens = _at_size(trial.lenses[index], camera.lens.image_size)
             cameras[name] = RigCamera(lens, cameras[name].mount, camera.topic, camera.window)
+        cameras[name] = replace(cameras[name], bound=tuple(found.bounds[index].tolist()))
     snapshot = Snapshot.of(fitted, pictures, found.marks, poses, has_ground=found.has_ground)
     return RigSolution(
         rig=Rig(cameras, found.has_ground, found.has_scale, found.has_origin and rig.has_origin),
