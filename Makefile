@@ -29,11 +29,12 @@ ifeq ($(STACK),distro)
 	$(BIN)/python -c 'import numpy; print("numpy==" + numpy.__version__)' > $(VENV)/constraints.txt
 	$(PIP) -c $(VENV)/constraints.txt -r requirements/tools.txt scipy tqdm PyYAML
 	$(BIN)/python -c 'import cv2, cv_bridge' || { echo "Run: rosdep install --from-paths . -y"; exit 1; }
-	$(PIP) --use-pep517 --no-deps -e .
 else
 	$(PYTHON) -m venv --clear $(VENV)
-	$(PIP) --use-pep517 -r requirements/$(STACK).txt -r requirements/tools.txt -r requirements/checks.txt -e .
+	$(PIP) --use-pep517 -r requirements/$(STACK).txt -r requirements/tools.txt -r requirements/checks.txt scipy tqdm PyYAML
 endif
+# Without dependencies, or pip would lay its own OpenCV over the distro's, or over the contrib wheel.
+	$(PIP) --use-pep517 --no-deps -e .
 	@touch $(VENV)/COLCON_IGNORE $@
 
 $(VENV)-checks/ready: requirements/checks.txt requirements/cv-bridge.txt
