@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from fisheye_calib.geometry.rotations import angle_between, rotation, rotation_vector, wrapped
 from fisheye_calib.geometry.transform import Transform
-from fisheye_calib.solve.sparse import Term, Unknowns, cross_validate, minimize
+from fisheye_calib.solve.sparse import DERIVED, DerivedPoses, Term, Unknowns, cross_validate, minimize
 
 VECTORS = st.lists(st.floats(-1.8, 1.8), min_size=3, max_size=3)
 
@@ -87,3 +87,19 @@ def test_rotations_are_scipys(first, second):
 def test_a_wrapped_angle_is_the_same_and_the_nearest_to_zero(angle, period):
     periods = (angle - wrapped(angle, period)) / period
     assert abs(wrapped(angle, period)) <= period / 2 and periods == pytest.approx(round(periods), abs=1e-9)
+
+
+def test_a_term_that_reads_derived_poses_has_the_same_minimum_and_covariance_as_one_that_derives_them_itself():
+    rng = np.random.default_rng(0)
+    bodies = Transform(rotation(rng.normal(size=(4, 3))), rng.normal(size=(4, 3)))
+    frame, points = np.arange(40) % 4, rng.normal(size=(40, 3))
+    seen = bodies[frame].apply(points + 0.1) + rng.normal(0, 0.01, (40, 3))
+    unknowns = {"mount": Unknowns(Transform(np.eye(3)[None], np.zeros((1, 3))))}
+    direct = Term(lambda mount: (bodies[frame] @ mount).apply(points) - seen, [("mount", 0 * frame)], clusters=frame)
+    derived = DerivedPoses(lambda mount: bodies @ mount, [("mount", np.zeros(4, int))])
+    chained = Term(lambda pose: pose.apply(points) - seen, [(DERIVED, frame)], clusters=frame, derived=derived)
+    first, second = minimize(unknowns, [direct]), minimize(unknowns, [chained])
+    assert np.allclose(second["mount"].translation, 0.1, atol=0.01)
+    assert np.allclose(first["mount"].translation, second["mount"].translation)
+    assert np.allclose(first.covariance("mount"), second.covariance("mount"), atol=1e-6)
+    assert np.allclose(cross_validate(first).steps["mount"], cross_validate(second).steps["mount"], atol=1e-6)

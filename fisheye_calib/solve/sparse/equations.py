@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.arrays import Floats, Indices
-from .problem import Term, Unknowns
+from .problem import DERIVED, Term, Unknowns
 
 RIDGE = 1e-11  # on a unit diagonal: an unknown with no data then stays where it is
 
@@ -44,20 +44,40 @@ class Layout:
         return {name: stack.moved(padded[self.columns[name]]) for name, stack in unknowns.items()}
 
 
-def weighted_jacobian(term: Term, unknowns: Mapping[str, Unknowns], layout: Layout, residuals: Floats) -> Any:
-    """Returns a term's sparse (N k, total) Jacobian, with each row scaled by the root of its influence."""
-    from scipy import sparse
+@dataclass(frozen=True, eq=False)
+class Linearized:
+    """A term's sparse Jacobian J C and its residuals r, with each row scaled by the root of its influence."""
 
-    derivatives, places = term.jacobian(unknowns, layout.columns, residuals)
-    derivatives *= np.sqrt(term.influences(residuals))[:, None, None]
-    indices = np.broadcast_to(places[:, None].astype(np.int32), derivatives.shape).ravel()
-    starts = np.arange(residuals.size + 1) * places.shape[1]
-    return sparse.csr_matrix((derivatives.ravel(), indices, starts), shape=(residuals.size, layout.total))
+    jacobian: Any  # J: (N k, total), followed by six columns for each derived pose
+    chain: Any  # C: the derivatives of J's columns by the unknowns; None if there is no derived pose
+    residuals: Floats  # (N k,)
 
+    @classmethod
+    def of(cls, term: Term, unknowns: Mapping[str, Unknowns], layout: Layout, residuals: Floats) -> Linearized:
+        """Differentiates a term whose (N, k) residuals at these unknowns are given."""
+        from scipy import sparse
 
-def weighted_residuals(term: Term, residuals: Floats) -> Floats:
-    """Returns the (N k,) right-hand side that goes with `weighted_jacobian`."""
-    return np.asarray(residuals * np.sqrt(term.influences(residuals))[:, None]).ravel()
+        columns, width, chain = layout.columns, layout.total, None
+        if term.derived is not None:
+            steps = term.derived.steps(unknowns)
+            by_unknowns = cls.of(steps, unknowns, layout, steps.residuals(unknowns)).jacobian
+            chain = sparse.vstack([sparse.identity(width), by_unknowns], format="csr")
+            columns, width = {**columns, DERIVED: np.arange(width, chain.shape[0]).reshape(-1, 6)}, chain.shape[0]
+        derivatives, places = term.jacobian(term.stacks(unknowns), columns, residuals)
+        roots = np.sqrt(term.influences(residuals))[:, None]
+        derivatives *= roots[..., None]
+        indices = np.broadcast_to(places[:, None].astype(np.int32), derivatives.shape).ravel()
+        starts = np.arange(residuals.size + 1) * places.shape[1]
+        jacobian = sparse.csr_matrix((derivatives.ravel(), indices, starts), shape=(residuals.size, width))
+        return cls(jacobian, chain, (residuals * roots).ravel())
+
+    def equations(self, rows: Indices | None = None) -> tuple[Any, Floats]:
+        """Returns the sparse H = C' J' J C and the (total,) g = C' J' r, of all rows or of some."""
+        part, right = (self.jacobian, self.residuals) if rows is None else (self.jacobian[rows], self.residuals[rows])
+        hessian, gradient = part.T @ part, part.T @ right
+        if self.chain is None:
+            return hessian, gradient
+        return self.chain.T @ (hessian @ self.chain), self.chain.T @ gradient
 
 
 def normal_equations(
@@ -68,8 +88,8 @@ def normal_equations(
     for term, own in zip(terms, residuals, strict=True):
         if not own.size:
             continue
-        jacobian = weighted_jacobian(term, unknowns, layout, own)
-        hessian, gradient = hessian + jacobian.T @ jacobian, gradient + jacobian.T @ weighted_residuals(term, own)
+        own_hessian, own_gradient = Linearized.of(term, unknowns, layout, own).equations()
+        hessian, gradient = hessian + own_hessian, gradient + own_gradient
     return hessian, gradient
 
 

@@ -14,6 +14,7 @@ from ...geometry.transform import Transform
 
 DIFFERENCE = 1e-6  # the step of the forward differences, so unknowns should be of the order of 1
 CAUCHY_SIGMAS = 2.5  # a residual of so many sigmas counts half; this keeps 95% of the efficiency on Gaussian noise
+DERIVED = "derived"  # the name by which a term reads its DerivedPoses
 LOST = 1e3  # sigmas that stand for a residual which cannot be computed, as when a trial step leaves a model's range
 
 
@@ -42,6 +43,35 @@ class Unknowns:
 
 
 @dataclass(frozen=True, eq=False)
+class DerivedPoses:
+    """A stack of F poses that follow from the unknowns, such as a camera's at each frame of a trajectory.
+
+    A term reads it as it reads a stack of unknowns. Each pose is then differentiated once, however many measurements
+    read it, and the chain rule does the rest.
+    """
+
+    function: Callable[..., Transform]  # takes F blocks for each entry of `reads`, as a term's residual does
+    reads: Sequence[tuple[str, Indices]]
+
+    def stack(self, unknowns: Mapping[str, Unknowns]) -> Unknowns:
+        """Returns the poses at these unknowns."""
+        return Unknowns(self.function(*(unknowns[name].value[index] for name, index in self.reads)))
+
+    def steps(self, unknowns: Mapping[str, Unknowns]) -> Term:
+        """Returns a term whose (F, 6) residuals are the poses' small steps away from where these unknowns put them."""
+        here = self.stack(unknowns).value
+        back = np.swapaxes(here.rotation, -1, -2)
+
+        def step(*blocks: Any) -> Floats:
+            there = self.function(*blocks)
+            turn = there.rotation @ back
+            about_axes = (turn[:, [2, 0, 1], [1, 2, 0]] - turn[:, [1, 2, 0], [2, 0, 1]]) / 2
+            return np.concatenate([about_axes, there.translation - here.translation], axis=1)
+
+        return Term(step, self.reads, is_robust=False)
+
+
+@dataclass(frozen=True, eq=False)
 class Term:
     """N measurements of one kind, each with k residuals.
 
@@ -54,10 +84,15 @@ class Term:
     weights: Floats | float = 1.0  # (N,); 1 / n for each of n measurements that share one error
     clusters: Indices | None = None  # (N,) labels of measurements that are held out together; None is never held out
     is_robust: bool = True  # without, the cost is weight * |r|^2
+    derived: DerivedPoses | None = None  # the stack that `reads` calls DERIVED
+
+    def stacks(self, unknowns: Mapping[str, Unknowns]) -> Mapping[str, Unknowns]:
+        """Returns all that the term may read: the unknowns, and its derived poses."""
+        return unknowns if self.derived is None else {**unknowns, DERIVED: self.derived.stack(unknowns)}
 
     def residuals(self, unknowns: Mapping[str, Unknowns]) -> Floats:
         """Returns the (N, k) residuals in sigmas."""
-        return _finite(self.residual(*self._arguments(unknowns)))
+        return _finite(self.residual(*self._arguments(self.stacks(unknowns))))
 
     def costs(self, residuals: Floats) -> Floats:
         """Returns the (N,) cost of each measurement, given the (N, k) residuals."""
@@ -74,8 +109,9 @@ class Term:
     ) -> tuple[Jacobians, Indices]:
         """Returns the (N, k, W) derivatives by the W unknowns that a measurement reads, and their (N, W) columns.
 
-        `columns` holds each stack's (K, size) columns, with -1 where fixed. A measurement reads one block for each
-        argument, so moving the same unknown of all blocks at once gives that derivative of all measurements.
+        `unknowns` are the term's `stacks`, and `columns` holds one's (K, size) columns, with -1 where fixed. A
+        measurement reads one block for each argument, so moving the same unknown of all blocks at once gives that
+        derivative of all measurements.
         """
         arguments, derivatives, places = self._arguments(unknowns), [], []
         for slot, (name, index) in enumerate(self.reads):

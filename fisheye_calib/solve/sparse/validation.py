@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.arrays import Floats, Indices, Matrices
-from .equations import solve, weighted_jacobian, weighted_residuals
+from .equations import Linearized, solve
 from .minimize import Minimum
 
 FOLDS = 12
@@ -53,12 +53,11 @@ def cross_validate(minimum: Minimum, count: int = FOLDS) -> CrossValidation:
     )
     hessians, gradients = [0] * (count + 1), np.zeros((count + 1, layout.total))  # the last is NEVER's
     for term, own, fold in zip(terms, minimum.residuals, folds, strict=True):
-        jacobian, right = weighted_jacobian(term, minimum.unknowns, layout, own), weighted_residuals(term, own)
+        linearized = Linearized.of(term, minimum.unknowns, layout, own)
         for number in np.unique(fold):
-            rows = np.flatnonzero(np.repeat(fold == number, own.shape[1]))
-            part = jacobian[rows]
-            hessians[number] = hessians[number] + part.T @ part
-            gradients[number] += part.T @ right[rows]
+            hessian, gradient = linearized.equations(np.flatnonzero(np.repeat(fold == number, own.shape[1])))
+            hessians[number] = hessians[number] + hessian
+            gradients[number] += gradient
 
     steps, residuals = np.zeros((count, layout.total + 1)), tuple(own.copy() for own in minimum.residuals)
     for number in range(count if len(labels) > 1 else 0):
