@@ -33,7 +33,7 @@ from ..quality.verdict import Judged
 from ..rig import Mount, Rig, RigCamera
 from ..ui.reports.rig import render_mount_report, render_refusal_report, render_rig_report
 from ..workflows.progress import Progress, no_progress
-from ..workflows.rig.mount import PICTURE_SUFFIX, MountSolution, floor_frames, solve_mount
+from ..workflows.rig.mount import PICTURE_SUFFIX, MountSolution, mount_in_source
 from ..workflows.rig.snapshot import ShownRefusal
 from ..workflows.rig.solution import RigSolution
 from ..workflows.rig.solve import solve_rig
@@ -131,7 +131,7 @@ def find_mount(
     """
     camera = RigCamera(require_lens(lens), rough or Mount(), window=Window.of(crop, half))
     with open_source(path) as source, _with_report():
-        found = solve_mount(camera, floor_frames(source, topic), square, progress, SETTLING * source.is_recording)
+        found = mount_in_source(camera, source, topic, square, progress)
     return MountResult(**vars(replace(found, notes=(*found.notes, *source.warnings))))
 
 

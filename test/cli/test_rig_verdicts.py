@@ -182,6 +182,14 @@ def test_mount_saves_x_and_y_and_takes_only_a_place_and_a_yaw_from_an_earlier_re
     assert "as given and not measured" in said and " mm" not in said and len(images_of("out.report.html")) == 2
 
 
+def test_mount_takes_the_first_of_a_folders_pictures_if_they_do_not_agree(monkeypatch, capsys):
+    doubtful = replace(ALONE, doubts=("Two floors fit.",))
+    monkeypatch.setattr(mount, "place_on_floor", lambda _, moments, **__: doubtful if len(moments) > 1 else ALONE)
+    Path("photos/left/1.png").rename("photos/front/2.png")
+    assert main([*RUN_MOUNT, "--square", "0.3"]) == 0
+    assert re.search(r"(?s)^Usable.*only the first was used", capsys.readouterr().out)
+
+
 NO_TIES, SWAPPED = RigRefusal("Nothing ties."), RigRefusal("Exchanged.", is_final=True)
 LEVEL = Transform.stack([vehicle_from_camera(Mount(yaw=yaw)) for yaw in (0, 90)])
 IN_SCENE = replace(FOUND, poses=LEVEL, bounds=np.array([[0.2, np.inf]] * 2), has_ground=False, has_scale=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -29,6 +30,10 @@ PICTURE_SUFFIX = ".birdseye.jpg"  # of the picture that is saved beside a view f
 MOST_FRAMES = 120  # that are read: the first minute of a recording
 GROUND_SIDE, GROUND_REACH, GROUND_AHEAD = 800, 4.5, 2.5  # px; and heights from the camera: each way, and to the middle
 NO_SCALE = "Nothing set the scale, so there is no height. Give --square or --height for a bird's-eye view."
+FIRST_ALONE = (
+    "The pictures do not agree on one mount, so only the first was used. Check that the bird's-eye picture shows the "
+    "floor, and keep only this camera's pictures in the folder."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,6 +66,30 @@ class MountSolution(Judged):
     def summary(self) -> str:
         """Returns the verdict, the figures, and a line for each warning and note."""
         return "\n".join([self.verdict, self.figures(), *self._remarks()])
+
+
+def mount_in_source(
+    camera: RigCamera, source: Source, topic: str | None, square: float | None, progress: Progress = no_progress
+) -> MountSolution:
+    """Finds a camera's mount from all of a source's pictures, or raises ShownRefusal.
+
+    A folder may also hold pictures of other cameras, or from before a camera was moved. So where its stills give no
+    sure mount together, the first is tried alone, and a warning says so.
+    """
+    together: MountSolution | ShownRefusal
+    try:
+        together = solve_mount(camera, floor_frames(source, topic), square, progress, SETTLING * source.is_recording)
+        if not together.doubtful:
+            return together
+    except ShownRefusal as refusal:
+        together = refusal
+    if not source.is_recording and len(pictures := list(islice(floor_frames(source, topic), 2))) > 1:
+        with suppress(ShownRefusal):
+            if not (first := solve_mount(camera, pictures[:1], square, progress)).doubtful:
+                return replace(first, warnings=(FIRST_ALONE, *first.warnings))
+    if isinstance(together, ShownRefusal):
+        raise together
+    return together
 
 
 def solve_mount(
