@@ -64,8 +64,8 @@ class Robot:
         self.diagnostics = self.listen(DiagnosticArray, "/diagnostics")
         self.processes = []
 
-    def new_node(self, name):
-        node = rclpy.create_node(name)
+    def new_node(self, name, namespace=None):
+        node = rclpy.create_node(name, namespace=namespace)
         self._executor.add_node(node)
         self._stack.callback(node.destroy_node)
         return node

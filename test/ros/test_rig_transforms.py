@@ -48,6 +48,25 @@ def test_a_frame_that_tf_already_has_gets_no_second_parent_and_closes_no_loop(tr
     assert transforms.poses().keys() == {"top", "port", "starboard", *OWN_FRAMES} - {"left_camera_optical_frame"}
 
 
+def test_in_a_namespace_only_a_vehicle_that_is_alone_and_has_no_parent_hangs_on_base_link(robot):
+    from fisheye_calib.ros.nodes.common import Log
+    from fisheye_calib.ros.nodes.surround.transforms import RigTransforms
+    from fisheye_calib.ros.nodes.transforms import transform
+
+    def vehicle(name, namespace, **options):
+        node = robot.new_node(name, namespace)
+        return RigTransforms(node, Log(node), RIG, {}, **options)
+
+    van, bus = vehicle("stitcher", "van"), vehicle("other", "bus")
+    van.hear([transform("base_link", "van_base_link", ANY_POSE)])  # its own, heard back
+    assert van.hangs_on_base_link() and bus.hangs_on_base_link()
+    assert not vehicle("third", "cab", is_named=True).hangs_on_base_link()
+    bus.hear([transform("odom", "bus_base_link", ANY_POSE)])
+    assert not bus.hangs_on_base_link()
+    car = vehicle("stitcher", "car")
+    robot.until(lambda: not van.hangs_on_base_link() and not car.hangs_on_base_link())
+
+
 def test_two_vehicles_share_no_base_frame_and_a_rig_with_no_origin_is_warned_of(robot, tmp_path):
     from fisheye_calib import load_rig
 

@@ -91,7 +91,9 @@ class SurroundNode(Node):  # type: ignore[misc]
         for name, surround in self._surrounds.items():
             self._outputs[name].configure(surround.view, surround.eye)
         view_frames = {self._outputs[name].frame_id: surround for name, surround in self._surrounds.items()}
-        self._transforms = RigTransforms(self, self._log, self._rig, view_frames)
+        self._transforms = RigTransforms(
+            self, self._log, self._rig, view_frames, is_named=bool(given.get("base_frame"))
+        )
 
     def _now(self) -> float:
         """Returns seconds on a steady clock, less the long stalls of our own work, for which no camera is to blame."""

@@ -2,6 +2,9 @@
 
 A frame in tf has one parent, and a listener never forgets a static transform. So the node listens to tf before it
 publishes, and leaves alone each frame that a driver or a URDF has already placed.
+
+In a namespace the vehicle's frame is NAMESPACE_base_link, so that two vehicles share none. A vehicle that is alone is
+also found under plain base_link, as that frame's child.
 """
 
 from __future__ import annotations
@@ -34,25 +37,33 @@ EVERY_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCA
 class RigTransforms:
     """Gives each camera a frame that is named after it, and also the one that its images name, if that is free."""
 
-    def __init__(self, node: Node, log: Log, rig: Rig, views: Mapping[str, Surround]) -> None:
-        """Declares the parameters base_frame and publish_tf. `views` are keyed by their frames."""
+    def __init__(
+        self, node: Node, log: Log, rig: Rig, views: Mapping[str, Surround], *, is_named: bool = False
+    ) -> None:
+        """Declares base_frame and publish_tf. `is_named` tells whether the user has set the former."""
         self._node, self._log = node, log
         self._base = _declare_base_frame(node, log)
-        with_cameras = declare(node, "publish_tf", True, "Publish the cameras' transforms; false if a URDF has them")
-        if warning := base_frame_warning(rig, self._base):
-            log.warning(warning)
-        self._cameras = {name: vehicle_from_camera(each.mount) for name, each in rig.cameras.items() if with_cameras}
-        self._poses = {frame_in(node.get_namespace(), optical_frame(n)): pose for n, pose in self._cameras.items()}
-        for frame, surround in views.items():
-            eye, rotation = surround.eye, BODY_FROM_OPTICAL @ surround.view.camera_from_view(surround.eye)
-            self._poses[frame] = Transform(rotation, np.array([eye.x, eye.y, eye.height]))
+        self._is_prefixed = self._base != BASE_LINK and not is_named
+        self._with_cameras = declare(node, "publish_tf", True, "Publish the cameras' transforms; false for a URDF's")
         self._named: dict[str, str] = {}  # the frame_id of each camera's images
         self._parents: dict[str, str] = {}  # of each frame that tf has under another parent than our base frame
-        self._static = StaticTransforms(node, log)
+        self._static, self._alias = StaticTransforms(node, log), StaticTransforms(node, log)
         self._moving: Any = None  # the subscription to /tf, which is too busy a topic to follow for good
         self._timer = node.create_timer(LISTENING, self._send, clock=Clock(clock_type=ClockType.STEADY_TIME))
         if TFMessage is not None:
             node.create_subscription(TFMessage, "/tf_static", lambda tf: self.hear(tf.transforms), EVERY_LATCHED)
+        self.place(rig, views)
+
+    def place(self, rig: Rig, views: Mapping[str, Surround]) -> None:
+        """Replaces the transforms by those of this rig. `views` are keyed by their frames."""
+        if warning := base_frame_warning(rig, self._base):
+            self._log.warning(warning)
+        cameras, namespace = rig.cameras if self._with_cameras else {}, self._node.get_namespace()
+        self._cameras = {name: vehicle_from_camera(each.mount) for name, each in cameras.items()}
+        self._poses = {frame_in(namespace, optical_frame(name)): pose for name, pose in self._cameras.items()}
+        for frame, surround in views.items():
+            eye, rotation = surround.eye, BODY_FROM_OPTICAL @ surround.view.camera_from_view(surround.eye)
+            self._poses[frame] = Transform(rotation, np.array([eye.x, eye.y, eye.height]))
         self._listen_then_send()
 
     def note(self, camera: str, frame_id: str) -> None:
@@ -66,9 +77,10 @@ class RigTransforms:
         """Takes the TransformStamped messages of tf. A frame of ours that gets another parent is withdrawn."""
         for each in transforms:
             child, parent = each.child_frame_id.lstrip("/"), each.header.frame_id.lstrip("/")
-            if parent != self._base and child not in self._parents:
+            is_ours = parent == self._base or (parent, child) == (BASE_LINK, self._base)
+            if not is_ours and child not in self._parents:
                 self._parents[child] = parent
-                if child in self._poses or child in self._named.values():
+                if child in (self._base, *self._poses, *self._named.values()):
                     self._listen_then_send()
 
     def poses(self) -> dict[str, Transform]:
@@ -84,9 +96,18 @@ class RigTransforms:
             del poses[frame]
         return poses
 
+    def hangs_on_base_link(self) -> bool:
+        """Tells whether the vehicle's frame, with its default prefix, is also to be fixed to plain base_link.
+
+        It is not if tf has a parent for it, or if another namespace has a node of this name: another vehicle.
+        """
+        name, namespace = self._node.get_name(), self._node.get_namespace()
+        is_alone = all(own == namespace for each, own in self._node.get_node_names_and_namespaces() if each == name)
+        return self._is_prefixed and is_alone and self._base not in self._parents
+
     def _base_and_above(self) -> list[str]:
         """Returns the base frame and its ancestors, such as odom. Placing one of them would close a loop."""
-        frames = [self._base]
+        frames = [self._base, BASE_LINK] if self.hangs_on_base_link() else [self._base]
         while (parent := self._parents.get(frames[-1])) and parent not in frames:
             frames.append(parent)
         return frames
@@ -104,6 +125,9 @@ class RigTransforms:
             self._node.destroy_subscription(self._moving)
             self._moving = None
         self._static.send(self._base, self.poses())
+        if self._is_prefixed:
+            same_place = Transform(np.eye(3), np.zeros(3))
+            self._alias.send(BASE_LINK, {self._base: same_place} if self.hangs_on_base_link() else {})
 
 
 def _declare_base_frame(node: Node, log: Log) -> str:
