@@ -21,7 +21,9 @@ def transforms(robot):
     from fisheye_calib.ros.nodes.common import Log
     from fisheye_calib.ros.nodes.surround.transforms import RigTransforms
 
-    return RigTransforms(robot.node, Log(robot.node), RIG, {"top": Surround(RIG, VIEW)})
+    transforms = RigTransforms(robot.node, Log(robot.node))
+    transforms.place(RIG, {"top": Surround(RIG, VIEW)})
+    return transforms
 
 
 def test_each_camera_each_view_and_each_frame_id_of_one_camera_is_placed(transforms):
@@ -55,7 +57,7 @@ def test_in_a_namespace_only_a_vehicle_that_is_alone_and_has_no_parent_hangs_on_
 
     def vehicle(name, namespace, **options):
         node = robot.new_node(name, namespace)
-        return RigTransforms(node, Log(node), RIG, {}, **options)
+        return RigTransforms(node, Log(node), **options)
 
     van, bus = vehicle("stitcher", "van"), vehicle("other", "bus")
     van.hear([transform("base_link", "van_base_link", ANY_POSE)])  # its own, heard back

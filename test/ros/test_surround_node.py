@@ -1,4 +1,5 @@
 import time
+from dataclasses import replace
 from unittest.mock import ANY
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from cars import RIG, SPOTS, VIEW, flat, levels
 from rigs import ROOT
 
-from fisheye_calib import InputError, load_rig
+from fisheye_calib import InputError, Mount, load_rig
 from fisheye_calib.io.files.surround_file import NODE_KEYS, load_surround_settings, make_surrounds
 from fisheye_calib.ros.launch.plan import plan_surround
 from fisheye_calib.sim.vehicle.car import write_rig
@@ -84,6 +85,37 @@ def test_the_simulated_car_is_stitched_into_every_view(robot, rig_file):
     frames = robot.listen(Image, "car/left/image_raw")
     assert robot.until(lambda: frames)[0].header.frame_id == "car_left_camera_optical_frame"
     assert {*NODE_KEYS, "all.fov"} <= robot.parameters("car/surround").keys()
+
+
+def test_a_rough_rig_is_waited_out_each_saved_rig_is_taken_up_and_a_bad_one_changes_nothing(robot, tmp_path):
+    from robot import message_of
+    from sensor_msgs.msg import Image
+
+    def save(**mounts):
+        cameras = {name: replace(each, mount=mounts.get(name, each.mount)) for name, each in RIG.cameras.items()}
+        return write_rig(replace(RIG, cameras=cameras), tmp_path)
+
+    def send():
+        for index, publisher in enumerate(cameras):
+            publisher.publish(message_of(flat(50 * index + 50, (40, 30))))
+
+    def shows(**levels):
+        pictures.clear()
+        return robot.until(lambda: pictures and levels.items() <= shown(pictures[-1]).items(), send)
+
+    rig_file = save(front=Mount())
+    robot.start("surround", rig_file=rig_file, balance=False, **SMALL)
+    pictures, cameras = robot.listen(Image, "surround/image_rect"), [robot.camera(f"{n}/image_raw") for n in SPOTS]
+    assert "Waiting for the cameras' mounts" in robot.until(lambda: robot.diagnostics, send)[-1].status[0].message
+    save()
+    assert shows(front=50, left=100, right=150)
+    save(left=RIG.cameras["right"].mount, right=RIG.cameras["left"].mount)
+    assert shows(front=50, left=150, right=100)
+    rig_file.write_text(rig_file.read_text().replace("  back:", "  rear:"))
+    robot.logged("other cameras or topics.*The previous rig stays in use")
+    save(front=Mount())
+    robot.logged("there is none for front.*The previous rig stays in use")
+    assert shows(front=50, left=150, right=100)
 
 
 def test_a_rig_that_names_a_missing_lens_is_refused(robot, tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
+from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
@@ -36,8 +37,16 @@ class RigDiagnostics:
         if text != self._logged and (not problems or now - self._started > START_UP):
             (self._log.warning if problems else self._log.info)(text)
             self._logged = text
+        level = DiagnosticStatus.ERROR if problems else DiagnosticStatus.OK
+        values = {name: problems.get(name, "running") for name in self._topics}
+        self._send(level, text, ", ".join(self._topics[name] for name in problems), values)
+
+    def wait_for_rig(self, path: Path) -> None:
+        """Reports that nothing can be stitched yet."""
+        self._send(DiagnosticStatus.ERROR, f"Waiting for the cameras' mounts in {path}. Call calibrate_rig.", "", {})
+
+    def _send(self, level: bytes, text: str, hardware: str, values: Mapping[str, str]) -> None:
+        now = time.monotonic()
         if text != self._published or now - self._sent >= PERIOD:
-            level = DiagnosticStatus.ERROR if problems else DiagnosticStatus.OK
-            values = {name: problems.get(name, "running") for name in self._topics}
-            self._diagnostics.publish(level, text, ", ".join(self._topics[name] for name in problems), values)
+            self._diagnostics.publish(level, text, hardware, values)
             self._published, self._sent = text, now

@@ -6,23 +6,24 @@ import sys
 import time
 from dataclasses import dataclass
 from functools import cached_property, partial
-from pathlib import Path
 
 from rclpy.node import Node
 
 from ....errors import InputError
 from ....geometry.arrays import Image
-from ....io.files.rig_file import load_rig
 from ....io.files.surround_file import NODE_KEYS, STITCH_KEYS, make_surrounds, view_settings
 from ....io.files.view_file import ROS_KEYS
 from ....io.messages.cdr import FrameMessage
 from ....io.messages.encodings import PackedImage
 from ....io.sources.matching import MAX_WAIT, TIMEOUT, Matcher
 from ....observations import Moment
+from ....rectify.surround import Surround
 from ....rectify.surround.stitcher import DEFAULT_DISTANCE
+from ....rig import Rig
 from ..common import Log, declare
 from ..image_source import ImageSource
 from ..overrides import take_overrides
+from ..rig_source import RigSource
 from ..view_publisher import ViewPublisher, declare_jpeg_quality
 from .diagnostics import RigDiagnostics
 from .transforms import RigTransforms
@@ -52,10 +53,11 @@ class SurroundNode(Node):  # type: ignore[misc]
         super().__init__("surround", automatically_declare_parameters_from_overrides=True)
         self._log = Log(self)
         self._configure()
-        self._topic_of: dict[str, str] = {
-            name: self.resolve_topic_name(camera.topic or f"{name}/image_raw")
-            for name, camera in self._rig.cameras.items()
-        }
+        self._source = RigSource(self, self._log, self._take_up)
+        self._topic_of = self._source.topics
+        self._surrounds: dict[str, Surround] = {}  # none while the rig has no mounts
+        self._outputs: dict[str, ViewPublisher] = {}
+        self._transforms = RigTransforms(self, self._log, is_named=bool(self._given.get("base_frame")))
         topics = list(dict.fromkeys(self._topic_of.values()))  # several lenses may share one
         self._matcher: Matcher[_ReceivedFrame] = Matcher(topics, self._timeout)
         self._faults: dict[str, str] = {}  # why a camera's latest frame could not be used
@@ -63,37 +65,45 @@ class SurroundNode(Node):  # type: ignore[misc]
         self._diagnostics = RigDiagnostics(self, self._log, self._topic_of)
         self._sources = [ImageSource(self, self._log, partial(self._on_frame, t), QUEUE_DEPTH, t) for t in topics]
         self.create_timer(TICK, self._tick)
-        self._log.info(f"Stitching {', '.join(topics)} into the views {', '.join(self._surrounds)}.")
+        try:
+            self._take_up(self._source.rig)
+        except InputError as error:
+            if all(camera.mount.height > 0 for camera in self._source.rig.cameras.values()):
+                raise
+            self._log.warning(f"{error} Waiting for {self._source.path} to change.")
 
     def _configure(self) -> None:
-        """Declares the parameters, and makes the views, their publishers and the transforms."""
-        given = take_overrides(self, self._log, sys.argv)
-        for key in given:
+        """Declares the parameters that do not depend on the rig."""
+        self._given = take_overrides(self, self._log, sys.argv)
+        for key in self._given:
             if "." not in key and key not in (*NODE_KEYS, *ROS_KEYS):
                 self._log.warning(f"'{key}' is not a setting. The surround node ignores it.")
-        rig_file = declare(self, "rig_file", "", "The rig file: ours, a Kalibr camchain or Basalt's")
         declare(self, "footprint", "", "BACK,FRONT,RIGHT,LEFT in m, or none. Empty: by the cameras", any_type=True)
         declare(self, "distance", DEFAULT_DISTANCE, "Metres at which a panorama lines up", any_type=True)
         declare(self, "balance", True, "Even out brightness and colour")
         self._match_stamps = declare(self, "match_stamps", True, "False takes each camera's latest frame")
         self._timeout = declare(self, "timeout", TIMEOUT, "Seconds of silence that blank a sector", any_type=True)
-        quality = declare_jpeg_quality(self)
+        self._jpeg_quality = declare_jpeg_quality(self)
         if not isinstance(self._timeout, int | float) or not MAX_WAIT < self._timeout <= MAX_TIMEOUT:
             raise InputError(f"timeout is {self._timeout!r}; give seconds, above {MAX_WAIT} and up to {MAX_TIMEOUT:g}.")
-        if not rig_file:
-            raise InputError("rig_file is not set. Give the file that `fisheye-calib rig` wrote.")
-        self._rig = load_rig(Path(rig_file).expanduser())
-        self._surrounds = make_surrounds(self._rig, given | {key: self.get_parameter(key).value for key in STITCH_KEYS})
-        declare(self, "views", list(self._surrounds), "The names of the views", as_given=True)
-        for key, value in view_settings(self._surrounds).items():
-            declare(self, key, value, "As for a view of the rectifier, in the vehicle's frame", as_given=True)
-        self._outputs = {name: ViewPublisher(self, name, quality) for name in self._surrounds}
+
+    def _take_up(self, rig: Rig) -> None:
+        """Stitches with this rig from now on, or raises InputError. The first settles each view's size and place."""
+        started = time.monotonic()
+        settings = {key: self.get_parameter(key).value for key in STITCH_KEYS}
+        self._surrounds = make_surrounds(rig, self._given | settings)
+        if not self._outputs:
+            self._given |= {"views": list(self._surrounds)} | view_settings(self._surrounds)
+            declare(self, "views", list(self._surrounds), "The names of the views", as_given=True)
+            for key, value in view_settings(self._surrounds).items():
+                declare(self, key, value, "As for a view of the rectifier, in the vehicle's frame", as_given=True)
+            self._outputs = {name: ViewPublisher(self, name, self._jpeg_quality) for name in self._surrounds}
+            topics = ", ".join(source.topic for source in self._sources)
+            self._log.info(f"Stitching {topics} into the views {', '.join(self._surrounds)}.")
         for name, surround in self._surrounds.items():
             self._outputs[name].configure(surround.view, surround.eye)
-        view_frames = {self._outputs[name].frame_id: surround for name, surround in self._surrounds.items()}
-        self._transforms = RigTransforms(
-            self, self._log, self._rig, view_frames, is_named=bool(given.get("base_frame"))
-        )
+        self._transforms.place(rig, {self._outputs[name].frame_id: each for name, each in self._surrounds.items()})
+        self._stalled += time.monotonic() - started
 
     def _now(self) -> float:
         """Returns seconds on a steady clock, less the long stalls of our own work, for which no camera is to blame."""
@@ -112,6 +122,9 @@ class SurroundNode(Node):  # type: ignore[misc]
     def _tick(self) -> None:
         """Keeps the picture and the diagnostics true when no frames come."""
         self._publish_due()
+        if not self._surrounds:
+            self._diagnostics.wait_for_rig(self._source.path)
+            return
         problems = self._matcher.problems(self._now())
         if len(problems) == len(self._sources) and self._published and self._now() - self._published > BLANK_PERIOD:
             self._publish(Moment({}))
@@ -120,7 +133,7 @@ class SurroundNode(Node):  # type: ignore[misc]
 
     def _publish_due(self) -> None:
         """Publishes the newest of the moments that have become complete."""
-        if moments := self._matcher.take(self._now()):
+        if (moments := self._matcher.take(self._now())) and self._surrounds:
             started = time.monotonic()
             self._publish(moments[-1])
             self._stalled += max(0, time.monotonic() - started - MAX_WAIT)

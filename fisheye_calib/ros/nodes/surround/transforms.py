@@ -37,14 +37,14 @@ EVERY_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCA
 class RigTransforms:
     """Gives each camera a frame that is named after it, and also the one that its images name, if that is free."""
 
-    def __init__(
-        self, node: Node, log: Log, rig: Rig, views: Mapping[str, Surround], *, is_named: bool = False
-    ) -> None:
+    def __init__(self, node: Node, log: Log, *, is_named: bool = False) -> None:
         """Declares base_frame and publish_tf. `is_named` tells whether the user has set the former."""
         self._node, self._log = node, log
         self._base = _declare_base_frame(node, log)
         self._is_prefixed = self._base != BASE_LINK and not is_named
         self._with_cameras = declare(node, "publish_tf", True, "Publish the cameras' transforms; false for a URDF's")
+        self._cameras: dict[str, Transform] = {}  # base_from_camera, by the camera's name
+        self._poses: dict[str, Transform] = {}  # base_from_frame, by the frame's name
         self._named: dict[str, str] = {}  # the frame_id of each camera's images
         self._parents: dict[str, str] = {}  # of each frame that tf has under another parent than our base frame
         self._static, self._alias = StaticTransforms(node, log), StaticTransforms(node, log)
@@ -52,7 +52,7 @@ class RigTransforms:
         self._timer = node.create_timer(LISTENING, self._send, clock=Clock(clock_type=ClockType.STEADY_TIME))
         if TFMessage is not None:
             node.create_subscription(TFMessage, "/tf_static", lambda tf: self.hear(tf.transforms), EVERY_LATCHED)
-        self.place(rig, views)
+        self._timer.cancel()  # until there is a rig
 
     def place(self, rig: Rig, views: Mapping[str, Surround]) -> None:
         """Replaces the transforms by those of this rig. `views` are keyed by their frames."""
