@@ -7,7 +7,7 @@ TARGET_PAGES = {"stripes": "pattern", "chequer": "chequer"}  # the page that sho
 
 
 def page(name: str) -> str:
-    """Returns the text of pages/NAME.html: "pattern", "chequer", "start", "status" or "report".
+    """Returns the text of pages/NAME.html, such as "chequer" or "report".
 
     The scripts and style sheets that it names are put inside it, so that it works as one file.
     """

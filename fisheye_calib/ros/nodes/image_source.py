@@ -46,7 +46,19 @@ class ImageSource:
         self._choice = "", False, False  # of the subscription: topic, compressed, reliable
         if not self.topic.endswith("/compressed"):
             self._subscribe(self.topic, compressed=False, reliable=True)
-        node.create_timer(WATCH_PERIOD, self._watch)
+        self._timer = node.create_timer(WATCH_PERIOD, self._watch)
+
+    def set_receiving(self, is_wanted: bool) -> None:
+        """Withdraws the subscription, so that no frame is even sent; or subscribes again."""
+        if is_wanted and self._timer.is_canceled():
+            self._last_frame = time.monotonic()
+            self._timer.reset()
+            self._watch()
+        elif not is_wanted and not self._timer.is_canceled():
+            self._timer.cancel()
+            if self._subscription is not None:
+                self._node.destroy_subscription(self._subscription)
+            self._subscription, self._choice, self.complaint = None, ("", False, False), ""
 
     def publishers(self) -> tuple[str, list[Any]]:
         """Returns the raw topic and its publishers or, if it has none, the compressed one."""

@@ -19,17 +19,20 @@ BLOCKS = np.array(list(" ▄▀█"))  # by 2 * (the upper module is light) + (t
 WHITE_ON_BLACK, PLAIN = "\x1b[97;40m", "\x1b[0m"  # on a light terminal, the code would otherwise be its own negative
 
 
-def invitation(bound: str, port: int, wanted_port: int, token: str, own_addresses: Sequence[str]) -> list[str]:
+def invitation(
+    bound: str, port: int, wanted_port: int, token: str, own_addresses: Sequence[str], *, has_targets: bool = True
+) -> list[str]:
     """Returns the log's messages for a server on the IP address `bound`.
 
-    `own_addresses` has this machine's likeliest first.
+    `own_addresses` has this machine's likeliest first. `has_targets` tells whether the stripes and chequer are served.
     """
     is_everywhere = ip_address(bound).is_unspecified
     host, *others = (own_addresses or [socket.gethostname()]) if is_everywhere else [bound]
     root = f"http://{host}:{port}/"
     start = f"{root}start?token={token}"
     moved = f" Port {wanted_port} was busy." if wanted_port not in (0, port) else ""
-    messages = [f"Stripe page: {root}  Chequer page: {root}chequer  Status page: {root}status (read-only){moved}"]
+    targets = f"Stripe page: {root}  Chequer page: {root}chequer  " if has_targets else ""
+    messages = [f"{targets}Status page: {root}status (read-only){moved}"]
     if code := qr_text(start):
         messages.append(f"The start page's QR code:\n{code}")
     else:

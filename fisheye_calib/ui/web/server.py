@@ -25,7 +25,8 @@ from .access import Access
 from .listener import Listener
 
 HTML, TEXT, JSON, JPEG = "text/html; charset=utf-8", "text/plain; charset=utf-8", "application/json", "image/jpeg"
-PAGES = {"/": "pattern", "/chequer": "chequer", "/start": "start", "/status": "status"}
+LENS_PAGES = {"/": "pattern", "/chequer": "chequer", "/start": "start", "/status": "status"}
+RIG_PAGES = dict.fromkeys(("/", "/start", "/status"), "rig_status")
 HEADERS = {"Cache-Control": "no-store", "Referrer-Policy": "same-origin", "X-Content-Type-Options": "nosniff"}
 CLIENT_TIMEOUT = 10.0  # s for which a silent client may hold a thread
 SHUTDOWN_POLL = 0.1  # s that `close` may have to wait
@@ -47,6 +48,7 @@ class PageServer:
 
     The functions are called on the clients' threads. `view` and `report` give None until there is a result.
     Each of `actions` starts a job and returns at once: with False, if another is running.
+    `pages` names the template that each path shows.
     """
 
     def __init__(
@@ -59,9 +61,10 @@ class PageServer:
         view: Callable[[], Image | None] = lambda: None,
         report: Callable[[], bytes | None] = lambda: None,
         actions: Mapping[str, Callable[[], bool]] | None = None,
+        pages: Mapping[str, str] = LENS_PAGES,
     ) -> None:
         self._status, self._run = status, secrets.token_hex(4)  # by which an open page notices a restart
-        self._pages = {path: page(name) for path, name in PAGES.items()}
+        self._pages = {path: page(name) for path, name in pages.items()}
         self._content = {
             "/preview.jpg": (JPEG, _SharedPicture(preview).jpeg),
             "/view.jpg": (JPEG, _SharedPicture(view).jpeg),

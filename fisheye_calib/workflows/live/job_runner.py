@@ -48,9 +48,9 @@ class JobRunner:
             success, text = True, job()
         except FisheyeCalibError as error:
             success, text = False, str(error)
-        except Exception:  # the positions are worth more than a tidy crash
+        except Exception:  # what was collected is worth more than a tidy crash
             success = False
-            text = f"A bug stopped this. The positions are kept. Please report:\n{traceback.format_exc()}"
+            text = f"A bug stopped this. What was collected is kept. Please report:\n{traceback.format_exc()}"
         answer = self.latest = Answer(success, text, self.latest.number + 1)
         try:
             (self._inform if success else self._warn)(text)
