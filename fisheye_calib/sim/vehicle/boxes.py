@@ -56,6 +56,16 @@ def draw_boxes(light: Image, boxes: Sequence[Box], eye: Vectors, rays: Vectors) 
         depth[maybe[is_hit]] = near[is_hit]
 
 
+def entry_distances(edges: Sequence[tuple[float, float]], eye: Vectors, rays: Vectors) -> Floats:
+    """Returns how far (H, W, 3) rays go to a box with these lowest and highest x, y and z; infinity if they miss."""
+    enters: Floats = np.full(rays.shape[:2], -np.inf, np.float32)
+    leaves = -enters
+    for axis, pair in enumerate(edges):
+        a, b = (float(edge - eye[axis]) / np.where(rays[..., axis] == 0, 1e-9, rays[..., axis]) for edge in pair)
+        enters, leaves = np.maximum(enters, np.minimum(a, b)), np.minimum(leaves, np.maximum(a, b))
+    return np.where((enters > 0) & (enters < leaves), enters, np.inf)
+
+
 def _may_hit(rays: Vectors, depth: Floats, start: Vectors, half: Vectors, box_from_world: Vectors) -> Indices:
     """Returns which of (3, N) rays reach as far as the box, and lie in the narrowest cone about its middle."""
     corners = half * (2 * np.indices((2, 2, 2)).reshape(3, -1).T - 1) - start

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...geometry.arrays import Floats, Image, Mask, Vectors, unit
+from ...geometry.arrays import Image, Mask, Vectors, unit
 from ...geometry.pixels import Size
 from ...geometry.rotations import rotation
 from ...geometry.transform import Transform
@@ -23,7 +23,7 @@ from ...lens import DoubleSphereLens
 from ...rectify.surround import Footprint
 from ...rig import Mount, Rig, RigCamera, vehicle_from_camera
 from ..camera import Camera, make_camera
-from .boxes import Box, draw_boxes
+from .boxes import Box, draw_boxes, entry_distances
 from .floor import Floor, Mat
 
 FOV = 195.0  # degrees across the image circle
@@ -141,12 +141,7 @@ def _world(floor: Floor, eye: Vectors, rays: Vectors) -> Image:
 
 
 def _hits_body(rig: Rig, eye: Vectors, rays: Vectors) -> Mask:
-    """Which (H, W, 3) rays meet the body. A ray is inside a box from its last entry until its first exit."""
+    """Which (H, W, 3) rays meet the body."""
     box, top = Footprint.around(rig, -BODY_INSET), max(camera.mount.height for camera in rig.cameras.values())
     edges = (box.back, box.front), (box.right, box.left), (BODY_HEIGHTS[0] * top, BODY_HEIGHTS[1] * top)
-    enters: Floats = np.full(rays.shape[:2], -np.inf, np.float32)
-    leaves = -enters
-    for axis, pair in enumerate(edges):
-        a, b = (float(edge - eye[axis]) / np.where(rays[..., axis] == 0, 1e-9, rays[..., axis]) for edge in pair)
-        enters, leaves = np.maximum(enters, np.minimum(a, b)), np.minimum(leaves, np.maximum(a, b))
-    return np.asarray((enters > 0) & (enters < leaves))
+    return np.asarray(np.isfinite(entry_distances(edges, eye, rays)))
