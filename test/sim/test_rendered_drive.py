@@ -73,8 +73,9 @@ def test_a_point_of_the_ground_appears_at_its_pixel(monkeypatch, name, stamp, op
 
 def test_a_point_of_a_box_appears_at_its_pixel(monkeypatch):
     def quartered(_look, width, height):
-        grey = cv2.resize(np.kron([[250, 10], [10, 250]], np.ones((128, 128))), (width, height), None, 0, 0, 3)
-        return np.dstack([grey, np.ones_like(grey)]).astype(np.float32)
+        whole = np.kron([[250, 10], [10, 250]], np.ones((128, 128)))
+        grey = cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)
+        return np.rint(grey).astype(np.uint8)
 
     drive, stamp = replace(random_drive(2), shutter=0.04), 4.5
     foot = drive.vehicle_poses(stamp).apply(np.array([3.0, 4.0, 0]))

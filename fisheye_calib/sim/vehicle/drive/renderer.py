@@ -101,13 +101,13 @@ class Renderer:
 
         reach: Floats = cv2.resize(drop, self._size)
         reach += travel[2]
-        reach /= cv2.threshold(rays[2], -LEVEL_RAY, 0, cv2.THRESH_TRUNC)[1] * -self._period
-        maps = rays[:2] * reach  # in periods of the texture
+        falls = cv2.threshold(rays[2], -LEVEL_RAY, 0, cv2.THRESH_TRUNC)[1]
+        maps = rays[:2] * cv2.divide(reach, falls, reach, -1 / self._period)  # in periods of the texture
         shade = None if shadow is None else shadow.at(maps[0] * self._period, maps[1] * self._period, eyes.mean(0))
         start = (eye[:2] / self._period + self._world.texture_origin) % 1
         for plane, at, moved, offset in zip(maps, start.tolist(), travel, self._offsets, strict=False):
             plane += at + moved / self._period
-            plane -= np.floor(plane)
+            plane -= np.floor(plane, out=reach)
             plane *= self._sides
             plane += offset
         picture = cv2.resize(gain, self._size)
@@ -143,8 +143,9 @@ class Renderer:
             met = (firsts[number] + self._row_shares[top:bottom] * changes[number]) @ rays[top:bottom, :, left:right]
             ahead = np.maximum(met[:, 2], 1e-6)  # a ray that points away lands far outside the sprite
             texture = sprite(int(faces.looks[face]), *sizes[number].tolist())
-            drawn = cv2.remap(texture, met[:, 0] / ahead, met[:, 1] / ahead, cv2.INTER_LINEAR)
-            _blend(picture[top:bottom, left:right], drawn, light * float(faces.shades[face]), float(opacities[number]))
+            shade, opacity = light * float(faces.shades[face]), float(opacities[number])
+            x, y = cv2.divide(met[:, 0], ahead), cv2.divide(met[:, 1], ahead)
+            _paste(picture[top:bottom, left:right], texture, x, y, shade, opacity)
 
     def _texels(self, middles: Vectors, edges: Vectors) -> Indices:
         """Returns how many texels suit (F, 3) edges through the faces' middles, in steps of half an octave."""
@@ -179,8 +180,10 @@ class _Tiles:
         return np.asarray(TILE * np.column_stack(ends) * rows.any(axis=1)[:, None])
 
 
-def _blend(window: GreyImage, drawn: Image, shade: float, opacity: float) -> None:
-    """Lays (H, W, 2) grey levels and opacities over a window. The grey levels already hold their opacities."""
-    grey, cover = cv2.split(drawn)
-    cover *= window
-    window += cv2.addWeighted(grey, shade * opacity, cover, -opacity, 0)
+def _paste(window: GreyImage, texture: GreyImage, x: Floats, y: Floats, shade: float, opacity: float) -> None:
+    """Lays a sprite over a window, whose pixels show its texels x and y.
+
+    Both the sprite and its cover fade to 0 across their last texel, which is about a pixel, so its edges are smooth.
+    """
+    grey, cover = (cv2.remap(each, x, y, cv2.INTER_LINEAR) for each in (texture, np.full_like(texture, 255)))
+    window += cv2.addWeighted(grey.astype(np.float32), shade * opacity, cover * window, -opacity / 255, 0)

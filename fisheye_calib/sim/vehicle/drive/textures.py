@@ -61,10 +61,9 @@ def ground_texture(*, is_indoors: bool) -> MipMap:
 
 
 @lru_cache(maxsize=1024)
-def sprite(look: int, width: int, height: int) -> Image:
-    """Returns a face as (height, width, 2) float32 grey levels and opacities."""
-    grey = cv2.resize(_face(look), (width, height), interpolation=cv2.INTER_AREA)
-    return np.dstack([grey, np.ones_like(grey)])
+def sprite(look: int, width: int, height: int) -> GreyImage:
+    """Returns a face as (height, width) 8-bit grey levels."""
+    return np.asarray(cv2.convertScaleAbs(cv2.resize(_face(look), (width, height), interpolation=cv2.INTER_AREA)))
 
 
 def look_of(kind: str, variant: int) -> int:
