@@ -62,8 +62,10 @@
 
 /**/sim_camera:
   ros__parameters:
-    rate: 30.0                # frames per second
-    target: stripes           # or chequer: a tablet carried by hand round the lens; or car: a rig's cameras
-    rig_file: ""              # the rig that car plays; empty: a car with four cameras
+    rate: 30.0                # frames per second; for a drive the default is 10
+    target: stripes           # or chequer: a tablet carried by hand round the lens; or car or drive: a rig's cameras
+    rig_file: ""              # the rig that car and drive play; empty: a car with four cameras
+    knock: ""                 # live: the camera that is knocked out of place, on a drive; empty: none
+    knock_degrees: 2.0        # live: how much farther down that camera looks
     positions: 8              # of the stripes, before the street; 0 for the street alone, with either target
     frame_id: camera_optical_frame

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
@@ -12,20 +13,40 @@ from .camera import Camera
 from .capture import write_stills
 from .screen import placements_round_lens
 from .vehicle.capture import PICTURES, ROUGH_FILE, ROUGH_MOUNTS, SQUARE, TRUTH_FILE, write_car
+from .vehicle.drive import Knock, random_drive, write_bag, write_drive_rigs
 
+BAG = "bag"
+KNOCK = 2.0  # degrees
 BOARDS = {"chessboard": Chessboard(9, 6), "aprilgrid": AprilGrid(), "charuco": Charuco()}
 
 
-def write_capture(folder: Path, target: str, camera: Camera, *, positions: int, cycle: str, seed: int) -> str:
+def write_capture(
+    folder: Path, target: str, camera: Camera, *, positions: int, cycle: str, seed: int, knock: str | None = None
+) -> str:
     """Returns a few words for what it wrote. Raises InputError rather than write over a capture or a user's lens."""
     if any(folder.glob("position*")):
         raise InputError(f"{folder} already holds positions. Choose a new folder.")
     if any(folder.glob(f"{PHOTO_STEM}[0-9]*.jpg")) or (folder / WALK_FILE).exists():
         raise InputError(f"{folder} already holds a capture. Choose a new folder.")
-    if target == "car":
-        for name in (PICTURES, ROUGH_FILE, TRUTH_FILE, *(f"{name}.yaml" for name in ROUGH_MOUNTS)):
+    if knock is not None and target != "drive":
+        raise InputError("Only a drive has a camera to knock. Add --target drive, or leave out --knock.")
+    if target in ("car", "drive"):
+        for name in (
+            PICTURES if target == "car" else BAG,
+            ROUGH_FILE,
+            TRUTH_FILE,
+            *(f"{name}.yaml" for name in ROUGH_MOUNTS),
+        ):
             if (folder / name).exists():
                 raise InputError(f"{folder} already holds {name}. Choose a new folder.")
+    if target == "drive":
+        drive = random_drive(seed, lens=replace(camera.lens, field_angle_deg=camera.fov / 2))
+        knocks = [] if knock is None else [Knock(knock, pitch=KNOCK)]
+        drive = replace(drive, has_body=True, has_shadow=True, knocks=knocks)
+        write_bag(drive, folder / BAG)
+        write_drive_rigs(drive, folder)
+        return f"four lenses, {BAG}/ with a drive of {drive.seconds:g} s, {ROUGH_FILE} and {TRUTH_FILE}"
+    if target == "car":
         write_car(folder, camera, seed=seed)
         return f"four lenses, {PICTURES}/ with mats of {SQUARE} m squares, {ROUGH_FILE} and {TRUTH_FILE}"
     if target == "chequer":

@@ -1,6 +1,7 @@
 """The captures that `fisheye-calib simulate --target` writes."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,8 +10,10 @@ from fisheye_calib import load_rig
 from fisheye_calib.cli import main
 from fisheye_calib.io.sources.images import image_files, read_image
 from fisheye_calib.io.sources.source import open_source
+from fisheye_calib.sim import targets
 from fisheye_calib.sim.boards.hand import render_walk
 from fisheye_calib.sim.camera import make_camera
+from fisheye_calib.sim.vehicle.drive import random_drive
 
 
 @pytest.mark.parametrize("target", ["chessboard", "aprilgrid", "charuco"])
@@ -46,3 +49,19 @@ def test_a_car_has_the_chosen_lens_and_never_overwrites_a_users_lens(tmp_path, k
     for name, camera in load_rig(tmp_path / "rough.yaml").cameras.items():
         assert np.allclose(camera.lens.project(true.unproject(pixels)), pixels, atol=0.01)
         assert read_image(tmp_path / "floor" / name / "1.jpg", grey=False).shape == (120, 160, 3)
+
+
+def test_a_drive_is_a_bag_whose_truth_has_the_knock(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(targets, "random_drive", partial(random_drive, seconds=0.3))
+    words = ["simulate", "--size", "160x120", "-o", str(tmp_path)]
+    assert main([*words, "--knock", "left"]) == 2 and "--target drive" in capsys.readouterr().err
+    words += ["--target", "drive", "--knock"]
+    assert main([*words, "roof"]) == 2 and not any(tmp_path.iterdir())
+    assert main([*words, "left"]) == 0 and main([*words, "left"]) == 2
+    before, after = random_drive(0).rig.cameras, load_rig(tmp_path / "truth.yaml").cameras
+    assert [after[name].mount.pitch - before[name].mount.pitch for name in before] == pytest.approx(
+        [0, 2, 0, 0], abs=0.01
+    )
+    with open_source(tmp_path / "bag") as source:
+        assert [source.stream(topic).count for topic in source.topics()] == [3] * 4
+        assert source.odometry().child_frame == "base_link"

@@ -12,7 +12,7 @@ from ....errors import InputError
 from ....geometry.window import WHOLE_FRAME
 from ....io.files.rig_file import load_rig
 from ....io.messages.cdr import ImageMessage
-from ....rig import optical_frame
+from ....rig import Rig, optical_frame
 from ....sim.vehicle.car import corner_mats, render_car
 from ....sim.vehicle.floor import Floor
 from ...launch.plan import sim_rig_file
@@ -22,12 +22,18 @@ EXPOSURES = {"left": 1.3, "back": 0.7}  # real cameras each choose their own
 TINTS = {"front": (1.15, 1.0, 0.9)}
 
 
-def play_car(node: Node, rig_file: str, rate: float) -> None:
-    """Publishes NAME/image_raw for each camera. Without a `rig_file`, it writes the simulated car's and plays that."""
+def playable_rig(node: Node, rig_file: str) -> Rig:
+    """Returns the rig of a file. Without a `rig_file`, it writes the simulated car's and returns that."""
     path = Path(rig_file).expanduser() if rig_file else sim_rig_file(os.environ, node.get_namespace())
     rig = load_rig(path)
     if any(camera.window != WHOLE_FRAME or camera.mount.height <= 0 for camera in rig.cameras.values()):
         raise InputError(f"{path} cannot be played: each camera needs a height, and whole frames of its own.")
+    node.get_logger().info(f"Playing the cameras {', '.join(rig.cameras)} of {path}.")
+    return rig
+
+
+def play_car(node: Node, rig: Rig, rate: float) -> None:
+    """Publishes NAME/image_raw for each camera."""
     cameras = []
     for name, frame in render_car(rig, Floor(corner_mats(), "parking"), exposures=EXPOSURES, tints=TINTS).items():
         message = ImageMessage(frame_in(node.get_namespace(), optical_frame(name)), frame.shape, frame.dtype)
@@ -42,4 +48,3 @@ def play_car(node: Node, rig_file: str, rate: float) -> None:
                 publisher.publish(message.stamped(*stamp))
 
     node.create_timer(1 / rate, tick)
-    node.get_logger().info(f"Playing the cameras {', '.join(rig.cameras)} of {path}.")

@@ -1,4 +1,4 @@
-"""sim_camera_node: stripes from several positions or a chequer in the hand, then a street; or a car."""
+"""sim_camera_node: stripes from several positions or a chequer in the hand, then a street; or a vehicle."""
 
 from __future__ import annotations
 
@@ -23,9 +23,11 @@ from ....sim.capture import render_stream
 from ....sim.screen import BLACK, Scene, clutter, placements_round_lens
 from ....sim.vehicle.street import render_street
 from ..common import declare
-from .car import play_car
+from .car import play_car, playable_rig
+from .drive import DrivePlayer
 
 LEAD_IN = 1.5  # s without a pattern after the first subscriber, while the others start
+RATE, DRIVE_RATE = 30.0, 10.0  # frames per second; a drive renders each frame of each camera anew
 MAX_RATE = 1000  # frames per second; no timer keeps a faster pace
 PUPIL_SHIFTS = {"stripes": 0.0, "chequer": 0.002}  # m, for each target; a tablet is near enough for it to matter
 
@@ -33,7 +35,7 @@ PUPIL_SHIFTS = {"stripes": 0.0, "chequer": 0.002}  # m, for each target; a table
 def true_camera(target: str = "stripes") -> Camera:
     """Returns the camera through which the node shows a target, to score a calibration against."""
     if target not in PUPIL_SHIFTS:
-        raise InputError(f"target must be {' or '.join(PUPIL_SHIFTS)}, or car for a rig; not '{target}'.")
+        raise InputError(f"target must be {' or '.join(PUPIL_SHIFTS)}, or car or drive for a rig; not '{target}'.")
     return replace(make_camera(), pupil_shift=PUPIL_SHIFTS[target])
 
 
@@ -42,15 +44,17 @@ class SimCameraNode(Node):  # type: ignore[misc]
 
     def __init__(self) -> None:
         super().__init__("sim_camera")
-        rate = declare(self, "rate", 30.0, "Frames per second", any_type=True)
-        target = declare(self, "target", "stripes", "stripes, chequer for a tablet in the hand, or car")
+        target = declare(self, "target", "stripes", "stripes, chequer for a tablet in the hand, car, or drive")
+        rate = declare(self, "rate", DRIVE_RATE if target == "drive" else RATE, "Frames per second", any_type=True)
         positions = declare(self, "positions", 8, "Positions of the stripes before the street; 0 for the street alone")
         self._frame_id = declare(self, "frame_id", "camera_optical_frame", "The images' frame")
         if not isinstance(rate, int | float) or not 0 < rate <= MAX_RATE or not 0 <= positions <= MAX_POSITIONS:
             raise InputError(f"rate must be above 0 and at most {MAX_RATE}, and positions from 0 to {MAX_POSITIONS}.")
-        rig_file = declare(self, "rig_file", "", "The rig that the target car plays. Empty: a car with four cameras")
-        if target == "car":
-            play_car(self, rig_file, rate)
+        rig_file = declare(self, "rig_file", "", "The rig that car and drive play. Empty: a car with four cameras")
+        declare(self, "knock", "", "The camera that is knocked out of place, on a drive. Empty: none", live=True)
+        declare(self, "knock_degrees", 2.0, "How much farther down that camera looks", live=True, any_type=True)
+        if target in ("car", "drive"):
+            (play_car if target == "car" else DrivePlayer)(self, playable_rig(self, rig_file), rate)
             return
         camera = true_camera(target)
         self._frames = self._play(camera, _capture(camera, target, positions, rate))

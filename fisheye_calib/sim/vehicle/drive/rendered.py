@@ -79,7 +79,7 @@ class RenderedDrive:
     lag: float = 0.03  # s by which the frames' stamps are late
     shutter: float = 0.015  # s from the first row to the last
     noise: float = 1.5  # grey levels
-    unevenness: float = 0.012  # m RMS of the ground's height
+    unevenness: float = VEHICLES["car"].unevenness  # m RMS of the ground's height
     sway: float = 1.0  # the factor on the body's leaning and rocking
     odometry_scale: float = 1.0  # the factor on its speeds and distances
     odometry_noise: float = 0.005  # in each sample, as a share of the vehicle's own speed and rate of turn
@@ -319,7 +319,7 @@ def random_drive(
         seed,
         lag=lag,
         shutter=shutter,
-        unevenness=0.0005 if kind.is_indoors else RenderedDrive.unevenness,
+        unevenness=kind.unevenness,
         imu_mount=Mount(x=kind.wheelbase / 3, height=kind.body[2][1] / 3),
     )
 

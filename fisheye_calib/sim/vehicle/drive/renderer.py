@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ....geometry.arrays import Floats, GreyImage, Image, Indices, Matrices, Vectors, dot, length, unit
+from ....geometry.arrays import Floats, GreyImage, Indices, Matrices, Vectors, dot, length, unit
 from ....geometry.transform import Transform
 from ...camera import Camera
 from .textures import FACE_SIDE, ground_texture, sprite

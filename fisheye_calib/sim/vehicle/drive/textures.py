@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 import cv2
 import numpy as np
 
-from ....geometry.arrays import Floats, GreyImage, Image
+from ....geometry.arrays import Floats, GreyImage
 
 GROUND_SIDE = 2048  # texels
 LEVELS_PER_OCTAVE = 3  # so close that the step from one level to the next does not show

@@ -28,6 +28,7 @@ class Vehicle:
     lean: float  # degrees of roll or pitch for each m/s^2
     sway: float  # degrees RMS of roll and of pitch, when it cruises
     is_indoors: bool
+    unevenness: float  # m RMS of the height of the ground that it drives on
 
 
 VEHICLES = {
@@ -46,6 +47,7 @@ VEHICLES = {
         lean=0.35,
         sway=0.15,
         is_indoors=False,
+        unevenness=0.012,
     ),
     "robot": Vehicle(
         body=((-0.2, 0.3), (-0.18, 0.18), (0.04, 0.3)),
@@ -62,6 +64,7 @@ VEHICLES = {
         lean=0.2,
         sway=0.05,
         is_indoors=True,
+        unevenness=0.0005,
     ),
 }
 
