@@ -156,15 +156,20 @@ def find_rig(
     return RigResult(**vars(replace(found, notes=(*found.notes, *source.warnings))))
 
 
+def reportable(refusal: ShownRefusal) -> PlacementError:
+    """Returns a solver's refusal as one that can save its report."""
+    error = PlacementError(str(refusal))
+    vars(error).update(vars(refusal))
+    return error
+
+
 @contextmanager
 def _with_report() -> Iterator[None]:
     """Raises the block's refusal again, as one that can save its report."""
     try:
         yield
     except ShownRefusal as refusal:
-        error = PlacementError(str(refusal))
-        vars(error).update(vars(refusal))
-        raise error from refusal
+        raise reportable(refusal) from refusal
 
 
 def _caution(result: Judged, path: Path) -> str | None:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import InputError
-from ...geometry.arrays import Image
+from ...geometry.arrays import Image, Matrices
+from ...observations import Odometry
 from .encodings import PackedImage, RawImage
 
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
@@ -66,6 +68,11 @@ def parse_odometry(message: bytes) -> Sample:
     (seconds, nanoseconds, frame), child = reader.header(), reader.text()
     pose, _covariance, twist = reader.floats(7), reader.floats(36), reader.floats(6)
     return (frame, child), (seconds + nanoseconds / 1e9, *pose, *twist)
+
+
+def odometry_of(topic: str, frames: Sequence[str], table: Matrices) -> Odometry:
+    """Returns the odometry of (N, 15) rows: the time that a message came, then `parse_odometry`'s numbers."""
+    return Odometry(topic, frames[0], frames[1], table[:, 1], table[:, 0], *np.split(table[:, 2:], [3, 7, 10], axis=1))
 
 
 def parse_imu(message: bytes) -> Sample:

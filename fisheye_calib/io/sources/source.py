@@ -19,7 +19,7 @@ from ...geometry.pixels import Size, size_of
 from ...observations import Frame, ImuSamples, Odometry
 from ..disk import PathLike, visible_entries
 from ..files.position_file import load_position
-from ..messages.cdr import IMAGE_TYPES, IMU_TYPE, ODOMETRY_TYPE, camera_label, parse_imu, parse_odometry
+from ..messages.cdr import IMAGE_TYPES, IMU_TYPE, ODOMETRY_TYPE, camera_label, odometry_of, parse_imu, parse_odometry
 from .bags.bag import Bag, is_bag, is_bag_file, open_bag
 from .images import is_picture, read_image, refuse_other_still
 from .listing import Listing, is_pattern, is_video
@@ -158,8 +158,7 @@ class Source:
     def odometry(self, topic: str | None = None) -> Odometry:
         """Returns a bag's odometry. `topic` is needed only if it has several. Raises InputError if it has none."""
         topic = self._choose(topic, [ODOMETRY_TYPE], "odometry", "--odometry")
-        (frame, child), table = self._bag.table(topic, parse_odometry, self.warn)
-        return Odometry(topic, frame, child, table[:, 1], table[:, 0], *np.split(table[:, 2:], [3, 7, 10], axis=1))
+        return odometry_of(topic, *self._bag.table(topic, parse_odometry, self.warn))
 
     def imu(self, topic: str | None = None) -> ImuSamples:
         """Returns a bag's IMU samples. `topic` is needed only if it has several. Raises InputError if it has none."""

@@ -66,17 +66,21 @@ class FileWatch:
 
 
 class Diagnostics:
-    """Publishes one status on /diagnostics, under the node's name and a `subject`."""
+    """Publishes on /diagnostics, under the node's name and a `subject`."""
 
     def __init__(self, node: Node, subject: str) -> None:
-        self._node, self._name = node, f"{node.get_fully_qualified_name()}: {subject}"
+        self._node, self._subject = node, subject
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
 
-    def publish(self, level: bytes, text: str, hardware: str, values: Mapping[str, object]) -> None:
-        """Sends the status with the present time. `level` is one of DiagnosticStatus's."""
+    def status(self, level: bytes, text: str, hardware: str, values: Mapping[str, object], subject: str = "") -> Any:
+        """Returns a DiagnosticStatus, of another `subject` if one is given. `level` is one of that message's."""
+        name = f"{self._node.get_fully_qualified_name()}: {subject or self._subject}"
         pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
-        status = DiagnosticStatus(level=level, name=self._name, message=text, hardware_id=hardware, values=pairs)
-        message = DiagnosticArray(status=[status])
+        return DiagnosticStatus(level=level, name=name, message=text, hardware_id=hardware, values=pairs)
+
+    def publish(self, level: bytes, text: str, hardware: str, values: Mapping[str, object], *others: Any) -> None:
+        """Sends the subject's status with the present time, and after it any `others` that `status` made."""
+        message = DiagnosticArray(status=[self.status(level, text, hardware, values), *others])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
 

@@ -36,7 +36,7 @@ class FrameWorker:
     def __init__(
         self,
         log_error: Callable[[str], object],
-        on_frame: Callable[[FrameMessage], None],
+        on_frame: Callable[..., None],
         on_pause: Callable[[], None],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
@@ -48,9 +48,9 @@ class FrameWorker:
         self._thread = threading.Thread(target=self._loop, daemon=True)
         self._thread.start()
 
-    def add(self, frame: FrameMessage) -> None:
-        """Returns at once."""
-        self._enqueue(_Waiting(partial(self._on_frame, frame), self._clock(), len(frame.image.data)))
+    def add(self, frame: FrameMessage, *more: object) -> None:
+        """Returns at once. `on_frame` gets the frame, and `more` after it."""
+        self._enqueue(_Waiting(partial(self._on_frame, frame, *more), self._clock(), len(frame.image.data)))
 
     def submit(self, job: Callable[[], T]) -> Future[T]:
         """Runs `job` on the worker's thread, after the frames that came before it."""

@@ -78,7 +78,7 @@ class Survey:
             for index, name in enumerate(self._rig.cameras)
             if name in moment
         }
-        pictures = {index: _Picture(frame.image, _contrast(frame.image)) for index, frame in frames.items()}
+        pictures = {index: _Picture(frame.image, contrast_of(frame.image)) for index, frame in frames.items()}
         for index, picture in pictures.items():
             self._counts[index] += 1
             if self._counts[index] <= self._settling + 1:
@@ -113,14 +113,19 @@ class Survey:
             kept.remove(min(later, earlier, key=len))
 
 
-def _contrast(image: Image) -> Array:
-    """Returns each cell's log brightness, less that of its surroundings."""
-    cells = cv2.resize(cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), GRID, interpolation=cv2.INTER_AREA)
+def contrast_of(image: Image) -> Array:
+    """Returns each cell's log brightness in an 8-bit picture, less that of its surroundings."""
+    grey = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+    cells = cv2.resize(grey, GRID, interpolation=cv2.INTER_AREA)
     levels = np.log(cells + np.float32(BLACK))
     return np.asarray(levels - cv2.GaussianBlur(levels, (0, 0), SURROUNDINGS))
 
 
+def changed_share(contrasts: Iterable[tuple[Array, Array]]) -> float:
+    """Returns the share of cells that changed in the median camera, given each camera's two contrasts."""
+    return median_high(float(np.mean(np.abs(first - second) > CHANGED_CONTRAST)) for first, second in contrasts)
+
+
 def _change(first: Mapping[int, _Picture], second: Mapping[int, _Picture]) -> float:
     """Returns the share of cells that changed, in the median of the cameras that both moments have."""
-    changes = (np.abs(first[index].contrast - second[index].contrast) for index in first.keys() & second.keys())
-    return median_high(float(np.mean(change > CHANGED_CONTRAST)) for change in changes)
+    return changed_share((first[index].contrast, second[index].contrast) for index in first.keys() & second.keys())
