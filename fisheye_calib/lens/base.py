@@ -40,8 +40,8 @@ class Lens(ABC):
     def rays_and_jacobians(self, pixels: Pixels) -> tuple[Rays, Jacobians]:
         """Returns the (N, 3) rays, and their (N, 3, 2) derivatives with respect to the pixel."""
         steps = DIFFERENCE_STEP_PX * np.eye(2)
-        differences = [self.unproject(pixels + step) - self.unproject(pixels - step) for step in steps]
-        return self.unproject(pixels), np.stack(differences, axis=-1) / (2 * DIFFERENCE_STEP_PX)
+        rays, right, below, left, above = self.unproject([pixels, *(pixels + step for step in (*steps, *-steps))])
+        return rays, np.stack([right - left, below - above], axis=-1) / (2 * DIFFERENCE_STEP_PX)
 
     def rays_and_slopes(self, pixels: Pixels) -> tuple[Rays, Jacobians]:
         """Returns the same as `rays_and_jacobians`, of which it is another name."""

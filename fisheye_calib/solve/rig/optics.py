@@ -11,7 +11,7 @@ c3, each in sigmas of its prior. The prior is wide, and falls with the power, as
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,10 +40,11 @@ class ImagePoints:
     given_rays: Rays  # (N, 3); zero where the lens has none
     pixel_by_ray: Jacobians  # (N, 2, 3): it turns a small difference of rays into px
     starts: Floats | None  # (N, 10) the parameters of each one's adjustable lens; NaN where its lens is fixed
+    _last: list[Floats] = field(default_factory=list, init=False)  # the terms that were last asked for, and their rays
 
     def or_else(self, is_own: Mask, other: ImagePoints) -> ImagePoints:
         """Returns its own point where the (N,) mask holds, and the other's elsewhere."""
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        pairs = [(getattr(self, each.name), getattr(other, each.name)) for each in fields(self) if each.init]
         mixed: list[Any] = [own if own is None else np.where(is_own, own.T, theirs.T).T for own, theirs in pairs]
         return ImagePoints(*mixed)
 
@@ -51,14 +52,19 @@ class ImagePoints:
         """Returns the (N, 3) unit rays, given the (N, TERMS) block of "lenses" that each point reads."""
         if self.starts is None:
             return self.given_rays
-        centre, scales, coefficients = _adjusted(self.starts, terms)
+        if not self._last or self._last[0] is not terms:  # most of a fit's differences leave the lenses alone
+            self._last[:] = terms, self._adjusted_rays(self.starts, terms)
+        return self._last[1]
+
+    def _adjusted_rays(self, starts: Floats, terms: Floats) -> Rays:
+        centre, scales, coefficients = _adjusted(starts, terms)
         xy = (self.pixels - centre) / scales
         square, ratio = dot(xy, xy), coefficients[:, -1]  # theta / r, by Horner's rule
         for power in range(len(POWERS) - 2, -1, -1):
             ratio = ratio * square + coefficients[:, power]
         theta = ratio * np.sqrt(square)
         rays = np.column_stack([xy * (ratio * np.sinc(theta / np.pi))[:, None], np.cos(theta)])
-        return np.where(np.isnan(self.starts[:, :1]), self.given_rays, rays)
+        return np.where(np.isnan(starts[:, :1]), self.given_rays, rays)
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ class Minimum:
     residuals: tuple[Floats, ...]  # (N, k) sigmas, for each term
     cost: float
     layout: Layout
-    hessian: Any  # sparse, from just before the last step
+    hessian: Any  # as `normal_equations` gives it, from just before the last step
 
     def __getitem__(self, name: str) -> Any:
         return self.unknowns[name].value

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,15 @@ class Unknowns:
             return replace(self, value=self.value + steps)
         turned = rotation(steps[:, :3]) @ self.value.rotation
         return replace(self, value=Transform(turned, self.value.translation + steps[:, 3:]))
+
+    @cached_property
+    def nudged(self) -> list[Any]:
+        """For each unknown of a block, the stack's value when that unknown of every block has moved by DIFFERENCE."""
+        steps = DIFFERENCE * np.eye(self.shape[1])
+        if not isinstance(self.value, Transform):
+            return [self.value + step for step in steps]
+        pairs = zip(rotation(steps[:, :3]), steps[:, 3:], strict=True)
+        return [Transform(turn @ self.value.rotation, self.value.translation + shift) for turn, shift in pairs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,18 +123,18 @@ class Term:
         measurement reads one block for each argument, so moving the same unknown of all blocks at once gives that
         derivative of all measurements.
         """
-        arguments, derivatives, places = self._arguments(unknowns), [], []
+        arguments, changes, places = self._arguments(unknowns), [], []
         for slot, (name, index) in enumerate(self.reads):
             for entry in np.flatnonzero((columns[name] >= 0).any(axis=0)):
-                steps = np.zeros(unknowns[name].shape)
-                steps[:, entry] = DIFFERENCE
-                moved = unknowns[name].moved(steps).value[index]
-                change = self.residual(*arguments[:slot], moved, *arguments[slot + 1 :]) - residuals
+                moved = unknowns[name].nudged[entry][index]
+                changes.append(self.residual(*arguments[:slot], moved, *arguments[slot + 1 :]) - residuals)
                 places.append(columns[name][index, entry])
-                derivatives.append(np.where(np.isfinite(change) & (places[-1] >= 0)[:, None], change / DIFFERENCE, 0))
         if not places:
             return np.zeros((*residuals.shape, 0)), np.zeros((len(residuals), 0), int)
-        return np.stack(derivatives, axis=-1), np.maximum(np.stack(places, axis=-1), 0)
+        derivatives, read = np.stack(changes, axis=-1), np.stack(places, axis=-1)
+        derivatives[~np.isfinite(derivatives) | (read < 0)[:, None]] = 0
+        derivatives /= DIFFERENCE
+        return derivatives, np.maximum(read, 0)
 
     def _arguments(self, unknowns: Mapping[str, Unknowns]) -> list[Any]:
         return [unknowns[name].value[index] for name, index in self.reads]
