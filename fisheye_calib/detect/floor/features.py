@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import cv2
 import numpy as np
 
@@ -19,14 +21,19 @@ TOLERANCE = 2.5  # px from the homography
 MIN_MATCHES = 12  # four fit any homography, and chance adds two or three
 MATCHES_IN_PATCH = 4.0
 
+# Each view's features by moment, for as long as the view lasts, since it is matched with several others.
+_FOUND: WeakKeyDictionary[TopView, dict[int, tuple[Pixels, Floats]]] = WeakKeyDictionary()
+
 
 def match_ground(first: TopView, second: TopView) -> Overlap | None:
     """Returns the SIFT matches that follow one homography at all moments, or None if too few do."""
-    drawn = first.redrawn(ZOOM), second.redrawn(ZOOM)
+    for view in first, second:
+        if view not in _FOUND:
+            _FOUND[view] = {moment: _features(drawn) for moment, drawn in view.redrawn(ZOOM).items()}
     pairs: list[tuple[Pixels, Pixels]] = []
     moments: list[int] = []
-    for moment in drawn[0].keys() & drawn[1].keys():
-        (here, own), (there, theirs) = (_features(each[moment]) for each in drawn)
+    for moment in first.pictures.keys() & second.pictures.keys():
+        (here, own), (there, theirs) = _FOUND[first][moment], _FOUND[second][moment]
         if min(len(here), len(there)) > 1:
             nearest = cv2.BFMatcher().knnMatch(own, theirs, 2)
             found = [(here[a.queryIdx], there[a.trainIdx]) for a, b in nearest if a.distance < RATIO * b.distance]

@@ -21,7 +21,6 @@ import numpy as np
 
 from ...geometry.arrays import Array, Floats, GreyImage, Image, Mask, Matrices, length
 from ...observations.floor import Overlap
-from .picture import inner
 from .top_view import SIDE, TEXTURE, WEIGHT, TopView
 
 MIDDLE = (SIDE - 1) / 2 * (1 + 1j)  # the px under the camera
@@ -31,6 +30,7 @@ MAT_BLAME = 0.3  # added to that where either camera sees a mat, which the other
 NEIGHBOURHOOD = 3.0  # px of Gaussian sigma, over which the agreement is judged
 PATCH_AREA = 4 * np.pi * NEIGHBOURHOOD**2  # px in one independent neighbourhood
 RATIO_STEP = 1.055  # between the ratios of the heights that are tried; the overlap's ends are then within a px
+FILLED = 5  # of the best turns and ratios, beside which the ratios that were skipped are tried too
 WRAPPED = 0.06  # of the shifts at each end of their range, where the floors barely touch, are left to wrap round
 PEAKS, KEPT = 6, 10  # for each turn and ratio; and of all that are bent, the ones that are returned
 BEND_STEPS, BEND_SIGMAS = 6, np.array([1.5, 1.5, 3.0, 1.5, 1.5, 3.0, 1.0, 1.0])  # px at the overlap's edge, in one step
@@ -64,17 +64,24 @@ class OverlapSearch:
         """Returns the peaks of the correlation, the best first.
 
         The second camera is turned by one of `turns`, and its height over the first's lies between the two `ratios`.
+        Every other ratio is tried first, and then those beside the best.
         """
-        steps, found, (forward, backward) = np.log(ratios) / np.log(RATIO_STEP), [], self._both_ways()
-        for factor in np.outer(
-            RATIO_STEP ** np.arange(np.floor(steps[0]), steps[1] + 1), np.exp(1j * np.array(turns))
-        ).flat:
+        forward, backward = self._both_ways()
+
+        def peaks(step: int, turn: float) -> list[Guess]:
+            factor = cmath.rect(RATIO_STEP**step, turn)
             if self._is_forward(factor):
-                found += forward.peaks(factor, allowed)
-            else:
-                peaks = backward.peaks(1 / factor, lambda inverse, shifts: allowed(1 / inverse, -shifts / inverse))
-                found += [guess.inverse() for guess in peaks]
-        return sorted(found, key=lambda guess: -guess.sigmas)
+                return forward.peaks(factor, allowed)
+            found = backward.peaks(1 / factor, lambda inverse, shifts: allowed(1 / inverse, -shifts / inverse))
+            return [guess.inverse() for guess in found]
+
+        least, most = np.log(ratios) / np.log(RATIO_STEP)
+        steps = range(math.floor(least), math.ceil(most) + 1)
+        tried = {(step, turn): peaks(step, turn) for n, turn in enumerate(turns) for step in steps[n % 2 :: 2]}
+        for step, turn in sorted(filter(tried.get, tried), key=lambda key: -tried[key][0].sigmas)[:FILLED]:
+            beside = [(other, turn) for other in (step - 1, step + 1) if other in steps]
+            tried |= {key: peaks(*key) for key in beside if key not in tried}
+        return sorted((guess for found in tried.values() for guess in found), key=lambda guess: -guess.sigmas)
 
     def overlaps(self, guesses: Sequence[Guess], count: int) -> list[Overlap]:
         """Bends the first `count` guesses that differ. Returns up to KEPT distinct outcomes, the best first."""
@@ -119,9 +126,8 @@ class _Canvas:
         self._moving_box = complex(x, y) + np.array([0, width, 1j * height, width + 1j * height]) - MIDDLE
         turned = np.exp(1j * towards) * self._moving_box
         spans = np.add(self._size, (np.ptp(turned.real), np.ptp(turned.imag)))
-        self._padded = [
-            cv2.getOptimalDFTSize(max(round(s * (1 - WRAPPED)), own)) for s, own in zip(spans, self._size, strict=True)
-        ]
+        least = np.maximum(spans * (1 - WRAPPED), self._size)
+        self._padded = [8 * cv2.getOptimalDFTSize(math.ceil(side / 8)) for side in least]  # the quickest sizes
         self._spectra: list[Array] = []
         self._slopes: list[Floats] = []
         self._moving_layers: dict[int, list[Image]] = {}
@@ -139,7 +145,7 @@ class _Canvas:
             cv2.idft(each, flags=cv2.DFT_SCALE | cv2.DFT_REAL_OUTPUT) for each in (reduce(np.add, products), energy)
         )
         scores = product / np.sqrt(np.abs(energy) + np.float32(PATCH_AREA))
-        at = np.flatnonzero(scores >= np.maximum(cv2.dilate(scores, np.ones((5, 5), np.uint8)), 1))
+        at = np.flatnonzero((scores >= cv2.dilate(scores, np.ones((5, 5), np.uint8))) & (scores >= 1))
         rows, columns = np.divmod(at[np.argsort(-scores.flat[at])], width)
         last_x, last_y = (np.add(self._size, self._padded) - size) / 2
         offsets = columns - width * (columns > last_x) + 1j * (rows - height * (rows > last_y))
@@ -181,13 +187,13 @@ class _Canvas:
 
     def _spectra_of(self, layers: Sequence[Image]) -> list[Array]:
         """Returns the transform of each weighted channel of the textures, and last that of their energy."""
-        weights, textures = layers[0][..., WEIGHT], [layer[..., TEXTURE] for layer in layers]
-        parts = [own[..., channel] for own in textures for channel in range(2)]
+        channels = [cv2.split(layer) for layer in layers]
+        weights, parts = channels[0][WEIGHT], [part for own in channels for part in own[TEXTURE]]
         spectra, (height, width) = [], weights.shape
-        for part in (*parts, sum(inner(own, own) for own in textures)):
+        for part in (*parts, sum(part * part for part in parts)):
             padded = np.zeros(self._padded[::-1], np.float32)
             np.multiply(part, weights, out=padded[:height, :width])
-            spectra.append(cv2.dft(padded, nonzeroRows=height))
+            spectra.append(cv2.dft(padded))  # `nonzeroRows` would take a path of OpenCV that is four times slower
         return spectra
 
 
@@ -198,40 +204,39 @@ class _Bend:
         """Each moment has (H, W, 2, 2) `slopes` of its fixed texture, by channel and then by x and y."""
         half = complex(*agreements[0].shape[::-1]) / 2
         self._unit_from_px, self._radius = _matrix(1 / abs(half), -half / abs(half)), abs(half)
-        self._at, rows, weights = [np.nonzero(own > 0) for own in agreements], [], []
-        for own, agreement, (row, column) in zip(slopes, agreements, self._at, strict=True):
+        self._at, rows, weights = [np.flatnonzero(own > 0) for own in agreements], [], []
+        for own, agreement, at in zip(slopes, agreements, self._at, strict=True):
+            row, column = np.divmod(at, agreement.shape[1])
             x, y = (
-                ((at - middle) / abs(half)).astype(np.float32)[:, None]
-                for at, middle in ((column, half.real), (row, half.imag))
+                np.repeat((place / abs(half)).astype(np.float32), 2) for place in (column - half.real, row - half.imag)
             )
-            dx, dy = np.moveaxis(own[row, column], -1, 0)
+            dx, dy = own.reshape(-1, 2, 2).take(at, axis=0).reshape(-1, 2).T
             inward = -(x * dx + y * dy)
-            rows.append(np.reshape([dx * x, dx * y, dx, dy * x, dy * y, dy, inward * x, inward * y], (8, -1)))
-            weights.append(np.repeat(agreement[row, column], 2))
-        weighted = np.hstack(rows) * np.concatenate(weights)
-        self._gain = (
-            np.linalg.inv(weighted @ np.hstack(rows).T + np.diag(BEND_SIGMAS**-2.0)).astype(np.float32) @ weighted
-        )
+            rows.append(np.array([dx * x, dx * y, dx, dy * x, dy * y, dy, inward * x, inward * y]))
+            weights.append(np.repeat(agreement.take(at), 2))
+        design = np.hstack(rows)
+        self._weighted = design * np.concatenate(weights)
+        self._inverse = np.linalg.inv(self._weighted @ design.T + np.diag(BEND_SIGMAS**-2.0))
 
     def step(self, fixed: Sequence[Image], moving: Sequence[Image]) -> Matrices:
         """Returns the small homography that best cancels the differences of the layers."""
-        differences = [(a - b)[at][:, TEXTURE].ravel() for a, b, at in zip(fixed, moving, self._at, strict=True)]
-        change = np.append(self._gain @ np.concatenate(differences), 0).reshape(3, 3) / self._radius
+        differences = [
+            (a - b).reshape(-1, a.shape[2]).take(at, axis=0)[:, TEXTURE].ravel()
+            for a, b, at in zip(fixed, moving, self._at, strict=True)
+        ]
+        in_px = self._inverse @ (self._weighted @ np.concatenate(differences))
+        change = np.append(in_px, 0).reshape(3, 3) / self._radius
         return np.asarray(np.linalg.solve(self._unit_from_px, (np.eye(3) + change) @ self._unit_from_px))
 
 
 def _agreement(first: Image, second: Image, mat_blame: float = 0.0) -> GreyImage:
     """Returns how well two layers agree round each px. Where they do not, the ground may just be hidden."""
-    (a, b, weights, on_mats), (c, d, other_weights, on_others) = _channels(first), _channels(second)
-    product, energy = (
-        cv2.GaussianBlur(own, (13, 13), NEIGHBOURHOOD) for own in (a * c + b * d, (a * a + b * b + c * c + d * d) / 2)
-    )
+    channels: list[Sequence[GreyImage]] = [cv2.split(first), cv2.split(second)]
+    (a, b, weights, on_mats), (c, d, other_weights, on_others) = channels
+    product = cv2.GaussianBlur(a * c + b * d, (13, 13), NEIGHBOURHOOD)
+    energy: GreyImage = cv2.GaussianBlur((a * a + b * b + c * c + d * d) / 2, (13, 13), NEIGHBOURHOOD)
     blame = MOST_BLAME + mat_blame * np.maximum(on_mats, on_others) if mat_blame else MOST_BLAME
     return np.asarray(np.maximum(product - MISMATCH * energy, -blame * energy) * weights * other_weights)
-
-
-def _channels(layer: Image) -> Sequence[GreyImage]:
-    return cv2.split(layer)
 
 
 def _is_same(guess: Guess, other: Guess, point: complex, tolerance: float) -> bool:

@@ -19,12 +19,13 @@ from ...geometry.pixels import is_inside, pixel_grid
 from ...geometry.transform import Transform
 from ...lens import Lens
 from ...observations.floor import GroundMatches, OverlapPatches
-from .picture import FloorPicture, texture
+from .picture import FloorPicture, inner, texture
 
 MIN_DIP = np.radians(5)  # below either camera's horizon; a degree of error there moves the ground by a fifth
 BLOCK = 6  # px between patches, and between the exact nodes of a table. A patch is a tent of 3 blocks each way
 DETAIL, SPAN = 0.9, 5.0  # px: the band of sizes that is compared
 MIN_RESOLUTION = 0.15  # the camera's px in one of the shared view's
+WHOLE = 0.8  # of a patch, that both cameras must see
 MIN_ENERGY = 0.2  # of a patch's texture, whose contrast is 1 where it is plainly there
 CHANCE, SURE = 0.6, 0.85  # correlations: what unrelated patches reach at their best shift, and what they do not
 AGREEING_SHIFT = 2.0  # px of Gaussian sigma, within which a match counts as being in its place
@@ -57,8 +58,8 @@ class SharedView:
             drawn = [picture.redrawn(own, BLOCK) for picture, own in zip(pair, nodes, strict=True)]
             visible = np.prod([own.visible * (own.resolution > MIN_RESOLUTION) for own in drawn], axis=0) * is_ground
             first, second = (texture(own.shades, visible, DETAIL, SPAN) for own in drawn)
-            energies = np.stack([_patch_means(own * own) for own in (first, second)])
-            is_whole = _patch_means(cv2.merge([visible, visible])) > 1.6
+            energies = np.stack([_patch_products(own, own) for own in (first, second)])
+            is_whole = _patch_products(visible, visible) > WHOLE
             at = np.flatnonzero(is_whole & (energies.max(axis=0) > MIN_ENERGY))
             is_textured = energies.reshape(2, -1)[:, at] > MIN_ENERGY
             shifts, peaks, covariances, is_round = _peaks(_correlations(first, second, at, search))
@@ -104,11 +105,13 @@ class SharedView:
         return shared.min(axis=0) - spacing, (int(width), int(height))
 
 
-def _patch_means(products: Image) -> GreyImage:
-    """Returns each patch's mean of (H, W, 2) products, summed over the two channels."""
-    height, width = products.shape[:2]
-    blocks = cv2.resize(products.reshape(height, -1), (width // BLOCK, height // BLOCK), interpolation=cv2.INTER_AREA)
-    return np.asarray(2 * cv2.GaussianBlur(blocks, (3, 3), 0))
+def _patch_products(first: Image, second: Image) -> GreyImage:
+    """Returns each patch's mean product of two pictures, summed over their channels."""
+    rows, columns = (side // BLOCK for side in first.shape[:2])
+    strips = np.einsum("ijk,ijk->ik", first.reshape(rows, BLOCK, -1), second.reshape(rows, BLOCK, -1))
+    strips = strips.reshape(rows * columns, -1)
+    blocks = strips @ np.full(strips.shape[1], BLOCK**-2, np.float32)
+    return np.asarray(cv2.GaussianBlur(blocks.reshape(rows, columns), (3, 3), 0))
 
 
 def _correlations(first: Image, second: Image, at: Indices, search: int) -> Floats:
@@ -116,11 +119,11 @@ def _correlations(first: Image, second: Image, at: Indices, search: int) -> Floa
     height, width = first.shape[:2]
     padded = cv2.copyMakeBorder(second, search, search, search, search, cv2.BORDER_CONSTANT)
     tent = np.repeat(np.array([1, 2, 1], np.float32), BLOCK) / (4 * BLOCK)
-    energies = cv2.sepFilter2D(np.sum(padded * padded, axis=2), -1, tent, tent, borderType=cv2.BORDER_CONSTANT)
+    energies = cv2.sepFilter2D(inner(padded, padded), -1, tent, tent, borderType=cv2.BORDER_CONSTANT)
     rows, columns = (BLOCK * index + BLOCK // 2 for index in np.divmod(at, width // BLOCK))
-    own, correlations = _patch_means(first * first).ravel()[at], np.zeros((len(at), 2 * search + 1, 2 * search + 1))
+    own, correlations = _patch_products(first, first).ravel()[at], np.zeros((len(at), 2 * search + 1, 2 * search + 1))
     for y, x in np.ndindex(correlations.shape[1:]):
-        products = _patch_means(first * padded[y : y + height, x : x + width]).ravel()[at]
+        products = _patch_products(first, padded[y : y + height, x : x + width]).ravel()[at]
         correlations[:, y, x] = products / np.sqrt(own * energies[rows + y, columns + x] + 1e-3)
     return correlations
 

@@ -18,6 +18,7 @@ LOGARITHMS = np.log(np.arange(256, dtype=np.float32) + BLACK_LEVEL)
 DARK = 0.12  # of the median grey; what is darker all round is outside the image circle
 RIM = 0.004  # of the diagonal: the margin that is left out inside the image circle
 PLAIN_CONTRAST = 0.04  # relative; fainter texture counts less, as it may be noise
+WIDE_BLUR = 3.0  # px of sigma; halving a picture and doubling it again blurs by 1 px, which is then a small part
 SHADES = np.array([[0.2, 0.7, 0.1], [-0.4, 0.0, 0.4]], np.float32)  # brightness and redness, from log B, G and R
 
 
@@ -56,17 +57,16 @@ class FloorPicture:
         turning, shearing = np.nan_to_num(np.hypot(a + d, c - b)), np.nan_to_num(np.hypot(a - d, c + b))
         fewest, most = np.abs(turning - shearing) / 2, (turning + shearing) / 2
         levels = np.minimum(cv2.resize(np.log2(np.maximum(fewest * most, 1)) / 2, size), LEVELS - 1)
-        table = np.nan_to_num(cv2.resize(nodes, size), nan=-8.0)
-        colour = _remapped(self.colour, table, cv2.BORDER_REPLICATE)
+        x, y = (np.fmax(cv2.resize(nodes[..., axis], size), 0) for axis in range(2))  # NaN becomes the picture's edge
+        colour = _remapped(self.colour, x, y)
         for level in range(1, int(np.ceil(levels.max())) + 1):
-            share, coarser = (
-                np.clip(levels - (level - 1), 0, 1),
-                _remapped(self._pyramid[level], table / 2**level, cv2.BORDER_REPLICATE),
-            )
+            share = np.clip(levels - (level - 1), 0, 1)
+            coarser = _remapped(self._pyramid[level], x / 2**level, y / 2**level)
             colour = cv2.blendLinear(coarser, colour, share, 1 - share)
-        visible = _remapped(self.inside, table, cv2.BORDER_CONSTANT).astype(np.float32)
+        visible = _remapped(self.inside, x, y).astype(np.float32)
         visible[: step // 2] = visible[-step // 2 :] = visible[:, : step // 2] = visible[:, -step // 2 :] = 0
-        return Redrawn(cv2.transform(cv2.LUT(colour, LOGARITHMS), SHADES), visible, cv2.resize(fewest, size))
+        shades = cv2.LUT(colour, LOGARITHMS).reshape(-1, 3) @ SHADES.T
+        return Redrawn(shades.reshape(*visible.shape, 2), visible, cv2.resize(fewest, size))
 
 
 def texture(shades: Image, visible: GreyImage, detail: float, span: float) -> Image:
@@ -74,12 +74,19 @@ def texture(shades: Image, visible: GreyImage, detail: float, span: float) -> Im
 
     Two cameras give the same (H, W, 2) texture of one floor, whatever their exposure, vignetting and white balance.
     """
-    seen, mask = shades * visible[..., None], cv2.merge([visible, visible])
-    near, wide = (cv2.GaussianBlur(visible, (0, 0), sigma) + 1e-3 for sigma in (detail, span))
-    band = cv2.GaussianBlur(seen, (0, 0), detail) / near[..., None]
-    band = (band - cv2.GaussianBlur(seen, (0, 0), span) / wide[..., None]) * mask
-    energy = cv2.GaussianBlur(inner(band, band), (0, 0), span) / wide
-    return np.asarray(band / np.sqrt(energy + PLAIN_CONTRAST**2)[..., None])
+    near, wide = (visible / (blurred(visible, sigma) + 1e-3) for sigma in (detail, span))
+    seen = [channel * visible for channel in cv2.split(shades)]
+    brightness, redness = (blurred(own, detail) * near - blurred(own, span) * wide for own in seen)
+    contrast = np.sqrt(blurred(brightness**2 + redness**2, span) * wide + PLAIN_CONTRAST**2)
+    return np.asarray(cv2.merge([brightness / contrast, redness / contrast]))
+
+
+def blurred(image: GreyImage, sigma: float) -> GreyImage:
+    """Returns the picture after a Gaussian blur of `sigma` px. A wide one is quicker at half the size."""
+    if sigma < WIDE_BLUR:
+        return cv2.GaussianBlur(image, (0, 0), sigma)
+    halved = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    return cv2.resize(cv2.GaussianBlur(halved, (0, 0), np.sqrt(sigma**2 - 1) / 2), size_of(image))
 
 
 def inner(first: Image, second: Image) -> GreyImage:
@@ -88,13 +95,15 @@ def inner(first: Image, second: Image) -> GreyImage:
     return np.asarray(product[..., 0] + product[..., 1])
 
 
-def _remapped(image: Image, table: Pixels, border: int) -> Image:
-    return np.asarray(cv2.remap(image, table, None, cv2.INTER_LINEAR, borderMode=border))  # type: ignore[call-overload]
+def _remapped(image: Image, x: GreyImage, y: GreyImage) -> Image:
+    """Returns the image at these pixels, or at its edge for those beyond. OpenCV's own borders take twice as long."""
+    last_x, last_y = (side - 1.05 for side in size_of(image))
+    return cv2.remap(image, np.minimum(x, last_x), np.minimum(y, last_y), cv2.INTER_LINEAR)
 
 
 def _inside_circle(grey: GreyImage) -> GreyImage:
     """Returns 1 within the convex outline of all that is lit, less a margin, and 0 elsewhere."""
-    small, margin = cv2.blur(grey, (5, 5))[::4, ::4], round(RIM * float(np.hypot(*size_of(grey))))
+    small, margin = cv2.blur(grey, (5, 5))[::4, ::4], max(round(RIM * float(np.hypot(*size_of(grey)))), 2)
     middle = small[len(small) // 4 : -len(small) // 4, small.shape[1] // 4 : -small.shape[1] // 4]
     lit = cv2.morphologyEx(
         (small > DARK * float(np.median(middle.astype(float)))).astype(np.uint8),

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import cv2
 import numpy as np
 
@@ -34,14 +32,13 @@ def find_segments(picture: FloorPicture) -> Segments:
     steepness: Array = cv2.max(cv2.max(blue, green), red)
     strong = max(float(np.percentile(steepness[::3, ::3], STRONG_PERCENTILE)), LEAST_STRONG * GAIN)
     edges = cv2.Canny(dx, dy, LOW_SHARE * strong, HIGH_SHARE * strong, L2gradient=True) * picture.inside
-    chains = list(_chains(edges, round(MIN_POINTS * scale)))
-    at = np.concatenate([np.empty((0, 2), int), *chains])
+    at, counts = _chains(edges, round(MIN_POINTS * scale))
     gradients = np.stack([dx[at[:, 1], at[:, 0]], dy[at[:, 1], at[:, 0]]], axis=-1).astype(float)
     pixels = _on_ridge(steepness, at, unit(gradients[np.arange(len(at)), length(gradients).argmax(axis=1)]))
     rays, contrast = picture.lens.unproject(pixels), steepness[at[:, 1], at[:, 0]] / strong
 
     is_cut = np.isnan(rays[:, 0])  # a chain ends where the next begins, and where the lens has no rays
-    starts = np.union1d(np.cumsum([0, *map(len, chains)]), np.flatnonzero(np.diff(is_cut)) + 1)
+    starts = np.union1d(np.cumsum([0, *counts]), np.flatnonzero(np.diff(is_cut)) + 1)
     pieces = np.column_stack([starts[:-1], starts[1:]])
     pieces = _straight_pieces(rays, pixels, pieces[~is_cut[pieces[:, 0]]], scale)
     ends, contrasts = _ends_on_planes(rays, pieces), _sums(contrast, pieces) / np.diff(pieces)[:, 0]
@@ -50,19 +47,18 @@ def find_segments(picture: FloorPicture) -> Segments:
     return segments.only(np.argsort(-segments.lengths)[: min(MOST_SEGMENTS, np.isfinite(segments.lengths).sum())])
 
 
-def _chains(edges: GreyImage, least: int) -> Iterator[Indices]:
-    """Yields (n, 2) pixels in order along each edge. A contour passes a thin edge twice, and the first pass counts."""
-    taken = np.zeros(edges.shape, bool)
-    for contour in cv2.findContours(edges, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0]:
-        if len(contour) < least:
-            continue
-        x, y = contour[:, 0].T
-        first_visits = np.sort(np.unique(y * edges.shape[1] + x, return_index=True)[1])
-        fresh = first_visits[~taken[y[first_visits], x[first_visits]]]
-        taken[y, x] = True
-        for run in np.split(fresh, np.flatnonzero(np.diff(fresh) > 2) + 1):
-            if len(run) >= least:
-                yield contour[run, 0]
+def _chains(edges: GreyImage, least: int) -> tuple[Indices, Indices]:
+    """Returns the (N, 2) pixels in order along each edge of at least so many, and the number in each edge.
+
+    A contour passes a thin edge twice, and the first pass counts.
+    """
+    contours = [own for own in cv2.findContours(edges, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0] if len(own) >= least]
+    points = np.concatenate([np.empty((0, 1, 2), int), *contours])[:, 0]
+    owners = np.repeat(np.arange(len(contours)), [len(own) for own in contours])
+    fresh = np.sort(np.unique(points @ (1, edges.shape[1]), return_index=True)[1])
+    is_start = (np.diff(fresh, prepend=0) > 2) | (np.diff(owners[fresh], prepend=-1) > 0)
+    counts = np.diff(np.flatnonzero(is_start), append=len(fresh))
+    return points[fresh[np.repeat(counts >= least, counts)]], counts[counts >= least]
 
 
 def _on_ridge(steepness: GreyImage, at: Indices, across: Floats) -> Pixels:

@@ -6,7 +6,7 @@ frames = render_car(rig, Floor(corner_mats(square=0.25), markings="tiles"), expo
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -95,8 +95,9 @@ def render_car(
     boxes: Sequence[Box] = (),
     fittings: Sequence[Box] = (),
     lamps: Sequence[Sequence[float]] = (),
+    only: Collection[str] | None = None,
 ) -> dict[str, Image]:
-    """An 8-bit BGR frame for each camera of any rig, at its lens's size.
+    """An 8-bit BGR frame for each camera of any rig, or `only` for those named, at its lens's size.
 
     `exposures` and BGR `tints` multiply a camera's linear light. The `body` is a box just inside the cameras.
     `noise` is in grey levels, and `seed` changes only that.
@@ -107,8 +108,8 @@ def render_car(
     rng, frames = np.random.default_rng(seed), {}
     floor_from_vehicle = Transform(rotation([0, 0, np.radians(place[2])]), np.array([*place[:2], 0.0]))
     optics: dict[int, Camera] = {}  # by id: cameras with one lens share its rays
-    for name, camera in rig.cameras.items():
-        lens, pose = camera.lens, vehicle_from_camera(camera.mount)
+    for name in rig.cameras if only is None else only:
+        lens, pose = rig.cameras[name].lens, vehicle_from_camera(rig.cameras[name].mount)
         sensor = optics.setdefault(id(lens), Camera(lens, 2 * (lens.field_angle_deg or FOV / 2), noise=noise))
         on_floor = floor_from_vehicle @ pose
         eye, rays = on_floor.translation, sensor.rays @ on_floor.rotation.T.astype(np.float32)

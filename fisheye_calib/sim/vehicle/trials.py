@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -58,8 +58,13 @@ class CarTrial:
         return folder / ROUGH_FILE, folder / PICTURES
 
 
-def random_car(seed: int, *, layout: str | None = None, size: Size = (640, 480)) -> CarTrial:
-    """Returns a trial. The layouts follow one another with the seed, and each round of them has one kind of owner."""
+def random_car(
+    seed: int, *, layout: str | None = None, size: Size = (640, 480), pictures: Collection[str] | None = None
+) -> CarTrial:
+    """Returns a trial. The layouts follow one another with the seed, and each round of them has one kind of owner.
+
+    `pictures` names the cameras whose pictures are wanted; by default all are.
+    """
     rng, layout = np.random.default_rng(seed), layout or list(LAYOUTS)[seed % len(LAYOUTS)]
     long = rng.uniform(*LENGTHS)
     wide, height = (
@@ -94,6 +99,7 @@ def random_car(seed: int, *, layout: str | None = None, size: Size = (640, 480))
                 boxes=boxes,
                 fittings=[bumpers],
                 lamps=lamps.tolist(),
+                only=pictures,
             )
         )
     if seed // len(LAYOUTS) % 2 == 0:

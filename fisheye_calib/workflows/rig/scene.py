@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 
-import cv2
-
-from ...detect.scene import Features, find_features, match_features
+from ...detect.scene import match_features
 from ...geometry.arrays import Image
 from ...observations import Matches
 from ...solve.rig.estimate import RigEstimate
 from ...solve.rig.given import RoughCamera
 from ...solve.rig.scene import place_by_scene
-from ..progress import Progress, in_parallel, no_progress
+from ..progress import Progress, no_progress
+from .features import SceneFeatures
 
 
 def place_in_scene(
@@ -22,22 +21,17 @@ def place_in_scene(
     *,
     refine_lenses: bool = False,
     progress: Progress = no_progress,
+    features: SceneFeatures | None = None,
 ) -> RigEstimate:
     """Turns the cameras so that what two of them see agrees. Raises RigRefusal, naming the cameras at fault.
 
-    Each moment has 8-bit BGR pictures at their lenses' sizes, by the camera's index.
+    Each moment has 8-bit BGR pictures at their lenses' sizes, by the camera's index. `features` are theirs.
     """
-
-    def detect(key: tuple[int, int]) -> Features:
-        moment, index = key
-        return find_features(cv2.cvtColor(moments[moment][index], cv2.COLOR_BGR2GRAY), cameras[index].lens)
-
-    keys = [(number, index) for number, moment in enumerate(moments) for index in moment]
-    features = dict(zip(keys, in_parallel(detect, keys, progress), strict=True))
+    found = (features or SceneFeatures(cameras, moments)).at(range(len(moments)), progress)
 
     def match(moment: int, pair: tuple[int, int], mirrored: int | None = None) -> Matches:
         first, second = (
-            features[moment, i].mirrored(cameras[i].lens.image_size[0]) if i == mirrored else features[moment, i]
+            found[moment, i].mirrored(cameras[i].lens.image_size[0]) if i == mirrored else found[moment, i]
             for i in pair
         )
         return Matches(pair, match_features(first, second), moment)

@@ -20,6 +20,7 @@ from ...solve.rig.estimate import RigEstimate, RigRefusal
 from ...solve.rig.given import RoughCamera
 from ..progress import Progress, in_step, no_progress
 from .carried import find_carried, place_by_board
+from .features import SceneFeatures
 from .floor import place_on_floor
 from .rough import require_square, rough_cameras
 from .scene import place_in_scene
@@ -98,11 +99,10 @@ def _place_without_board(
     """
     expects_ground = square is not None or any("height" in camera.given for camera in cameras)
     on_floor, in_scene = in_step(progress, "Fitting the floor"), in_step(progress, "Matching the scene")
+    options = {"refine_lenses": refine_lenses, "features": SceneFeatures(cameras, pictures)}
     floor: RigEstimate | RigRefusal
     try:
-        floor = attempt(
-            place_on_floor, cameras, pictures, square=square, refine_lenses=refine_lenses, progress=on_floor
-        )
+        floor = attempt(place_on_floor, cameras, pictures, square=square, progress=on_floor, **options)
         if expects_ground or not floor.doubts:
             return floor
         why = floor.doubts[0]
@@ -114,7 +114,7 @@ def _place_without_board(
         floor, why = refusal, str(refusal)
 
     try:
-        scene = attempt(place_in_scene, cameras, pictures, refine_lenses=refine_lenses, progress=in_scene)
+        scene = attempt(place_in_scene, cameras, pictures, progress=in_scene, **options)
     except RigRefusal as refusal:
         if refusal.is_final:
             raise

@@ -26,6 +26,10 @@ def frames(floor):
     return render_car(CAR, floor)
 
 
+def frames_of(floor, *names):
+    return {name: frames(floor)[name] for name in names}
+
+
 def solved(images, square=0.3, given=("yaw", "height"), **mounts):
     rough = {
         name: RigCamera(CAR.cameras[name].lens, mounts.get(name, Mount(yaw=YAWS[name])), given=frozenset(given))
@@ -57,7 +61,7 @@ def test_a_mirrored_camera_is_named():
 
 
 def test_a_forgotten_minus_sign_is_not_good():
-    found = solved(frames(YARD), right=Mount(yaw=90))
+    found = solved(frames_of(YARD, "front", "left", "right"), right=Mount(yaw=90))
     assert not found.verdict.startswith("Good") and "left and right look the same way" in found.summary()
 
 
@@ -68,7 +72,7 @@ def test_two_cameras_that_do_look_the_same_way_are_confirmed_by_the_floor():
 
 
 def test_given_figures_are_used_or_contradicted():
-    pair = {name: frames(YARD)[name] for name in ("front", "right")}
+    pair = frames_of(YARD, "front", "right")
     found = solved(pair, given=("yaw", "x", "height"), front=Mount(x=3520, yaw=20, height=1.5))
     warnings = " ".join(found.warnings)
     assert sum(camera.mount.x for camera in found.rig.cameras.values()) == pytest.approx(3520)
@@ -88,7 +92,7 @@ def test_three_cameras_on_one_mat_make_no_ring_of_four():
 
 def test_a_camera_that_shares_nothing_is_named():
     with pytest.raises(CalibrationError, match=r"Nothing ties back to the other cameras\. Lay a chequered mat"):
-        solved(frames(Floor(corner_mats()[:2], texture=0)))
+        solved(frames_of(Floor(corner_mats()[:2], texture=0), "front", "left", "back"))
 
 
 def test_a_camera_that_shares_only_tiles_may_be_any_number_of_them_away():
@@ -110,9 +114,8 @@ def test_four_like_mats_are_tied_by_what_lies_between_them():
 
 
 def test_like_mats_with_nothing_between_them_tie_nothing_and_no_cable_is_blamed():
-    images = frames(Floor((Mat(4.8, 0), Mat(1.9, 2.2)), texture=0))
     with pytest.raises(CalibrationError, match=r"^Nothing ties") as refusal:
-        solved({name: images[name] for name in ("front", "left")})
+        solved(frames_of(Floor((Mat(4.8, 0), Mat(1.9, 2.2)), texture=0), "front", "left"))
     assert "cable" not in str(refusal.value) and "measure each camera's x, y, height, pitch" in str(refusal.value)
 
 
@@ -134,7 +137,7 @@ def test_a_mirrored_camera_that_sees_tags_is_named():
 
 @pytest.mark.parametrize(("seed", "name"), [(6, "front"), (6, "right"), (13, "back"), (5, "right"), (7, "left")])
 def test_an_upright_board_or_a_house_front_is_never_trusted_as_the_floor(seed, name):
-    trial = trials.random_car(seed)
+    trial = trials.random_car(seed, pictures=[name])
     truth = trial.truth.cameras[name]
     try:
         found = solve_mount(RigCamera(truth.lens, Mount(yaw=truth.mount.yaw)), [trial.moments[0][name]], None)
@@ -154,12 +157,12 @@ def test_a_chain_whose_ends_miss_each_other_on_a_mat_is_not_trusted():
 
 def test_with_no_scale_there_is_no_rig():
     with pytest.raises(CalibrationError, match="--square"):
-        solved({name: frames(YARD)[name] for name in ("front", "right")}, None)
+        solved(frames_of(YARD, "front", "right"), None)
 
 
 def test_a_height_that_is_only_relative_as_in_a_camchain_sets_no_scale():
     with pytest.raises(CalibrationError, match="Nothing sets the scale"):
-        solved({name: frames(YARD)[name] for name in ("front", "right")}, None, ["yaw"], front=Mount(height=0.2))
+        solved(frames_of(YARD, "front", "right"), None, ["yaw"], front=Mount(height=0.2))
 
 
 def mounted(name, floor, square=None):

@@ -201,9 +201,9 @@ def _following(segments: Segments, frames: Rotations) -> Floats:
     along, across = (axes @ vectors.T.astype(np.float32) for vectors in (segments.middles, segments.normals))
     sines = across * across / np.maximum(1 - along * along, np.float32(1e-4))  # squared, of the angles in the picture
     following = np.maximum(1 - sines / np.float32(TOLERANCE**2), 0).reshape(len(frames), 3, -1)
-    is_below: Mask = along[2::3] < -np.sin(MIN_DIP)
+    is_below: Mask = along[2::3] < np.float32(-np.sin(MIN_DIP))
     following[:, :2] *= is_below[:, None]
-    following[:, 2] *= following[:, :2].max(axis=1) == 0  # a line that passes under the camera seems upright too
+    following[:, 2] *= following[:, 0] + following[:, 1] == 0  # a line that passes under the camera seems upright too
     return np.asarray(following)
 
 

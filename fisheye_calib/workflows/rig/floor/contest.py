@@ -29,26 +29,17 @@ MOST_RIVALS, MOST_WIRINGS = 2, 3  # that are fitted: of the cameras as they are 
 
 
 class Contest:
-    """The search for one rig. `contenders` holds every rig that has been fitted so far."""
+    """The search for one rig. `contenders` holds every rig that has been fitted so far, and `winner` the best."""
 
-    def __init__(self, cameras: Sequence[FloorCamera], square: float | None, *, refine_lenses: bool) -> None:
+    def __init__(
+        self, cameras: Sequence[FloorCamera], scenery: Scenery, square: float | None, *, refine_lenses: bool
+    ) -> None:
         self._cameras, self._square, self._refines_lenses = cameras, square, refine_lenses
-        self._rough, self._search, self._scenery = [camera.rough for camera in cameras], RigSearch(), Scenery(cameras)
+        self._rough, self._search, self._scenery = [camera.rough for camera in cameras], RigSearch(), scenery
         self.levelled = in_parallel(lambda camera: camera.levelled(camera.tilts[0]), cameras)
         self.contenders: list[Contender] = []
+        self.winner: Contender | None = None
         self._loose: Sequence[int] = range(len(cameras))
-
-    @property
-    def best(self) -> Contender | None:
-        """The contender that ties most cameras, and of those the one that the others beat least."""
-        fewest = min((len(each.loose) for each in self.contenders), default=0)
-        tied = [each for each in self.contenders if len(each.loose) == fewest]
-
-        best = self._least_beaten(tied, Contender.log_odds) if tied else None
-        if best is None or best.loose:
-            return best
-        near = [each for each in tied if not each.is_like(best) and best.log_odds(each) < 2 * DECISIVE]
-        return self._least_beaten([best, *near], Contender.sure_log_odds)
 
     @property
     def loose(self) -> Sequence[int]:
@@ -67,11 +58,21 @@ class Contest:
         for number, (rough, levelled) in enumerate(self._attempts(lenses_first=wants_lenses)):
             own = self._attempt(rough, levelled)
             yield
-            if number == 0 or (own is not None and not own.loose):
+            # Where nothing tells a camera's turn, every wiring needs a blind search, and that only to word a refusal.
+            if (own is not None and not own.loose) or (number == 0 and all(each.has_heading for each in levelled)):
                 self._try_wirings(rough, levelled, own)
                 yield
-            if (best := self.best) is not None and not best.loose and not self._is_open(best):
+            self.winner = self._best()
+            if self.winner is not None and not self._is_open(self.winner):
                 return
+
+    def _best(self) -> Contender | None:
+        """Returns, of the contenders that tie all the cameras, the one that the others beat least."""
+        if not (tied := [each for each in self.contenders if not each.loose]):
+            return None
+        best = self._least_beaten(tied, Contender.log_odds)
+        near = [each for each in tied if not each.is_like(best) and best.log_odds(each) < 2 * DECISIVE]
+        return self._least_beaten([best, *near], Contender.sure_log_odds)
 
     def _least_beaten(self, rigs: Sequence[Contender], log_odds: Callable[[Contender, Contender], float]) -> Contender:
         """Returns the rig with the least log odds against it. Other lenses, if unasked for, must win decisively."""

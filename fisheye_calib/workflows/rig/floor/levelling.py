@@ -19,6 +19,7 @@ from ....geometry.rotations import rotation
 from ....geometry.transform import Transform
 from ....lens import Lens
 from ....observations.floor import FloorView, GroundMatches
+from ....observations.squares import NO_CODE
 from ....solve.rig.floor.fit import FloorProblem
 from ....solve.rig.floor.frame import yaws_of
 from ....solve.rig.floor.level import (
@@ -181,6 +182,11 @@ class LevelledCamera:
             and not self.is_borrowed
             and ((lines.directions[lines.views == index] != UPRIGHT).any() or index in lattices.views)
         }
+
+    @property
+    def has_heading(self) -> bool:
+        """Whether lines, mats or tags tell how it is turned against a neighbour."""
+        return bool(self.headings) or any((codes != NO_CODE).any() for codes, _ in self.tags.values())
 
     @cached_property
     def top_view(self) -> TopView:

@@ -17,11 +17,13 @@ from ....solve.rig.floor.level import WIDE_MATS, mat_spans
 from ....solve.rig.floor.matches import shared_corners
 from ....solve.rig.given import CONTRADICTION, RoughCamera, deviations
 from ...progress import Progress, in_parallel
+from ..features import SceneFeatures
 from .contender import MISWIRING, Contender
 from .contest import Contest
 from .estimate import estimate_of, marks_of
 from .levelling import FloorCamera
 from .refinement import FittedRig
+from .scenery import Scenery
 from .search import Wiring, look_the_same_way, neighbours
 
 LEANING = -0.5  # the log odds at which the pictures favour a rival by one standard deviation
@@ -42,18 +44,21 @@ def place_on_floor(
     square: float | None,
     refine_lenses: bool,
     progress: Progress,
+    features: SceneFeatures | None = None,
 ) -> RigEstimate:
-    """Places one camera or several. Each moment has 8-bit BGR pictures, by the camera's index. Raises RigRefusal."""
+    """Places one camera or several. Each moment has 8-bit BGR pictures, by the camera's index. Raises RigRefusal.
+
+    `features` are those of the same pictures, for a caller that wants them afterwards too.
+    """
     images = [{m: own[index] for m, own in enumerate(moments) if index in own} for index in range(len(cameras))]
     seen = in_parallel(lambda index: FloorCamera(index, cameras[index], images[index]), range(len(cameras)), progress)
     if len(cameras) == 1:
         return _place_one(seen[0], square, refine_lenses=refine_lenses)
 
-    contest = Contest(seen, square, refine_lenses=refine_lenses)
+    contest = Contest(seen, Scenery(features or SceneFeatures(cameras, moments)), square, refine_lenses=refine_lenses)
     for _ in progress(contest.steps(), None):
         pass
-    winner = contest.best
-    if winner is None or winner.loose:
+    if (winner := contest.winner) is None:
         raise _refusal(_nothing_ties(cameras, contest.loose), contest)
     doubts, warnings = _judge_rivals(cameras, winner, contest)
     doubts = [*_same_way_doubts(cameras, winner), *doubts]

@@ -48,17 +48,10 @@ class FittedRig:
         """Fits a candidate to the spots that its overlaps share. `square` is in m."""
         views = [view for own in candidate.levelled for view in own.views]
         poses, figures = candidate.assembly.poses, given_figures(candidate.rough)
-        lattices, side = Lattices.of(views, poses, Optics([own.lens for own in candidate.rough])), None
-        if square is not None:
-            sides, has_lengths = (
-                [side for side, count in lattices.sizes() if count >= MIN_CORNERS],
-                given_scale(figures, poses) is not None,
-            )
-            as_given = [side for side in sides if has_lengths and abs(np.log(side / square)) < ALIKE]
-            side = next(iter(as_given or (sides if lattices.has_mats or not has_lengths else ())), None)
+        side = None if square is None else _measured_side(candidate, square)
         if square is not None and side is not None:
             poses = in_vehicle_frame(figures, poses, square / side)
-        problem = FloorProblem.of(candidate.rough, views, poses, _spots(candidate), side and square)
+        problem = FloorProblem.of(candidate.rough, views, poses, _spots(candidate), None if side is None else square)
         minimum = problem.solve(problem.optics, problem.start(problem.optics), max_iterations=5)
         return cls(candidate, problem, minimum, OverlapPatches.joined([]))
 
@@ -149,7 +142,23 @@ class FittedRig:
         return is_on
 
 
+def _measured_side(candidate: Candidate, square: float) -> float | None:
+    """Returns the side, in the candidate's own units, of the squares that the user measured; None if none is seen.
+
+    They are those that the given lengths put near `square` m, or else the commonest. Lone squares may be anything, so
+    they do not overrule the given lengths.
+    """
+    views, poses = [view for own in candidate.levelled for view in own.views], candidate.assembly.poses
+    lattices = Lattices.of(views, poses, Optics([own.lens for own in candidate.rough]))
+    sides = [side for side, count in lattices.sizes() if count >= MIN_CORNERS]
+    if given_scale(given_figures(candidate.rough), poses) is not None:
+        as_given = [side for side in sides if abs(np.log(side / square)) < ALIKE]
+        sides = as_given or (sides if lattices.has_mats else [])
+    return sides[0] if sides else None
+
+
 def _spots(candidate: Candidate) -> GroundMatches:
+    """Returns the spots of the candidate's overlaps as pixels of its cameras."""
     parts = []
     for pair, overlap in candidate.assembly.links.items():
         sides = [(candidate.rough[index].lens, candidate.levelled[index].pose) for index in pair]

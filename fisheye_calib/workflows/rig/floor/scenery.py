@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from ....detect.scene.features import Features, find_features, match_features
+from ....detect.scene.features import match_features
 from ....geometry.arrays import length, unit
 from ....geometry.ground import from_ground, to_ground
 from ....geometry.transform import Transform
 from ....lens import Lens
 from ....observations.matches import Matches
 from ....solve.rig.scene.epipolar import epipolar_errors
-from ...progress import in_parallel
-from .levelling import FloorCamera
+from ..features import SceneFeatures
 
 TOLERANCE = np.radians(1.5)  # by which the rays of a match may miss each other, at the rims of two real lenses
 OFF_FLOOR = np.radians(4)  # between a match and where it would be if it lay on the floor
@@ -41,26 +38,21 @@ class Sorted(NamedTuple):
 class Scenery:
     """The features of the fullest moments. Each pair's matches are found when they are first wanted."""
 
-    def __init__(self, cameras: Sequence[FloorCamera]) -> None:
-        counts = Counter(moment for camera in cameras for moment in camera.pictures)
-        fullest = [moment for moment, _ in counts.most_common(MOST_MOMENTS)]
-
-        def features(camera: FloorCamera) -> dict[int, Features]:
-            pictures = [(moment, own) for moment, own in camera.pictures.items() if moment in fullest]
-            return {m: find_features(cv2.cvtColor(own.image, cv2.COLOR_BGR2GRAY), own.own_lens) for m, own in pictures}
-
-        self._features, self._widths = in_parallel(features, cameras), [own.rough.lens.image_size[0] for own in cameras]
+    def __init__(self, features: SceneFeatures) -> None:
+        moments = features.moments
+        self._moments = sorted(range(len(moments)), key=lambda moment: -len(moments[moment]))[:MOST_MOMENTS]
+        self._cameras, self._features = features.cameras, features.at(self._moments)
         self._matches: dict[tuple[tuple[int, int], bool], list[Matches]] = {}
 
     def matches(self, pair: tuple[int, int], *, is_mirrored: bool = False) -> list[Matches]:
         """Returns a pair's matches at each moment. With `is_mirrored`, one of the two is taken to flip its picture."""
         if (pair, is_mirrored) not in self._matches:
-            first, second = (self._features[index] for index in pair)
-            if is_mirrored:
-                second = {
-                    m: replace(own.mirrored(self._widths[pair[1]]), pixels=own.pixels) for m, own in second.items()
-                }
-            found = [Matches(pair, match_features(first[m], second[m]), m) for m in first if m in second]
+            found, width = [], self._cameras[pair[1]].lens.image_size[0]
+            for moment in self._moments:
+                first, second = (self._features.get((moment, camera)) for camera in pair)
+                if first is not None and second is not None:
+                    second = replace(second.mirrored(width), pixels=second.pixels) if is_mirrored else second
+                    found.append(Matches(pair, match_features(first, second), moment))
             self._matches[pair, is_mirrored] = found
         return self._matches[pair, is_mirrored]
 
