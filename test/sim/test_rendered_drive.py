@@ -13,6 +13,7 @@ from fisheye_calib.sim.vehicle.drive import (
     ROUTES,
     Knock,
     Load,
+    faces,
     pinhole_lens,
     random_drive,
     renderer,
@@ -20,7 +21,7 @@ from fisheye_calib.sim.vehicle.drive import (
     write_drive_rigs,
     write_videos,
 )
-from fisheye_calib.sim.vehicle.drive.textures import MipMap
+from fisheye_calib.sim.vehicle.drive.textures import MipMap, RipMap
 from fisheye_calib.sim.vehicle.drive.world import GROUND_PERIOD, Faces, World
 
 SMALL = (160, 120)
@@ -72,16 +73,12 @@ def test_a_point_of_the_ground_appears_at_its_pixel(monkeypatch, name, stamp, op
 
 
 def test_a_point_of_a_box_appears_at_its_pixel(monkeypatch):
-    def quartered(_look, width, height):
-        whole = np.kron([[250, 10], [10, 250]], np.ones((128, 128)))
-        grey = cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)
-        return np.rint(grey).astype(np.uint8)
-
+    quartered = RipMap.of([np.kron([[250, 10], [10, 250]], np.ones((128, 128))).astype(np.float32)])
     drive, stamp = replace(random_drive(2), shutter=0.04), 4.5
     foot = drive.vehicle_poses(stamp).apply(np.array([3.0, 4.0, 0]))
     box = Faces.of_box(foot, np.array([2.0, 2.0, 2.0]), drive.world.route.places(np.array([stamp]))[0, 2], 0, foot[:2])
     monkeypatch.setattr(World, "faces_near", lambda *_: box)
-    monkeypatch.setattr(renderer, "sprite", quartered)
+    monkeypatch.setattr(faces, "face_texture", lambda: quartered)
     middle = np.array([1, 0.5, 0.5]) @ box.frames[3]
     assert corner_misses(drive.picture("left", stamp), pixels_of(drive, "left", stamp, middle[None])) < 0.15
 
@@ -90,7 +87,7 @@ def test_culling_hides_no_part_of_a_box(monkeypatch):
     drive = replace(random_drive(3, size=SMALL), has_pace_car=True)
     views = [(name, stamp) for name in drive.rig.cameras for stamp in (2.0, 7.0, 12.0)]
     culled = np.array([drive.picture(*view) for view in views], int)
-    monkeypatch.setattr(renderer._Tiles, "windows", lambda _, faces: np.tile([0, 120, 0, 160], (len(faces), 1)))
+    monkeypatch.setattr(faces, "MARGIN", 100.0)
     assert np.abs(culled - [drive.picture(*view) for view in views]).max() <= 2
 
 

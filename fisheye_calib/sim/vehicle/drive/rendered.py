@@ -39,6 +39,7 @@ EXPOSURE_DRIFT, EXPOSURE_PERIOD = 0.1, 9.0  # the share by which a camera's gain
 NIGHT_NOISE = 2.5  # the factor on the noise at night
 SUN_ELEVATION = np.radians(35)
 PATCH_SIDE = 256  # texels across a shadow
+FRACTION_BITS = 4  # of its corners, so that its edges move smoothly
 ALL_ROUND = 360.0  # degrees across the image circle of a lens that has none
 
 
@@ -269,10 +270,9 @@ class RenderedDrive:
         cast = corners[:, :2] - above / np.tan(SUN_ELEVATION) * (np.cos(azimuth), np.sin(azimuth))
         side = 1.1 * float(np.ptp(cast, axis=0).max())
         low = cast.mean(axis=0) - side / 2
-        fine = 4 * PATCH_SIDE  # drawn large and averaged, so that its edges move smoothly
-        outline = cv2.convexHull(np.rint((cast - low) / side * fine - 0.5).astype(np.int32))
-        drawn = cv2.fillConvexPoly(np.zeros((fine, fine), np.uint8), outline, (255,))
-        shares = cv2.resize(drawn, (PATCH_SIDE, PATCH_SIDE), interpolation=cv2.INTER_AREA) / np.float32(255)
+        outline = cv2.convexHull(np.rint(((cast - low) / side * PATCH_SIDE - 0.5) * 2**FRACTION_BITS).astype(np.int32))
+        blank = np.zeros((PATCH_SIDE, PATCH_SIDE), np.uint8)
+        shares = cv2.fillConvexPoly(blank, outline, (255,), cv2.LINE_AA, FRACTION_BITS).astype(np.float32) / 255
         return GroundPatch(np.array([[*low, 0], [side, 0, 0], [0, side, 0]]), shares)
 
     def _lamp_pool(self, world_from_vehicle: Transform) -> GroundPatch:

@@ -1,8 +1,8 @@
 """Draws a drive's world through one camera, in a few milliseconds.
 
-Each row has its own pose, as behind a rolling shutter. The ground is one cv2.remap into a mip map, and each face of a
-box is one more, within the window that it can cover, from the farthest to the nearest. What changes slowly across the
-picture is worked out on a coarse grid. All is in grey levels, since a factor on the light is a factor on those too.
+Each row has its own pose, as behind a rolling shutter. The ground is one cv2.remap into a mip map, and the boxes are
+one more. What changes slowly across the picture is worked out on a coarse grid. All is in grey levels, since a factor
+on the light is a factor on those too.
 """
 
 from __future__ import annotations
@@ -12,17 +12,17 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ....geometry.arrays import Floats, GreyImage, Indices, Matrices, Vectors, dot, length, unit
+from ....geometry.arrays import Floats, GreyImage, Matrices, Vectors, length
 from ....geometry.transform import Transform
 from ...camera import Camera
-from .textures import FACE_SIDE, ground_texture, sprite
-from .world import FADE, GROUND_PERIOD, SIGHT, Faces, World
+from .faces import FacePainter
+from .textures import SHARPNESS, ground_texture
+from .world import GROUND_PERIOD, Faces, World
 
-COARSE, TILE = 4, 12  # px between the points of the coarse grid, and between those that cull the faces
+COARSE = 4  # px between the points of the coarse grid
 LEVEL_RAY = 1e-3  # the least downward part of a ray, so that every ray meets the ground somewhere
 HAZE_DIPS = (0.005, 0.03)  # the downward parts of a ray between which the ground comes out of the haze
 HORIZON, ZENITH = 215.0, 175.0  # grey levels of the sky
-SHARPNESS = 0.8  # texels for each pixel, on a face; less than 1, since its far end is smaller than its middle
 NIGHT = 0.22  # the factor on the grey levels that no lamp lights
 LAMP_GAIN = 1.1  # what a headlamp adds to that, in the middle of its pool
 SHADOW_DEPTH = 0.42  # the share of the grey level that a shadow takes away
@@ -60,9 +60,7 @@ class Renderer:
         footprints = np.maximum(*(length(step) for step in np.gradient(rays[..., :2] * reach, axis=(0, 1))))
         self._sides, tops = self._texture.levels(SHARPNESS * footprints / self._period)
         self._offsets = np.float32(0.5), tops + np.float32(0.5)
-
-        self._tiles = _Tiles(camera)
-        self._pixel_angle = float(np.median(length(np.diff(camera.rays[height // 2], axis=0))))
+        self._painter = FacePainter(camera)
 
     def draw(
         self, poses: Transform, faces: Faces, shadow: GroundPatch | None = None, pool: GroundPatch | None = None
@@ -75,8 +73,7 @@ class Renderer:
         rays = np.empty((3, *self._size[::-1]), np.float32)
         np.matmul(first + self._row_shares * (last - first), self._rays, out=rays.transpose(1, 0, 2))
         picture = self._ground_and_sky(rays, poses.translation, shadow, pool)
-        self._draw_faces(picture, rays.transpose(1, 0, 2), poses, faces, 1.0 if pool is None else NIGHT)
-        return picture
+        return self._painter.paint(picture, poses, faces, self._world.scale, 1.0 if pool is None else NIGHT)
 
     def _ground_and_sky(
         self, rays: Vectors, eyes: Vectors, shadow: GroundPatch | None, pool: GroundPatch | None
@@ -103,87 +100,16 @@ class Renderer:
         reach += travel[2]
         falls = cv2.threshold(rays[2], -LEVEL_RAY, 0, cv2.THRESH_TRUNC)[1]
         maps = rays[:2] * cv2.divide(reach, falls, reach, -1 / self._period)  # in periods of the texture
-        shade = None if shadow is None else shadow.at(maps[0] * self._period, maps[1] * self._period, eyes.mean(0))
+        picture = cv2.resize(gain, self._size)
+        if shadow is not None:  # at half the size, which leaves its edge as soft as the sun makes it
+            x, y = maps[:, ::2, ::2] * self._period
+            picture *= cv2.resize(1 - SHADOW_DEPTH * shadow.at(x, y, eyes.mean(axis=0)), self._size)
         start = (eye[:2] / self._period + self._world.texture_origin) % 1
         for plane, at, moved, offset in zip(maps, start.tolist(), travel, self._offsets, strict=False):
             plane += at + moved / self._period
             plane -= np.floor(plane, out=reach)
             plane *= self._sides
             plane += offset
-        picture = cv2.resize(gain, self._size)
         picture *= cv2.remap(self._texture.atlas, maps[0], maps[1], cv2.INTER_LINEAR)
-        if shade is not None:
-            picture *= 1 - SHADOW_DEPTH * shade
         picture += cv2.resize(sky, self._size)
         return np.asarray(picture)
-
-    def _draw_faces(self, picture: GreyImage, rays: Vectors, poses: Transform, faces: Faces, light: float) -> None:
-        """Draws the faces that are turned to the camera. `rays` are (H, 3, W), in the world."""
-        eye = poses.translation.mean(axis=0)
-        distances = length(faces.sites - eye[:2]) / self._world.scale
-        normals = np.cross(faces.frames[:, 1], faces.frames[:, 2])
-        shown = np.flatnonzero((distances < SIGHT) & (dot(normals, faces.frames[:, 0] - eye) > 0))
-        shown = shown[np.argsort(-distances[shown], kind="stable")]
-        corners, rights, downs = faces.frames[shown].transpose(1, 0, 2)
-
-        # A ray d meets a face at the shares (u, v) of its edges, where (u, v, 1) is along [right down corner]^-1 d.
-        to_corners = corners - poses.translation[:, None]
-        adjugates = np.stack(
-            np.broadcast_arrays(np.cross(downs, to_corners), np.cross(to_corners, rights), normals[shown]), axis=2
-        )
-        windows = self._tiles.windows(adjugates.mean(axis=0) @ poses.rotation.mean(axis=0))
-        middles = corners - eye + (rights + downs) / 2
-        sizes = np.column_stack([self._texels(middles, edges) for edges in (rights, downs)])
-        adjugates[:, :, :2] = adjugates[:, :, :2] * sizes[..., None] - adjugates[:, :, 2:] / 2
-        firsts, changes = adjugates[0].astype(np.float32), (adjugates[1] - adjugates[0]).astype(np.float32)
-        opacities = np.minimum((SIGHT - distances[shown]) / FADE, 1)
-
-        for number in np.flatnonzero(windows[:, 1] > windows[:, 0]):
-            (top, bottom, left, right), face = windows[number].tolist(), shown[number]
-            met = (firsts[number] + self._row_shares[top:bottom] * changes[number]) @ rays[top:bottom, :, left:right]
-            ahead = np.maximum(met[:, 2], 1e-6)  # a ray that points away lands far outside the sprite
-            texture = sprite(int(faces.looks[face]), *sizes[number].tolist())
-            shade, opacity = light * float(faces.shades[face]), float(opacities[number])
-            x, y = cv2.divide(met[:, 0], ahead), cv2.divide(met[:, 1], ahead)
-            _paste(picture[top:bottom, left:right], texture, x, y, shade, opacity)
-
-    def _texels(self, middles: Vectors, edges: Vectors) -> Indices:
-        """Returns how many texels suit (F, 3) edges through the faces' middles, in steps of half an octave."""
-        pixels = length(unit(middles + edges / 2) - unit(middles - edges / 2)) / self._pixel_angle
-        return np.asarray(np.rint(2 ** (np.rint(2 * np.log2(np.clip(SHARPNESS * pixels, 1, FACE_SIDE))) / 2)), int)
-
-
-class _Tiles:
-    """A picture's squares of TILE px, each as a cone of rays, which tell where a face can appear through any lens."""
-
-    def __init__(self, camera: Camera) -> None:
-        width, height = camera.lens.image_size
-        self._shape = rows, columns = -(-height // TILE), -(-width // TILE)
-        padding = (0, rows * TILE - height), (0, columns * TILE - width), (0, 0)
-        lit = np.pad(camera.rays * (camera.transmission > 0)[..., None], padding)
-        rays = lit.reshape(rows, TILE, columns, TILE, 3).swapaxes(1, 2).reshape(rows * columns, -1, 3)
-        axes = unit(rays.sum(axis=1) + np.float32(1e-9))
-        is_lit = length(rays) > 0
-        radii = np.where(is_lit, length(rays - axes[:, None]), 0).max(axis=1)
-        self._axes = np.ascontiguousarray(axes.T)
-        # A third more allows for the shutter, and for a face's soft edge. A dark tile passes no test.
-        self._least = np.where(is_lit.any(axis=1), -4 / 3 * radii.clip(np.median(radii)), 2).astype(np.float32)
-
-    def windows(self, adjugates: Matrices) -> Indices:
-        """Returns the (F, 4) top, bottom, left and right of faces, which (F, 3, 3) matrices give for optical rays."""
-        u, v, w = adjugates.transpose(1, 0, 2)
-        bounds = unit(np.stack([u, w - u, v, w - v]))
-        inward = np.concatenate([bounds, [unit(bounds.sum(axis=0) + unit(w))]]).astype(np.float32)
-        touched = ((inward @ self._axes).min(axis=0) > self._least).reshape(-1, *self._shape)
-        rows, columns = touched.any(axis=2), touched.any(axis=1)
-        ends = [end for run in (rows, columns) for end in (run.argmax(axis=1), run.shape[1] - run[:, ::-1].argmax(1))]
-        return np.asarray(TILE * np.column_stack(ends) * rows.any(axis=1)[:, None])
-
-
-def _paste(window: GreyImage, texture: GreyImage, x: Floats, y: Floats, shade: float, opacity: float) -> None:
-    """Lays a sprite over a window, whose pixels show its texels x and y.
-
-    Both the sprite and its cover fade to 0 across their last texel, which is about a pixel, so its edges are smooth.
-    """
-    grey, cover = (cv2.remap(each, x, y, cv2.INTER_LINEAR) for each in (texture, np.full_like(texture, 255)))
-    window += cv2.addWeighted(grey.astype(np.float32), shade * opacity, cover * window, -opacity / 255, 0)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import cv2
 import numpy as np
 
-from ....geometry.arrays import Floats, GreyImage
+from ....geometry.arrays import Floats, GreyImage, Indices
 
 GROUND_SIDE = 2048  # texels
 LEVELS_PER_OCTAVE = 3  # so close that the step from one level to the next does not show
+SHARPNESS = 0.8  # texels for each pixel; less than 1, since a surface that slants away aliases at its far end
 FACE_SIDE = 256  # texels
 FACE_KINDS, FACE_VARIANTS = ("car", "wall", "building", "shelf"), 4
 BAYS, TILES = 9, 12  # across one period of the ground
@@ -43,6 +45,34 @@ class MipMap:
         return self.sides.take(level, mode="clip"), self.tops.take(level, mode="clip")
 
 
+@dataclass(frozen=True, eq=False)
+class RipMap:
+    """Square textures at every pair of a width and a height, half an octave apart. Each has a black border."""
+
+    atlas: GreyImage  # uint8: the textures, one below the other
+    sides: Floats  # (L,) texels
+    starts: Floats  # (L,) the column, or the row within one texture, of each level's first texel
+
+    @classmethod
+    def of(cls, textures: Sequence[GreyImage]) -> RipMap:
+        """Returns the rip map of float32 grey levels, each FACE_SIDE texels square."""
+        sides = np.rint(2 ** np.arange(0, np.log2(FACE_SIDE) + 0.1, 0.5)).astype(int)
+
+        def widths(grey: GreyImage) -> GreyImage:
+            levels = (cv2.resize(grey, (side, len(grey)), interpolation=cv2.INTER_AREA) for side in sides.tolist())
+            return np.hstack([np.pad(level, ((0, 0), (1, 1))) for level in levels])
+
+        atlas = np.vstack([cv2.convertScaleAbs(widths(widths(grey).T.copy()).T.copy()) for grey in textures])
+        return cls(atlas, sides.astype(np.float32), (np.cumsum(sides + 2) - sides - 1).astype(np.float32))
+
+    def levels(self, looks: Indices, wanted: Floats) -> tuple[Floats, Floats]:
+        """Returns the (N, 2) sizes nearest to those wanted, and where those textures' corners are in the atlas."""
+        level = np.rint(2 * np.log2(np.clip(wanted, 1, FACE_SIDE))).astype(int)
+        corners = self.starts[level] - np.float32(0.5)
+        corners[:, 1] += looks * self.atlas.shape[1]
+        return self.sides[level], corners
+
+
 @cache
 def ground_texture(*, is_indoors: bool) -> MipMap:
     """Returns stained asphalt with parking bays, or a floor of speckled tiles."""
@@ -60,18 +90,17 @@ def ground_texture(*, is_indoors: bool) -> MipMap:
     return MipMap.of(grey)
 
 
-@lru_cache(maxsize=1024)
-def sprite(look: int, width: int, height: int) -> GreyImage:
-    """Returns a face as (height, width) 8-bit grey levels."""
-    return np.asarray(cv2.convertScaleAbs(cv2.resize(_face(look), (width, height), interpolation=cv2.INTER_AREA)))
+@cache
+def face_texture() -> RipMap:
+    """Returns the sides of every kind of box, as `look_of` numbers them."""
+    return RipMap.of([_face(look) for look in range(len(FACE_KINDS) * FACE_VARIANTS)])
 
 
 def look_of(kind: str, variant: int) -> int:
-    """Returns the number by which `sprite` knows one of FACE_KINDS."""
+    """Returns the number by which `face_texture` knows one of FACE_KINDS."""
     return FACE_KINDS.index(kind) * FACE_VARIANTS + variant % FACE_VARIANTS
 
 
-@cache
 def _face(look: int) -> GreyImage:
     """Returns the side of a box at its full size."""
     rng, kind = np.random.default_rng(look), FACE_KINDS[look // FACE_VARIANTS]

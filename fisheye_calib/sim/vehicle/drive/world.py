@@ -40,9 +40,14 @@ class Faces:
     """F textured rectangles in the world."""
 
     frames: Matrices  # (F, 3, 3): the top left corner, the edge to the right and the edge down, in m
-    looks: Indices  # (F,) as `sprite` numbers them
+    looks: Indices  # (F,) as `look_of` numbers them
     shades: Floats  # (F,) factors on their grey levels
     sites: PlanePoints  # (F, 2): the middle of each one's plot. A face hides those whose sites are farther away
+
+    @cached_property
+    def normals(self) -> Vectors:
+        """Returns (F, 3) directions into the boxes."""
+        return np.cross(self.frames[:, 1], self.frames[:, 2])
 
     @classmethod
     def of_box(cls, foot: Vectors, size: Vectors, heading: float, look: int, site: PlanePoints) -> Faces:
