@@ -21,6 +21,7 @@ SECTIONS = {  # a name that is in none comes last, under "More"
     "Lenses": "load_lens lens_from_matrix Lens export_lens Export",
     "Views": "undistort Rectifier View Mount load_views",
     "Mounts and rigs": "find_mount MountResult find_rig RigResult Link load_rig Rig RigCamera export_rig RigExport",
+    "Checking a rig": "check_rig RigCheck CameraDrift Load",
     "The surround view": "Surround default_surround_view Footprint",
     "Errors": "FisheyeCalibError InputError CalibrationError LensWarning",
 }

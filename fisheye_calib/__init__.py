@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .api.lens import Calibration, calibrate, check
-    from .api.rig import MountResult, PlacementError, RigResult, find_mount, find_rig
+    from .api.rig import MountResult, PlacementError, RigResult, check_rig, find_mount, find_rig
     from .detect.coverage import Coverage
     from .errors import CalibrationError, FisheyeCalibError, InputError, LensWarning
     from .io.files.lens_file import lens_from_matrix, load_lens
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .observations import Observation, Reject
     from .quality.check import Check
     from .quality.comparison import Comparison, compare
+    from .quality.drift import CameraDrift, Load, RigCheck
     from .quality.result import Quality
     from .rectify.rectifier import Rectifier
     from .rectify.surround import Footprint, Surround, default_surround_view
@@ -29,6 +30,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Calibration",
     "CalibrationError",
+    "CameraDrift",
     "Check",
     "Comparison",
     "Coverage",
@@ -39,6 +41,7 @@ __all__ = [
     "Lens",
     "LensWarning",
     "Link",
+    "Load",
     "Mount",
     "MountResult",
     "Observation",
@@ -48,12 +51,14 @@ __all__ = [
     "Reject",
     "Rig",
     "RigCamera",
+    "RigCheck",
     "RigExport",
     "RigResult",
     "Surround",
     "View",
     "calibrate",
     "check",
+    "check_rig",
     "compare",
     "default_surround_view",
     "export_lens",
@@ -77,13 +82,14 @@ _NAMES_OF_MODULE = {
     ".io.files.view_file": "load_views",
     ".io.formats.writers.rig_export": "RigExport export_rig",
     ".io.files.rig_file": "load_rig",
-    ".api.rig": "MountResult PlacementError RigResult find_mount find_rig",
+    ".api.rig": "MountResult PlacementError RigResult check_rig find_mount find_rig",
     ".lens": "Lens",
     ".solve.rig.estimate": "Link",
     ".rig": "Mount Rig RigCamera",
     ".observations": "Observation Reject",
     ".quality.check": "Check",
     ".quality.comparison": "Comparison compare",
+    ".quality.drift": "CameraDrift Load RigCheck",
     ".quality.result": "Quality",
     ".rectify.rectifier": "Rectifier",
     ".rectify.surround": "Footprint Surround default_surround_view",

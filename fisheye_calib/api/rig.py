@@ -29,10 +29,12 @@ from ..io.sources.source import open_source
 from ..lens import Lens, PolynomialLens, require_lens
 from ..limits import MAX_VIEWS
 from ..observations.hints import BoardHints, BoardSize
+from ..quality.drift import RigCheck
 from ..quality.verdict import Judged
 from ..rig import Mount, Rig, RigCamera
 from ..ui.reports.rig import render_mount_report, render_refusal_report, render_rig_report
 from ..workflows.progress import Progress, no_progress
+from ..workflows.rig.check import check_moments
 from ..workflows.rig.mount import PICTURE_SUFFIX, MountSolution, mount_in_source
 from ..workflows.rig.snapshot import ShownRefusal
 from ..workflows.rig.solution import RigSolution
@@ -41,6 +43,7 @@ from ..workflows.rig.survey import SETTLING
 from .lens import parse_board_size
 
 REPORT_SUFFIX = ".report.html"
+MAX_LIMIT_DEG = 180.0  # no turn is larger
 GROUND_KEYS = ("projection", "width", "height", "metres_per_pixel", "centre_x", "centre_y")
 
 
@@ -161,6 +164,30 @@ def reportable(refusal: ShownRefusal) -> PlacementError:
     error = PlacementError(str(refusal))
     vars(error).update(vars(refusal))
     return error
+
+
+def check_rig(
+    rig: Rig,
+    path: PathLike,
+    *,
+    limit_deg: float | None = None,
+    odometry: str | None = None,
+    progress: Progress = no_progress,
+) -> RigCheck:
+    """Tells whether a rig still fits, from a folder with a sub-folder for each camera, or from a bag.
+
+    One moment of the parked vehicle on ordinary ground is enough. `limit_deg` is the largest turn of a camera that
+    passes; docs/rigs.md has its default. `odometry` picks one of a bag's odometry topics.
+    Pictures that cannot tell give a result that says so.
+    """
+    if limit_deg is not None and not 0 < limit_deg < MAX_LIMIT_DEG:
+        raise InputError(f"The limit is {limit_deg:g}. Give it in degrees, above 0 and below {MAX_LIMIT_DEG:g}.")
+    with open_source(path) as source:
+        if odometry is not None:
+            source.odometry(odometry)  # a parked vehicle needs none, but a wrong topic is still named
+        moments = (each.frames for each in read_moments(source, rig))
+        check = check_moments(rig, moments, limit_deg, progress, settling=SETTLING * source.is_recording)
+    return replace(check, notes=(*check.notes, *source.warnings))
 
 
 @contextmanager

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from ..rig import Rig
 
 
-def add_lens(parser: argparse.ArgumentParser) -> None:
+def add_lens(parser: argparse.ArgumentParser, what: str = "our lens file, or another tool's") -> None:
     """Adds LENS, and the flags that say how `lens_of` reads it."""
-    parser.add_argument("lens", type=Path, metavar="LENS", help="our lens file, or another tool's")
+    parser.add_argument("lens", type=Path, metavar="LENS", help=what)
     parser.add_argument("--camera", help="name or number, in a file with several (default: the first)")
     parser.add_argument("--image-size", metavar="WxH", help="for a lens file that does not record it")
     parser.add_argument("--lens-model", metavar="NAME", help="for a mislabelled lens file: fisheye, pinhole, ...")

@@ -23,7 +23,7 @@ from .common import BAD_INPUT, INTERRUPTED, NO_RESULT
 
 COMMANDS = {
     "calibrate": "find the lens, and write it with a report",
-    "check": "tell whether a lens still fits a fresh capture",
+    "check": "tell whether a lens or a rig still fits a fresh capture",
     "compare": "tell how far two lenses differ, and map where",
     "rectify": "write the views of images, videos or bags",
     "mount": "find one camera's roll, pitch and yaw from the floor",

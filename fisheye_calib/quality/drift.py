@@ -39,6 +39,7 @@ REACH = 5.0  # rig sizes, out to which the ground is used. A shift counts as the
 LOAD_TILT = np.radians(2.0)  # sigma; 10 cm of spring travel over a wheelbase of 2.8 m
 LOAD_SIGMAS = 3.0  # beyond which a common tilt is no load
 ENDLESS = 1.0  # rad², the variance of what is not known at all
+UNMEASURED = 10.0  # degrees; a bound beyond this is the prior's, and no measurement's
 BEAM = 40  # explanations of each size that are extended; four cameras have 36 of two causes
 
 Freedom = Literal["heading", "level", "scale"]
@@ -60,7 +61,7 @@ class CameraDrift:
         if np.isnan(self.degrees):
             return "not measured"
         turn = f"turned by {self.degrees:.2f}° ± {self.bound_deg:.2f}°"
-        if self.bound_deg > 10 * max(self.degrees, 1):
+        if self.bound_deg > UNMEASURED:
             turn = f"turned by {self.degrees:.2f}° about the axes that could be measured"
         return turn + (f" and shifted by {100 * self.shift_m:.1f} cm" if self.shift_m else "")
 
@@ -93,6 +94,7 @@ class RigCheck:
     load: Load | None = None
     suspects: tuple[str, ...] = ()  # the rig does not fit and one of these is to blame, but it is not known which
     reasons: tuple[str, ...] = ()  # sentences that say why the evidence cannot tell, and the cure
+    notes: tuple[str, ...] = ()  # what else is worth knowing, such as frames that could not be read
 
     @classmethod
     def cannot_tell(cls, names: Sequence[str], because: str, *, limit_deg: float | None = None) -> RigCheck:
@@ -132,7 +134,9 @@ class RigCheck:
             who = " or ".join(self.unknown) if len(self.unknown) < max(len(self.cameras), 2) else "a camera"
             return " ".join([f"Cannot tell whether {who} has moved by more than {self.limit_deg:g}°.", *self.reasons])
         load = f" The whole vehicle is {self.load.describe()}, as by a load." if self.load else ""
-        return f"Passed: no camera has moved by more than {self.limit_deg:g}°.{load}"
+        most = max(self.cameras.values(), key=lambda drift: drift.degrees + drift.bound_deg)
+        figures = f"{most.degrees:.2f}° ± {most.bound_deg:.2f}° at most"
+        return f"Passed: every camera is in place, to {figures}. The limit is {self.limit_deg:g}°.{load}"
 
     def summary(self) -> str:
         """Returns the verdict, a line for each camera, and what the verdict left out."""
@@ -140,7 +144,8 @@ class RigCheck:
         lines = [self.verdict, *(f"{name}: {words[own.state]}; {own.describe()}" for name, own in self.cameras.items())]
         if self.load and not self.passed:
             lines.append(f"Note: The whole vehicle is {self.load.describe()}.")
-        return "\n".join([*lines, *(f"Note: {text}" for text in self.reasons if text not in self.verdict)])
+        notes = [text for text in (*self.reasons, *self.notes) if text not in self.verdict]
+        return "\n".join([*lines, *(f"Note: {text}" for text in notes)])
 
 
 def stated_bounds(rig: Rig) -> Floats:
@@ -191,8 +196,10 @@ def judge_drift(
         elif is_near and index not in doubted:
             drift = replace(drift, state="in place")
         cameras[name] = drift
-    if cure and any(drift.state == "unknown" for drift in cameras.values()):
-        reasons.append(cure)
+    if unknown := [index for index, drift in enumerate(cameras.values()) if drift.state == "unknown"]:
+        if rig_bounds is not None and (own := max(rig_bounds[index][0] for index in unknown)) > limit_deg:
+            reasons.append(f"The rig itself is only right to {own:.1f}°. Find a better one, or raise the limit.")
+        reasons += [cure] if cure else []
     suspects = tuple(names[index] for index in sorted(doubted)) if all(blamed) and not moved else ()
     return RigCheck(cameras=cameras, limit_deg=limit_deg, load=load, suspects=suspects, reasons=tuple(reasons))
 
@@ -280,11 +287,16 @@ class _Test:
         """Returns a camera's figures, with its state left unknown."""
         turn, shift = _Cause("turn", camera), _Cause("shift", camera)
         joined = self.explain(best.causes | {turn})
-        vector = np.degrees(self._measured(best, turn) if turn in best.causes else joined.figures[turn])
+        sigmas = np.degrees(np.sqrt(np.abs(np.linalg.eigvalsh(joined.covariances[turn]))))
+        if turn not in best.causes and BOUND_SIGMAS * sigmas.min() > UNMEASURED:
+            return CameraDrift(state="unknown")
+        bound = float(BOUND_SIGMAS * length(sigmas))
+        is_partial = turn in best.causes or bound > UNMEASURED
+        vector = np.degrees(self._measured(joined, turn) if is_partial else joined.figures[turn])
         return CameraDrift(
             state="unknown",
             degrees=float(length(vector)),
-            bound_deg=float(BOUND_SIGMAS * np.degrees(np.sqrt(np.trace(joined.covariances[turn])))),
+            bound_deg=bound,
             turn_deg=tuple(vector.tolist()),
             shift_m=float(self.reach * length(self._measured(best, shift))) if shift in best.causes else 0.0,
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ....geometry.arrays import Floats, Indices, Mask, Pixels
 from ....geometry.ground import to_ground
 from ....geometry.neighbours import nearest_neighbours
 from ....geometry.transform import Transform
+from ....lens import Lens
 from ....observations.floor import FloorView, GroundMatches
 from ....observations.matches import Matches
 from ...sparse import Minimum, Term, Unknowns, minimize
@@ -74,12 +76,11 @@ class FloorProblem:
         """Returns the minimum. Its first terms are those of LINES, MATS, CORNERS and PATCHES."""
         lines, lattices, matches = self.lines, self.lattices, self.matches
         moments = np.array([view.moment for view in self.views])
-        of_lines = self._clusters(lines.moments[lines.views], lines.cameras[lines.views], lines.pixels.mean(axis=1))
-        of_mats = self._clusters(
-            moments[lattices.views][lattices.owners], lattices.cameras[lattices.owners], lattices.pixels
-        )
+        clusters = partial(clusters_of, optics.lenses)
+        of_lines = clusters(lines.moments[lines.views], lines.cameras[lines.views], lines.pixels.mean(axis=1))
+        of_mats = clusters(moments[lattices.views][lattices.owners], lattices.cameras[lattices.owners], lattices.pixels)
         nearer = np.arange(len(matches)), nearer_sides(matches, self.optics, self.poses)
-        of_matches = self._clusters(matches.moments, matches.cameras[nearer], matches.pixels[nearer])
+        of_matches = clusters(matches.moments, matches.cameras[nearer], matches.pixels[nearer])
         terms = [
             lines.term(optics, of_lines, self.noise[LINES]),
             lattices.term(optics, self.poses, of_mats, self.noise[MATS]),
@@ -116,10 +117,12 @@ class FloorProblem:
 
         return Term(residual, [("cameras", np.arange(len(self.cameras)))], is_robust=False)
 
-    def _clusters(self, moments: Indices, cameras: Indices, pixels: Pixels) -> Indices:
-        sides = np.array([np.hypot(*camera.lens.image_size) / CLUSTERS for camera in self.cameras])
-        column, row = (pixels // sides[cameras, None]).astype(int).T
-        return np.asarray(((moments * len(self.cameras) + cameras) * CLUSTERS + row) * CLUSTERS + column)
+
+def clusters_of(lenses: Sequence[Lens], moments: Indices, cameras: Indices, pixels: Pixels) -> Indices:
+    """Returns a label for each of (N,) pixels: that of its cell, in its camera's picture of its moment."""
+    sides = np.array([np.hypot(*lens.image_size) / CLUSTERS for lens in lenses])
+    column, row = (pixels // sides[cameras, None]).astype(int).T
+    return np.asarray(((moments * len(lenses) + cameras) * CLUSTERS + row) * CLUSTERS + column)
 
 
 def _is_on_lattice(index: int, view: FloorView, pose: Transform, lattices: Lattices, optics: Optics) -> Mask:

@@ -85,12 +85,7 @@ class FittedRig:
         for a, b in neighbours(self.candidate.rough):
             first, second = (self.candidate.levelled[index].source.pictures for index in (a, b))
             lenses = self.lenses[a], self.lenses[b]
-            view = SharedView(
-                (a, b),
-                self.poses[np.array([a, b])],
-                lenses,
-                max(detail * np.clip(min(map(focal_length, lenses)), *RADII), LEAST_RADIUS),
-            )
+            view = shared_view((a, b), self.poses[np.array([a, b])], lenses, detail)
             found = view.compare(
                 {moment: (first[moment], second[moment]) for moment in first if moment in second}, search
             )
@@ -155,6 +150,12 @@ def _measured_side(candidate: Candidate, square: float) -> float | None:
         as_given = [side for side in sides if abs(np.log(side / square)) < ALIKE]
         sides = as_given or (sides if lattices.has_mats else [])
     return sides[0] if sides else None
+
+
+def shared_view(pair: tuple[int, int], poses: Transform, lenses: tuple[Lens, Lens], detail: float) -> SharedView:
+    """Returns the view of two cameras' shared ground, at that share of the finest detail."""
+    finest = np.clip(min(map(focal_length, lenses)), *RADII)
+    return SharedView(pair, poses, lenses, max(detail * finest, LEAST_RADIUS))
 
 
 def _spots(candidate: Candidate) -> GroundMatches:
