@@ -38,6 +38,7 @@ class ParkedProblem:
     known: Transform  # (C,) vehicle_from_camera
     place_sigma: float  # m by which a camera may be from its known place
     overlaps: Indices  # (S, 3) the moment and the two cameras of each, in ascending order
+    unevenness: float = 1.0  # of this ground's cambers, over CAMBER
 
     def start(self, poses: Transform) -> dict[str, Unknowns]:
         """Returns all the unknowns, with the cameras at the (C,) poses and the ground flat."""
@@ -88,9 +89,19 @@ class ParkedProblem:
             epipolar_term(self.optics, scenery, noise[1]),
             prior("cameras", from_known),
             prior("leans", lambda leans: leans / LEAN),
-            prior("cambers", lambda cambers: cambers / CAMBER),
+            prior("cambers", lambda cambers: cambers / (self.unevenness * CAMBER)),
         ]
         return minimize(start, terms, max_iterations=2 * FEW_ITERATIONS, settled=SETTLED)
+
+    def with_unevenness_of(self, minimum: Minimum) -> ParkedProblem:
+        """Returns the problem with the cambers' sigmas scaled to those that were found, so that a flat floor counts.
+
+        This is Helmert's estimate of a variance: the squares over the redundancy. A usual road adds one to each.
+        """
+        variances = np.diag(minimum.covariance("cambers")).reshape(-1, 3)
+        redundancy = np.sum(1 - variances / (self.unevenness * CAMBER) ** 2)
+        squares = np.sum((minimum["cambers"] / CAMBER) ** 2)
+        return replace(self, unevenness=float(np.sqrt((squares + 1) / (redundancy + 1))))
 
     def _patch_term(self, patches: GroundMatches, poses: Transform, noise: float) -> Term:
         """Returns the floor's term of the matches, with each one's cameras put over its overlap's ground."""

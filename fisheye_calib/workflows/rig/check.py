@@ -25,7 +25,7 @@ from ...rig import Rig
 from ...solve.rig.estimate import BOUND_SIGMAS, camera_covariance
 from ...solve.rig.given import SIGMAS
 from ...solve.rig.optics import Optics
-from ...solve.rig.parked import CAMBER, ParkedProblem
+from ...solve.rig.parked import ParkedProblem
 from ...solve.rig.scene.epipolar import epipolar_errors
 from ...solve.rig.scene.pairs import FALSE_ALARMS, RayPairs, camera_pairs
 from ...solve.rig.scene.place import AGREEMENT
@@ -40,10 +40,10 @@ from .survey import Frames, Survey
 
 PARKED_LIMIT_DEG = 1.0  # about the bound that one moment on a real road gives
 PLACE_SHARE = 0.005  # of the rig's size, by which a lens may shift as its camera turns: a centimetre on a car
+WIDE_SEARCH = 10  # px of the coarsest view: a turn of 5°, or a camera that a load has lowered by a tenth of its height
 TURN_FIGURES = 3  # that are fitted to the matches of a pair whose places are known
 WITNESSES = 2  # neighbours that must agree with a camera's new pose; a floor that repeats can mislead one
 LOAD_CRITICAL = 7.8  # chi-square with 3 degrees of freedom at 95%; to name a load in error fails no rig
-FLATTEST = 0.25  # of CAMBER's variance: the least that a floor is taken to have, as a few overlaps may be alike by luck
 MORE_DETAIL = "Add pictures from places with more detail where the cameras overlap, or check from a drive."
 
 Pair = tuple[int, int]
@@ -62,9 +62,9 @@ class _Fit(NamedTuple):
     has_patches: bool
 
 
-# The first is as coarse as a shared view gets, where its search spans 3° to 5°. It takes every overlap on trust.
+# The first is as coarse as a shared view gets, and takes every overlap on trust.
 ROUNDS = (
-    _Round(0.0, 2 * SEARCH, (3.0, 6.0), 4 * AGREEMENT),
+    _Round(0.0, WIDE_SEARCH, (3.0, 6.0), 4 * AGREEMENT),
     _Round(COARSE, SEARCH, (1.5, 3.0), 2 * AGREEMENT),
     _Round(FINE, SEARCH, (1.0, 2.0), 1.5 * AGREEMENT),
 )
@@ -135,8 +135,10 @@ class ParkedPictures:
                 poses = unknowns["cameras"].value
                 in_scene = pairs if each is ROUNDS[0] else set(self._surprises(poses, pairs))
                 patches = self._patches(problem, unknowns, pairs if has_ground else set(), each)
-                minimum = problem.solve(unknowns, patches, self._features(poses, in_scene, each.tolerance), each.noise)
+                features = self._features(poses, in_scene, each.tolerance)
+                minimum = problem.solve(unknowns, patches, features, each.noise)
                 unknowns = dict(minimum.unknowns)
+            minimum = problem.with_unevenness_of(minimum).solve(unknowns, patches, features, each.noise)
         return _Fit(minimum, in_scene | {(a, b) for a, b in patches.cameras.tolist()}, len(patches) > 0)
 
     def _problem(self, rig: Rig) -> ParkedProblem | None:
@@ -213,11 +215,10 @@ def _load(rig: Rig, minimum: Minimum) -> Load | None:
     """Returns the body's mean lean, if it is more than the rig's own error and this uneven ground would feign."""
     count, lean = len(minimum["leans"]), minimum["leans"].mean(axis=0)
     covariance = np.einsum("mimj->ij", minimum.covariance("leans").reshape(count, 3, count, 3)) / count
-    unevenness = max(float(np.mean((minimum["cambers"] / CAMBER) ** 2)), FLATTEST)
     height = np.mean([camera.mount.height for camera in rig.cameras.values()])
     turn, shift = np.minimum(stated_bounds(rig).mean(axis=0) * (np.pi / 180, 1 / height), 1) / BOUND_SIGMAS
     of_rig = np.diag([turn, turn, shift]) ** 2 / 3
-    if lean @ np.linalg.solve(unevenness * covariance + of_rig, lean) < LOAD_CRITICAL:
+    if lean @ np.linalg.solve(covariance + of_rig, lean) < LOAD_CRITICAL:
         return None
     roll, pitch = np.degrees(lean[:2]).tolist()
     return Load(roll_deg=roll, pitch_deg=pitch, lowered_m=float(-lean[2] * height))

@@ -13,14 +13,16 @@ from fisheye_calib import Rig, RigCamera
 from fisheye_calib.geometry.rotations import rotation
 from fisheye_calib.geometry.transform import Transform
 from fisheye_calib.rig import mount_of, vehicle_from_camera
+from fisheye_calib.sim.vehicle.car import car_rig, render_car
 from fisheye_calib.workflows.rig.check import ParkedPictures, check_moments
 
+CAR = car_rig()
 HAND_HELD = Rig({name: RigCamera(rooms.LENS, mount) for name, mount in rooms.RING.items()}, has_ground=False)
 
 
 @cache
 def yard():
-    return ParkedPictures([own.lens for own in cars.RIG.cameras.values()], [dict(enumerate(cars.frames().values()))])
+    return ParkedPictures([own.lens for own in CAR.cameras.values()], [dict(enumerate(render_car(CAR).values()))])
 
 
 @cache
@@ -36,15 +38,15 @@ def with_mount(rig, name, **changes):
 
 
 def test_a_camera_that_is_turned_by_two_degrees_is_named():
-    check = yard().check(with_mount(cars.RIG, "left", pitch=2))
+    check = yard().check(with_mount(CAR, "left", pitch=2))
     assert (check.moved, check.unknown, check.load) == (("left",), (), None)
     assert check.cameras["left"].degrees == pytest.approx(2, abs=0.3)
 
 
 def test_a_laden_boot_is_named_and_passes():
     unladen = Transform(rotation(np.radians([0, 1.5, 0])), np.array([0, 0, 0.07]))
-    mounts = {name: mount_of(unladen @ vehicle_from_camera(own.mount)) for name, own in cars.RIG.cameras.items()}
-    check = yard().check(Rig({name: replace(own, mount=mounts[name]) for name, own in cars.RIG.cameras.items()}))
+    mounts = {name: mount_of(unladen @ vehicle_from_camera(own.mount)) for name, own in CAR.cameras.items()}
+    check = yard().check(Rig({name: replace(own, mount=mounts[name]) for name, own in CAR.cameras.items()}))
     assert check.passed
     assert (check.load.roll_deg, check.load.pitch_deg) == pytest.approx((0, -1.5), abs=0.3)
     assert check.load.lowered_m == pytest.approx(0.03, abs=0.015)
