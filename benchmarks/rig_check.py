@@ -5,7 +5,6 @@ Each set's rig is the one that `rig` finds for it. A camera is turned by editing
 
 import argparse
 import time
-import warnings
 from collections import Counter
 from dataclasses import replace
 from functools import partial
@@ -15,13 +14,14 @@ from tempfile import TemporaryDirectory
 
 import cv2
 import numpy as np
-from rig_vehicles import SETS, read_cameras, read_reference, try_rigs
+from rig_vehicles import SETS, parse_with_sets, read_cameras, read_reference, try_rigs
 
-from fisheye_calib import LensWarning, load_rig
+from fisheye_calib import load_rig
 from fisheye_calib.geometry.rotations import rotation
 from fisheye_calib.geometry.transform import Transform
 from fisheye_calib.rig import mount_of, vehicle_from_camera
 from fisheye_calib.workflows.rig.check import ParkedPictures
+from fisheye_calib.workflows.rig.rough import rough_cameras
 
 FAULTS = "none", "2", "10", "30", "covered", "exchanged"  # a number is the degrees of a turn
 OUTCOMES = "passed", "named", "cannot tell", "WRONGLY NAMED", "WRONGLY PASSED"
@@ -46,8 +46,7 @@ def turned(rig, name, degrees):
 
 def seen(rig, images):
     """Prepares one moment's pictures, which are in the order of the rig's cameras."""
-    lenses = [camera.lens.resized(own.shape[1::-1]) for camera, own in zip(rig.cameras.values(), images, strict=True)]
-    return ParkedPictures(lenses, [dict(enumerate(images))])
+    return ParkedPictures(rough_cameras(rig, [own.shape[1::-1] for own in images]), [dict(enumerate(images))])
 
 
 def trials(rig, images, plain, fault, rng):
@@ -100,18 +99,10 @@ def try_set(rig, files, options, rng):
 def main():
     """Tries the sets and the faults that the command line asks for, and prints a table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sets", nargs="*", metavar="SET", help=f"of {', '.join(SETS)} (default: all)")
     parser.add_argument("--faults", nargs="+", choices=FAULTS, default=FAULTS)
     parser.add_argument("--most", type=int, metavar="N", help="of each fault's forms at each moment, drawn at random")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
-    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="where the rigs are kept, and found again")
-    options = parser.parse_args()
-    if unknown := set(options.sets) - set(SETS):
-        parser.error(f"There is no set {unknown.pop()}. Choose from {', '.join(SETS)}.")
-    if not (options.shared / "vehicles").is_dir():
-        parser.error(f"{options.shared} has no vehicles/. Give the folder that has with --shared.")
-    warnings.simplefilter("ignore", LensWarning)
+    options = parse_with_sets(parser)
     shared, total, rng = options.shared.resolve(), Counter(), np.random.default_rng(options.seed)
     with TemporaryDirectory() as temporary:
         for name in options.sets or SETS:

@@ -208,11 +208,9 @@ def try_mounts(shared, name, output):
         yield f"{name}, mount of {camera}: {remarks}. {told}"
 
 
-def main():
-    """Tries the sets and the variants that the command line asks for."""
-    parser = argparse.ArgumentParser(description=__doc__)
+def parse_with_sets(parser):
+    """Adds the arguments that choose the sets and the folders, and returns the checked options."""
     parser.add_argument("sets", nargs="*", metavar="SET", help=f"of {', '.join(SETS)} (default: all)")
-    parser.add_argument("--variants", nargs="+", choices=(*VARIANTS, "all"), default=["as-is"])
     parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="where to keep the inputs, rigs and reports")
     options = parser.parse_args()
@@ -221,6 +219,14 @@ def main():
     if not (options.shared / "vehicles").is_dir():
         parser.error(f"{options.shared} has no vehicles/. Give the folder that has with --shared.")
     warnings.simplefilter("ignore", LensWarning)
+    return options
+
+
+def main():
+    """Tries the sets and the variants that the command line asks for."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--variants", nargs="+", choices=(*VARIANTS, "all"), default=["as-is"])
+    options = parse_with_sets(parser)
     variants = [variant for variant in VARIANTS if {variant, "all"} & set(options.variants)]
     with TemporaryDirectory() as temporary:
         shared, output = options.shared.resolve(), options.keep or Path(temporary)

@@ -9,21 +9,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from ...detect.floor.picture import FloorPicture
+from ...detect.scene import match_features
 from ...geometry.arrays import Image, length
 from ...geometry.transform import Transform
-from ...lens import Lens
 from ...observations.floor import GroundMatches, OverlapPatches
 from ...observations.matches import Matches
 from ...quality.drift import Load, RigCheck, judge_drift, stated_bounds
 from ...quality.seams import holding_seams
 from ...rig import Rig
 from ...solve.rig.estimate import BOUND_SIGMAS, camera_covariance
-from ...solve.rig.given import SIGMAS
+from ...solve.rig.given import SIGMAS, RoughCamera
 from ...solve.rig.optics import Optics
 from ...solve.rig.parked import ParkedProblem
 from ...solve.rig.scene.epipolar import epipolar_errors
@@ -31,11 +32,11 @@ from ...solve.rig.scene.pairs import FALSE_ALARMS, RayPairs, camera_pairs
 from ...solve.rig.scene.place import AGREEMENT
 from ...solve.sparse import Minimum, Unknowns, cross_validate
 from ..progress import Progress, in_step, no_progress
+from .features import SceneFeatures
 from .floor.contender import SEARCH
 from .floor.refinement import COARSE, FINE, shared_view
 from .floor.search import neighbours
 from .rough import rough_cameras
-from .scene import SceneMatches
 from .survey import Frames, Survey
 
 PARKED_LIMIT_DEG = 1.0  # about the bound that one moment on a real road gives
@@ -84,20 +85,24 @@ def check_moments(
     """
     survey = Survey(rig, in_step(progress, "Reading the pictures")(moments, None), settling)
     pictures = survey.moments()
-    lenses = [camera.lens for camera in rough_cameras(rig, survey.sizes)]
-    return ParkedPictures(lenses, pictures, progress).check(rig, limit_deg, progress)
+    return ParkedPictures(rough_cameras(rig, survey.sizes), pictures, progress).check(rig, limit_deg, progress)
 
 
 class ParkedPictures:
     """What the cameras saw, as far as it does not depend on their mounts."""
 
     def __init__(
-        self, lenses: Sequence[Lens], moments: Sequence[Mapping[int, Image]], progress: Progress = no_progress
+        self, cameras: Sequence[RoughCamera], moments: Sequence[Mapping[int, Image]], progress: Progress = no_progress
     ) -> None:
         """Each moment has 8-bit BGR pictures at their lenses' sizes, by the camera's index."""
-        self._lenses = lenses
+        self._lenses = lenses = [camera.lens for camera in cameras]
         self._floors = [{index: FloorPicture(image, lenses[index]) for index, image in own.items()} for own in moments]
-        self._scenery = SceneMatches(lenses, moments, in_step(progress, "Matching the scene")).matches
+        features = SceneFeatures(cameras, moments).at(range(len(moments)), in_step(progress, "Matching the scene"))
+        self._scenery = [
+            Matches((a, b), match_features(features[moment, a], features[moment, b]), moment)
+            for moment, own in enumerate(moments)
+            for a, b in combinations(sorted(own), 2)
+        ]
         self._rays = {pair: RayPairs.of(lenses, self._scenery, pair) for pair in camera_pairs(self._scenery)}
 
     def check(self, rig: Rig, limit_deg: float | None = None, progress: Progress = no_progress) -> RigCheck:

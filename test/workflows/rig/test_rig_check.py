@@ -15,6 +15,7 @@ from fisheye_calib.geometry.transform import Transform
 from fisheye_calib.rig import mount_of, vehicle_from_camera
 from fisheye_calib.sim.vehicle.car import car_rig, render_car
 from fisheye_calib.workflows.rig.check import ParkedPictures, check_moments
+from fisheye_calib.workflows.rig.rough import rough_cameras
 
 CAR = car_rig()
 HAND_HELD = Rig({name: RigCamera(rooms.LENS, mount) for name, mount in rooms.RING.items()}, has_ground=False)
@@ -22,13 +23,13 @@ HAND_HELD = Rig({name: RigCamera(rooms.LENS, mount) for name, mount in rooms.RIN
 
 @cache
 def yard():
-    return ParkedPictures([own.lens for own in CAR.cameras.values()], [dict(enumerate(render_car(CAR).values()))])
+    return ParkedPictures(rough_cameras(CAR, [(640, 480)] * 4), [dict(enumerate(render_car(CAR).values()))])
 
 
 @cache
 def room():
     pictures = [cv2.cvtColor(rooms.picture(mount), cv2.COLOR_GRAY2BGR) for mount in rooms.RING.values()]
-    return ParkedPictures([rooms.LENS] * len(pictures), [dict(enumerate(pictures))])
+    return ParkedPictures(rooms.rough(rooms.RING), [dict(enumerate(pictures))])
 
 
 def with_mount(rig, name, **changes):
