@@ -29,6 +29,7 @@ setup(
             "calibrator_node = fisheye_calib.ros.main:calibrator",
             "rectifier_node = fisheye_calib.ros.main:rectifier",
             "surround_node = fisheye_calib.ros.main:surround",
+            "rig_node = fisheye_calib.ros.main:rig",
             "sim_camera_node = fisheye_calib.ros.main:sim_camera",
         ]
     },

@@ -73,7 +73,7 @@ class Robot:
     def start(self, name, extra=(), **parameters):
         self._logs.append(self.folder / f"{name}-{len(self._logs)}.log")
         output = self._stack.enter_context(self._logs[-1].open("wb"))
-        parameters = {"page_port": 0, **parameters} if name == "calibrator" else parameters
+        parameters = {"page_port": 0, **parameters} if name in ("calibrator", "rig") else parameters
         self.processes.append(self._stack.enter_context(running(name, parameters, extra, output)))
         return self.processes[-1]
 
@@ -105,7 +105,7 @@ class Robot:
         return self.node.create_publisher(kind, topic, QoSProfile(depth=30, reliability=policy))
 
     def page(self, path):
-        address = self.logged(r"(?s).*Stripe page: (\S+)")[1]
+        address = self.logged(r"(?s).*Status page: (\S+/)status")[1]
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address + path, timeout=20) as reply:
             return reply.read()
 

@@ -13,7 +13,7 @@ from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 
 from .drivers import PACKAGE
-from .plan import ARGUMENTS, SURROUND_ARGUMENTS, NodePlan, plan_nodes, plan_surround
+from .plan import ARGUMENTS, RIG_ARGUMENTS, SURROUND_ARGUMENTS, NodePlan, plan_nodes, plan_rig, plan_surround
 from .rviz import plan_rviz
 
 
@@ -29,8 +29,13 @@ def describe_surround() -> Any:
     return _description("surround", SURROUND_ARGUMENTS, plan_surround)
 
 
+def describe_rig() -> Any:
+    """Returns the LaunchDescription of the rig node and the surround node, and with driver:=sim of a car too."""
+    return _description("surround", RIG_ARGUMENTS, plan_rig)
+
+
 def _description(launch: str, arguments: Mapping[str, tuple[str, str]], plan: Callable[..., list[NodePlan]]) -> Any:
-    """Describes the launch file of that name. `arguments` holds each one's default and description."""
+    """Describes a launch file, whose RViz is as for `launch`. `arguments` holds each one's default and description."""
 
     def actions(context: Any) -> list[Any]:
         """Runs at launch, when the arguments have their values. RViz is started too, or the log says why not."""

@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import InputError
-from ...io.files.rig_file import load_rig
+from ...io.disk import write_atomically
+from ...io.documents import number
+from ...io.files.rig_file import load_rig, rig_text
 from ..names import home_folder
 from .drivers import DRIVERS, PACKAGE, Driver, Request, driver_parameters
 from .precedence import ParameterValues, layered, settings_in
@@ -34,6 +36,15 @@ SURROUND_ARGUMENTS = {
     "params_file": ("", "Parameters for the node, such as the views"),
     "rviz": ("false", "true also starts RViz, if it is installed, with the views and the cameras' frames"),
 }
+RIG_ARGUMENTS = SURROUND_ARGUMENTS | {
+    "rig_file": ("", "The rig file, which calibrate_rig updates. With driver:=sim a copy is used, or a simulated car"),
+    "square": ("", "The side of the mats' or the board's squares in metres, for a parked vehicle"),
+    "watch_share": ("", "Of one core, for watching a known rig. Empty: 0.05, or with driver:=sim 0.5"),
+    "page_host": ARGUMENTS["page_host"],
+    "target": ("car", "What driver:=sim plays: drive, or car for one that is parked on mats"),
+}
+SIM_WATCH_SHARE = 0.5  # of a core, so that a trial need not wait for minutes to see a knock noticed
+SIM_RIG = "sim_rig.yaml"  # the copy that a trial calibrates, so that it replaces no real vehicle's rig
 SIM_SIZE = (960, 720)  # px, of each camera of the simulated car
 NODE_ARGUMENTS = {"calibrator": ("lens_file", "page_host"), "rectifier": ("lens_file",)}  # passed on as parameters
 FAST_DDS_2_VARIABLE, FAST_DDS_3_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
@@ -99,19 +110,54 @@ def plan_nodes(
 def plan_surround(arguments: Mapping[str, str], *, config: Path, environment: Mapping[str, str]) -> list[NodePlan]:
     """Plans the surround node, and the simulator if it is wanted. Raises InputError for arguments that cannot work."""
     given = _with_defaults(arguments, SURROUND_ARGUMENTS)
+    nodes: dict[str, ParameterValues] = {"sim_camera": {"target": "car"}} if given["driver"] == "sim" else {}
+    return _plan_vehicle(
+        given, nodes | {"surround": {}}, _rig_file(given, "surround", environment), config, environment
+    )
+
+
+def plan_rig(arguments: Mapping[str, str], *, config: Path, environment: Mapping[str, str]) -> list[NodePlan]:
+    """Plans the rig node, the surround node, and the simulator if it is wanted. Raises InputError as above."""
+    given = _with_defaults(arguments, RIG_ARGUMENTS)
+    path = _rig_file(given, "rig", environment)
+    chosen: ParameterValues = {"page_host": given["page_host"]} if given["page_host"] else {}
+    chosen |= {key: number(given[key], key) for key in ("square", "watch_share") if given[key]}
+    nodes = {"rig": chosen, "surround": {}}
+    if given["driver"] == "sim":
+        if "watch_share" not in settings_in(parameter_files(given["params_file"]), f"/{given['namespace']}/rig"):
+            chosen.setdefault("watch_share", SIM_WATCH_SHARE)
+        nodes = {"sim_camera": {"target": given["target"]}, **nodes}
+        rig, path = load_rig(path), home_folder(given["namespace"], environment) / SIM_RIG
+        write_atomically(path, rig_text(rig, path.parent))
+    return _plan_vehicle(given, nodes, path, config, environment)
+
+
+def _rig_file(given: Mapping[str, str], node: str, environment: Mapping[str, str]) -> Path:
+    """Returns the rig file of the arguments, or of their file's section for that node, or else the simulated car's."""
     namespace, files = given["namespace"], parameter_files(given["params_file"])
     if given["driver"] not in ("none", "sim"):
         raise InputError(f"driver:={given['driver']} cannot start a rig. Start each camera's driver, or use sim.")
-    rig_file = given["rig_file"] or str(settings_in(files, f"/{namespace}/surround").get("rig_file") or "")
+    rig_file = given["rig_file"] or str(settings_in(files, f"/{namespace}/{node}").get("rig_file") or "")
     if not rig_file and given["driver"] != "sim":
-        raise InputError("Give rig_file:=FILE, which `fisheye-calib rig` writes; or driver:=sim for no hardware.")
+        raise InputError("Give rig_file:=FILE, with each camera's lens and mount; or driver:=sim for no hardware.")
     path = Path(rig_file).expanduser().absolute() if rig_file else sim_rig_file(environment, namespace)
     load_rig(path)  # so that a bad rig ends the launch, with its reason
+    return path
+
+
+def _plan_vehicle(
+    given: Mapping[str, str],
+    nodes: Mapping[str, ParameterValues],
+    rig_file: Path,
+    config: Path,
+    environment: Mapping[str, str],
+) -> list[NodePlan]:
+    """Plans our nodes of these names. Each gets the rig file and its own values, which win over the user's file."""
+    namespace, files = given["namespace"], parameter_files(given["params_file"])
     profile = profile_environment(config / "fastdds_large_images.xml", environment)
     plans = []
-    for name in ("sim_camera", "surround") if given["driver"] == "sim" else ("surround",):
-        chosen: ParameterValues = {"target": "car"} if name == "sim_camera" else {}
-        parameters = layered(f"/{namespace}/{name}", {}, files, chosen | {"rig_file": str(path)})
+    for name, chosen in nodes.items():
+        parameters = layered(f"/{namespace}/{name}", {}, files, chosen | {"rig_file": str(rig_file)})
         plans.append(NodePlan(PACKAGE, f"{name}_node", name, namespace, parameters, [], profile))
     return plans
 

@@ -1,0 +1,1 @@
+"""rig_node and its parts."""

@@ -1,0 +1,1 @@
+"""A rig that is calibrated and watched from frames as they arrive."""
