@@ -7,6 +7,7 @@ counts only if more of it agrees than chance explains, so nothing speaks for a c
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -84,8 +85,18 @@ def check_moments(
     `settling` is the number of moments at the start whose exposure may be poor.
     """
     survey = Survey(rig, in_step(progress, "Reading the pictures")(moments, None), settling)
-    pictures = survey.moments()
-    return ParkedPictures(rough_cameras(rig, survey.sizes), pictures, progress).check(rig, limit_deg, progress)
+    last = deque((frames for frames in survey.frames if len(frames) == len(rig.cameras)), maxlen=1)
+    pictures, cameras = survey.moments(), rough_cameras(rig, survey.sizes)
+    check = ParkedPictures(cameras, pictures, progress).check(rig, limit_deg, progress)
+    if check.moved or survey.is_one_moment or not last:
+        return check
+
+    # The earlier moments would outvote a camera that was knocked or covered after them.
+    at_end = ParkedPictures(cameras, [{index: frame.image for index, frame in last[0].items()}]).check(rig, limit_deg)
+    lost = [name for name, drift in at_end.cameras.items() if np.isnan(drift.degrees)]
+    if at_end.moved or (check.passed and (at_end.suspects or len(lost) == 1)):
+        return replace(at_end, notes=("These figures are from the last moment alone, which differs from the others.",))
+    return check
 
 
 class ParkedPictures:

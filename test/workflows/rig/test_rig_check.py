@@ -76,6 +76,12 @@ def test_a_camera_that_one_neighbour_alone_confirms_is_not_named():
     assert "does not fit near back" in check.verdict
 
 
+def test_a_knock_at_the_end_of_a_recording_is_named():
+    before = {name: rooms.picture(mount) for name, mount in rooms.RING.items()}
+    after = {**before, "left": rooms.picture(with_mount(HAND_HELD, "left", pitch=3).cameras["left"].mount)}
+    assert check_moments(HAND_HELD, [before, before, after]).moved == ("left",)
+
+
 def test_one_camera_alone_cannot_be_checked_while_parked():
     check = check_moments(Rig({"front": HAND_HELD.cameras["front"]}), [{"front": rooms.picture(rooms.RING["front"])}])
     assert not check.can_tell
