@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -126,13 +126,17 @@ def find_mount(
     crop: str | Sequence[int] | None = None,
     half: str | None = None,
     progress: Progress = no_progress,
+    given: Collection[str] = (),
 ) -> MountResult:
     """Finds one camera's mount, from images, a video or a bag of a floor with lines in two directions.
 
     `square` is the side of a mat's squares in m. `rough` gives the yaw to 45 degrees; its other fields count unless 0.
+    A roll or a pitch of 0 counts too if `given` names it.
     A Doubtful result is returned, marked as such. Raises PlacementError if the pictures show no such floor.
     """
-    camera = RigCamera(require_lens(lens), rough or Mount(), window=Window.of(crop, half))
+    rough = rough or Mount()
+    stated = {key for key in ("x", "y", "roll", "pitch") if getattr(rough, key) or key in given} | {"height"}
+    camera = RigCamera(require_lens(lens), rough, window=Window.of(crop, half), given=frozenset(stated))
     with open_source(path) as source, _with_report():
         found = mount_in_source(camera, source, topic, square, progress)
     return MountResult(**vars(replace(found, notes=(*found.notes, *source.warnings))))

@@ -49,7 +49,9 @@ def run(options: argparse.Namespace) -> int:
     given = {key: value for key in MOUNT_FIELDS if (value := getattr(options, key)) is not None}
     flags = {name: getattr(options, name) for name in ("square", "topic", "crop", "half")}
     with reporting_refusal(options.output):
-        result = find_mount(lens, options.input, rough=replace(rough, **given), progress=show_progress, **flags)
+        result = find_mount(
+            lens, options.input, rough=replace(rough, **given), given=given, progress=show_progress, **flags
+        )
     result = replace(result, given=result.given | (given.keys() & {"x", "y"}))  # a 0 that was typed is saved too
     path = destination(result, options)
     advice = f"Look at {result.save(path)}: the floor's lines should be square."
