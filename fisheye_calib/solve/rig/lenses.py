@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.arrays import Floats, Mask, rms
-from ...geometry.rotations import angle_between
+from ...geometry.arrays import Floats, Mask, Rotations, rms
+from ...geometry.rotations import angle_between, rotation
 from ...lens import Lens
 from ...lens.fitting.compare import lens_error
 from ...lens.fitting.convert import Samples
@@ -65,8 +65,23 @@ def try_lenses(
         optics, free, free_validation = fit(is_changed, free)
     found = optics.adjusted(free["lenses"])
     changes = np.array([_distance(new, old) if new is not old else 0.0 for new, old in zip(found, lenses, strict=True)])
-    turns = np.degrees(angle_between(free["cameras"].rotation, fixed["cameras"].rotation))
+    turns = np.degrees(angle_between(through_given(free["cameras"].rotation, found, lenses), fixed["cameras"].rotation))
     return LensTrial(free, free_validation, found, is_changed, changes, turns)
+
+
+def through_given(rotations: Rotations, found: Sequence[Lens], given: Sequence[Lens]) -> Rotations:
+    """Returns (C, 3, 3) rotations that were fitted through the `found` lenses, as they read through the `given` ones.
+
+    A lens file may roll the picture about its axis, as OCamCalib's affine terms do. A refined lens leaves that roll to
+    the mount, which then changes although no ray does.
+    """
+
+    def roll(lens: Lens) -> float:
+        (a, b), (c, d), _ = lens.rays_and_jacobians(lens.project([[0, 0, 1]]))[1][0]
+        return float(np.arctan2(c - b, a + d))
+
+    rolls = [roll(new) - roll(old) for new, old in zip(found, given, strict=True)]
+    return np.asarray(rotations @ rotation(np.outer(rolls, (0, 0, 1))))
 
 
 def _held_out_costs(minimum: Minimum, validation: CrossValidation) -> Floats:

@@ -20,7 +20,7 @@ from ....observations import Matches
 from ...sparse import CrossValidation, Minimum, Term, Unknowns, cross_validate, minimize
 from ..estimate import Link, Marks, RigEstimate, RigRefusal, camera_covariance, is_ring, loose_cameras, pose_bounds
 from ..given import RoughCamera, contradictions
-from ..lenses import try_lenses
+from ..lenses import through_given, try_lenses
 from ..optics import RADIAL, Optics
 from .cables import exchange_advice, fits_given
 from .epipolar import MOMENT_LABELS, epipolar_errors, epipolar_term, sigmas_px, stacked
@@ -78,7 +78,8 @@ def place_by_scene(
         lenient = partial(solver, slack=AGREEMENT / 2)
         fixed = lenient(optics, fit.unknowns)
         trial = try_lenses(lenses, lenient, fixed, cross_validate(fixed))
-        trial = replace(trial, turns_deg=_turns_between(trial.minimum["cameras"].rotation, fixed["cameras"].rotation))
+        turned = through_given(trial.minimum["cameras"].rotation, trial.lenses, lenses)
+        trial = replace(trial, turns_deg=_turns_between(turned, fixed["cameras"].rotation))
     if refine_lenses and trial is not None and trial.is_changed.any():
         fit, validation, lenses = trial.minimum, trial.validation, list(trial.lenses)
 
