@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.arrays import Floats, Indices, Mask, Matrices, Pixels, PlanePoints, Rays, Vectors, unit
+from ..geometry.pixels import Size
 from .corners import Corners
 from .squares import Squares
 
@@ -114,3 +115,14 @@ class OverlapPatches:
         none = np.empty(0, int)
         parts = [cls(none, none, none, np.empty((0, 2)), np.empty(0), np.empty(0, bool)), *parts]
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+def cell_labels(
+    moments: Indices | int, cameras: Indices | int, pixels: Pixels, sizes: Sequence[Size], count: int
+) -> Indices:
+    """Returns the (N,) label of the cell of its picture in which each of (N, 2) pixels lies.
+
+    `sizes` are those of all the cameras' pictures, and `count` square cells fit along each one's diagonal.
+    """
+    column, row = (pixels // (np.hypot(*np.transpose(sizes))[cameras, None] / count)).astype(int).T
+    return np.asarray(((moments * len(sizes) + cameras) * count + row) * count + column)

@@ -17,6 +17,7 @@ from ..solve.rig.lenses import LensTrial
 VISIBLE_SHARE = 1 / 1280  # of a picture's longer side: a pixel at a usual size, and the least that shows in a seam
 VISIBLE_TURN = 180 * VISIBLE_SHARE  # degrees that such a pixel spans in a fisheye
 DOUBTFUL_TURN = 3.0  # degrees; it moves the ground by half a camera's height at three heights' distance
+DOUBTFUL_SHIFT = 0.1  # of the cameras' mean height; a line then misses itself in a seam by more than its own width
 
 
 def assess_rig(cameras: Sequence[RoughCamera], found: RigEstimate, *, refine_lenses: bool) -> RigEstimate:
@@ -35,16 +36,21 @@ def _with_poor_lenses(cameras: Sequence[RoughCamera], found: RigEstimate, trial:
     is_visible = trial.changes_px > VISIBLE_SHARE * sides
     is_turned = trial.turns_deg > np.maximum(found.bounds[:, 0], VISIBLE_TURN)
     matters, turn = trial.is_changed & (is_visible | is_turned), trial.turns_deg.max()
-    found = replace(found, bounds=found.bounds + np.column_stack([trial.turns_deg, _shifts(found, trial)]))
-    if not matters.any() and turn <= DOUBTFUL_TURN:
+    shifts, heights = _shifts(found, trial), np.abs(found.poses.translation[:, 2]) * found.has_ground
+    is_shifted = found.has_ground and shifts.max() > DOUBTFUL_SHIFT * heights.mean()
+    on_ground = np.radians(trial.turns_deg) * heights  # a move against the ground, which `_shifts` cannot see
+    found = replace(found, bounds=found.bounds + np.column_stack([trial.turns_deg, np.maximum(shifts, on_ground)]))
+    is_doubtful = turn > DOUBTFUL_TURN or is_shifted
+    if not matters.any() and not is_doubtful:
         return found
     named = np.flatnonzero(matters if matters.any() else trial.is_changed)
     cure = "Run again with --refine-lenses, or calibrate" if len(cameras) > 1 else "Calibrate"
+    shift = f", and move one by {100 * shifts.max():.0f} cm" if is_shifted else ""
     sentence = (
         f"The pictures do not fit the lens of {_changes(cameras, trial, named.tolist())}. A lens that fits would turn "
-        f"a mount by {turn:.1f}°. {cure} each camera's own lens, out to its rim."
+        f"a mount by {turn:.1f}°{shift}. {cure} each camera's own lens, out to its rim."
     )
-    if turn > DOUBTFUL_TURN:
+    if is_doubtful:
         return replace(found, doubts=(*found.doubts, sentence))
     return replace(found, warnings=(*found.warnings, sentence))
 
@@ -52,16 +58,14 @@ def _with_poor_lenses(cameras: Sequence[RoughCamera], found: RigEstimate, trial:
 def _shifts(found: RigEstimate, trial: LensTrial) -> Floats:
     """Returns the (C,) m by which the cameras move with the trial's lenses.
 
-    The trial's poses are in its solver's frame, so they are first laid on the found ones by a similarity. That hides a
-    move against the ground, which is about a camera's turn times its height.
+    The trial's poses are in its solver's frame, so they are first laid on the found ones by a similarity.
     """
     ours, theirs = found.poses, trial.minimum["cameras"]
     assert isinstance(theirs, Transform)
     turn = nearest_rotation(np.einsum("cij,ckj->ik", ours.rotation, theirs.rotation))
     here, there = (places - places.mean(axis=0) for places in (ours.translation, theirs.translation @ turn.T))
     scale = np.linalg.norm(here) / (np.linalg.norm(there) or 1.0)
-    on_ground = np.radians(trial.turns_deg) * np.abs(ours.translation[:, 2]) * found.has_ground
-    return np.asarray(np.maximum(length(scale * there - here), on_ground))
+    return length(scale * there - here)
 
 
 def _refinement_note(cameras: Sequence[RoughCamera], trial: LensTrial | None) -> str:

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..geometry.arrays import Floats, Indices, Mask, Pixels
 from ..geometry.pixels import Size
-from ..observations.floor import OverlapPatches
+from ..observations.floor import OverlapPatches, cell_labels
 from ..observations.matches import Matches
 
 CHANCE = 0.015  # the mean agreement of patches of unrelated floors, of which the search has picked the most alike
@@ -35,6 +35,15 @@ def holding_seams(patches: OverlapPatches) -> list[tuple[int, int]]:
     pairs, seam = np.unique(pairs, axis=0, return_inverse=True)
     found, tried = (np.bincount(seam.ravel(), own, len(pairs)) / OVERLAP for own in (_worths(patches), None))
     return [(int(a), int(b)) for (a, b), *counts in zip(pairs, found, tried, strict=True) if is_beyond_chance(*counts)]
+
+
+def corners_agree(
+    patches: OverlapPatches, pair: tuple[int, int], counted: Mask | bool = True, chance: float = CHANCE
+) -> bool:
+    """Tells whether more than chance of a pair's `counted` patches agree in both directions, as a corner does."""
+    own = np.isin(patches.cameras, pair) & np.isin(patches.neighbours, pair) & counted
+    agreeing = float(patches.agreements[own] @ patches.is_corner_like[own])
+    return is_beyond_chance(agreeing / OVERLAP, own.sum() / OVERLAP, chance)
 
 
 def is_beyond_chance(found: float, tried: float, chance: float = CHANCE) -> bool:
@@ -58,8 +67,7 @@ class Support:
         """
 
         def labels(moments: Indices | int, cameras: Indices | int, pixels: Pixels) -> Indices:
-            column, row = (pixels // (np.hypot(*np.transpose(sizes))[cameras, None] / CELLS)).astype(int).T
-            return np.asarray(((moments * len(sizes) + cameras) * CELLS + row) * CELLS + column)
+            return cell_labels(moments, cameras, pixels, sizes, CELLS)
 
         of_scenery = [
             -1 - labels(each.moment, *own) for each in scenery for own in zip(each.cameras, each.pixels, strict=True)

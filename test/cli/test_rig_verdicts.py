@@ -169,6 +169,20 @@ def test_a_seam_is_greyer_for_the_true_rig_than_for_one_with_a_camera_turned(has
     assert colourfulness(0) < 0.9 * colourfulness(8)
 
 
+def test_a_roll_and_a_pitch_of_zero_count_if_they_were_typed(answer):
+    asked = answer(ALONE)
+    assert main([*RUN_MOUNT, "--square", "0.3", "--roll", "0"]) == 0 and asked[-1].given == {"roll", "yaw"}
+    main([*RUN_MOUNT, "--pitch", "0"])
+    assert {"roll", "pitch"} & asked[-1].given == {"pitch"}
+
+
+def test_a_lens_that_would_move_a_camera_far_makes_the_rig_doubtful(answer, capsys):
+    found = with_trial(5.0, 1.0)
+    higher = Transform(POSES.rotation, POSES.translation + np.array([[0, 0, 0], [0, 0, 0.3]]))
+    answer(replace(found, lens_trial=replace(found.lens_trial, minimum={"cameras": higher})))
+    assert main(RUN_RIG) == 1 and re.search(r"^Doubtful.*and move one by \d+ cm", capsys.readouterr().out, re.DOTALL)
+
+
 def test_mount_saves_x_and_y_and_takes_only_a_place_and_a_yaw_from_an_earlier_result(answer, capsys):
     asked = answer(ALONE)
     assert main([*RUN_MOUNT, "--square", "0.3", "--x", "3.5", "--y", "0.2"]) == 0

@@ -13,6 +13,7 @@ from ...geometry.transform import Transform
 from ..sparse import CrossValidation, Minimum
 from .lenses import LensTrial
 
+LOOKS_DOWN = np.radians(10)  # of mean pitch; such cameras are there to see the ground
 BOUND_SIGMAS = 2.5  # of the RMS error: 95% for a rig's worst camera, whose error lies mostly along one axis
 
 
@@ -92,6 +93,11 @@ def pose_bounds(covariance: Matrices) -> Floats:
     """Returns the (C, 2) 95% bounds in degrees and m, from the (6 C, 6 C) covariance of the poses' steps."""
     turns, shifts = np.sqrt(np.abs(np.diag(covariance)).reshape(-1, 2, 3).sum(axis=2)).T
     return np.asarray(BOUND_SIGMAS * np.column_stack([np.degrees(turns), shifts]))
+
+
+def look_down(poses: Transform) -> bool:
+    """Tells whether the (C,) cameras look down so far that they are meant for a floor."""
+    return bool(poses.rotation[:, 2, 2].mean() < -np.sin(LOOKS_DOWN))
 
 
 def loose_cameras(count: int, pairs: Sequence[tuple[int, int]]) -> list[int]:

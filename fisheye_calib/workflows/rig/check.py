@@ -34,8 +34,7 @@ from ...solve.rig.scene.place import AGREEMENT
 from ...solve.sparse import Minimum, Unknowns, cross_validate
 from ..progress import Progress, in_step, no_progress
 from .features import SceneFeatures
-from .floor.contender import SEARCH
-from .floor.refinement import COARSE, FINE, shared_view
+from .floor.refinement import COARSE, FINE, SEARCH, shared_view
 from .floor.search import neighbours
 from .rough import rough_cameras
 from .survey import Frames, Survey

@@ -16,7 +16,7 @@ from ...observations.hints import BoardHints
 from ...quality.rig import assess_rig
 from ...rig import MOUNT_FIELDS, Rig, RigCamera, mount_of
 from ...solve.rig.carried import was_carried
-from ...solve.rig.estimate import RigEstimate, RigRefusal
+from ...solve.rig.estimate import RigEstimate, RigRefusal, look_down
 from ...solve.rig.given import RoughCamera
 from ..progress import Progress, in_step, no_progress
 from .carried import find_carried, place_by_board
@@ -28,7 +28,6 @@ from .snapshot import ShownRefusal, Snapshot, above_ground
 from .solution import RigSolution
 from .survey import Frames, Survey
 
-LOOKS_DOWN = 10.0  # degrees of mean pitch; such cameras are there to see the ground
 NO_FLOOR = "For a rig that has no floor, give no height and no --square: its angles are then found from the scene."
 NO_LEVEL = "The cameras look down, but the floor gave no rig, so their level and places are not known."
 
@@ -121,7 +120,7 @@ def _place_without_board(
         if isinstance(floor, RigEstimate):
             return floor
         raise _extended(floor, f"The scene above the floor gave no rig either. {refusal}") from refusal
-    if np.mean(scene.poses.rotation[:, 2, 2]) < -np.sin(np.radians(LOOKS_DOWN)):
+    if look_down(scene.poses):
         if not all("pitch" in camera.given for camera in cameras):  # the scene's level would be arbitrary
             if isinstance(floor, RigEstimate):
                 return floor

@@ -10,6 +10,7 @@ from fisheye_calib.geometry.arrays import unit
 from fisheye_calib.geometry.ground import from_ground, to_ground
 from fisheye_calib.geometry.rotations import rotation
 from fisheye_calib.geometry.transform import Transform
+from fisheye_calib.lens import OcamLens
 from fisheye_calib.observations.floor import Overlap, OverlapPatches
 from fisheye_calib.quality.seams import DECISIVE, Support, holding_seams
 from fisheye_calib.rig import vehicle_from_camera
@@ -17,6 +18,8 @@ from fisheye_calib.sim.vehicle.car import MOUNTS
 from fisheye_calib.solve.rig.floor.assembly import assemble
 from fisheye_calib.solve.rig.floor.frame import among_themselves, in_vehicle_frame, laid_on
 from fisheye_calib.solve.rig.floor.level import levelled
+from fisheye_calib.solve.rig.lenses import through_given
+from fisheye_calib.solve.rig.optics import TERMS, Optics
 
 POSES = Transform.stack([vehicle_from_camera(mount) for mount in MOUNTS.values()])  # front, left, right, back
 TILTS = np.array([levelled(up) for up in POSES.rotation[:, 2]])
@@ -97,3 +100,11 @@ def test_rivals_are_judged_by_where_they_differ_and_more_of_a_mat_is_no_evidence
     assert support(both + extra + [0] * 38).log_odds(support(both + [0] * 40 + [1] * 38)) < 0.1
     assert support(both + extra).log_odds(support(both)) > DECISIVE
     assert support(both + extra, is_on_mat=True).log_odds(support(both, is_on_mat=True)) == 0
+
+
+def test_a_roll_that_a_lens_file_holds_is_no_turn_of_the_mount():
+    rolled = OcamLens(image_size=(640, 480), centre=(320, 240), coefficients=(-200, 0, 0.0015), affine=(1, -0.03, 0.03))
+    (refined,) = Optics([rolled], np.ones(1, bool)).adjusted(np.zeros((1, TERMS)))
+    (mount,), pixels = through_given(np.eye(3)[None], [refined], [rolled]), [[500, 240], [320, 100]]
+    assert np.abs(rolled.unproject(pixels) - refined.unproject(pixels)).max() > 0.02
+    assert np.abs(rolled.unproject(pixels) @ mount.T - refined.unproject(pixels)).max() < 0.002

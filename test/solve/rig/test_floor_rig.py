@@ -149,10 +149,10 @@ def test_an_upright_board_or_a_house_front_is_never_trusted_as_the_floor(seed, n
         )
 
 
-def test_a_chain_whose_ends_miss_each_other_on_a_mat_is_not_trusted():
-    trial = trials.random_car(2000)  # its front camera takes two mats that lie askew for one set of lines
+def test_two_mats_that_lie_askew_are_not_taken_for_parallel_lines():
+    trial = trials.random_car(2000)  # they would be, if the front camera's pitch were 5 degrees less
     found = solve_rig(trial.rough, trial.moments, BoardHints(square=trial.square))
-    assert found.doubtful or trials.mount_errors(found.rig, trial.truth)[:, 0].max() < 0.5
+    assert not found.doubtful and trials.mount_errors(found.rig, trial.truth)[:, 0].max() < 0.5
 
 
 def test_with_no_scale_there_is_no_rig():

@@ -13,7 +13,7 @@ from ....geometry.ground import to_ground
 from ....geometry.neighbours import nearest_neighbours
 from ....geometry.transform import Transform
 from ....lens import Lens
-from ....observations.floor import FloorView, GroundMatches
+from ....observations.floor import FloorView, GroundMatches, cell_labels
 from ....observations.matches import Matches
 from ...sparse import Minimum, Term, Unknowns, minimize
 from ..given import RoughCamera, given_term
@@ -120,9 +120,7 @@ class FloorProblem:
 
 def clusters_of(lenses: Sequence[Lens], moments: Indices, cameras: Indices, pixels: Pixels) -> Indices:
     """Returns a label for each of (N,) pixels: that of its cell, in its camera's picture of its moment."""
-    sides = np.array([np.hypot(*lens.image_size) / CLUSTERS for lens in lenses])
-    column, row = (pixels // sides[cameras, None]).astype(int).T
-    return np.asarray(((moments * len(lenses) + cameras) * CLUSTERS + row) * CLUSTERS + column)
+    return cell_labels(moments, cameras, pixels, [lens.image_size for lens in lenses], CLUSTERS)
 
 
 def _is_on_lattice(index: int, view: FloorView, pose: Transform, lattices: Lattices, optics: Optics) -> Mask:

@@ -17,10 +17,10 @@ from ....observations import Corners
 from ....observations.floor import FloorView
 from ...sparse import Term, Unknowns
 from ..optics import Optics
+from .level import FEW_CORNERS
 from .lines import CROOKED
 from .matches import CORNER_SIGMA, ground_covariances, whitening
 
-MIN_CORNERS = 9  # fewer fit a homography whatever their squares
 MAX_IRREGULARITY = 0.06  # of a side, RMS
 MAX_SKEW = np.radians(12)  # between a mat's rows and the normal to its columns; more, and it does not lie on the floor
 ONE_CELL, MOST_SQUARES = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), 40  # a square's corners; and how many of a view
@@ -42,7 +42,7 @@ class Lattices:
     @classmethod
     def of(cls, views: Sequence[FloorView], poses: Transform, optics: Optics) -> Lattices:
         """Picks the mats with equal cells. Where there is none, each tag or lone square is a mat of one cell."""
-        mats = [(n, mat) for n, view in enumerate(views) for mat in view.mats if len(mat.pixels) >= MIN_CORNERS]
+        mats = [(n, mat) for n, view in enumerate(views) for mat in view.mats if len(mat.pixels) >= FEW_CORNERS]
         squares = [
             (n, Corners(own, ONE_CELL)) for n, view in enumerate(views) for own in view.squares.pixels[:MOST_SQUARES]
         ]

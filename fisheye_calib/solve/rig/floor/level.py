@@ -36,7 +36,8 @@ SAME_TILT, OTHER_PLANE = np.radians([6, 25])
 MAT_AGREEMENT = np.radians(12)  # between the normals of a mat and of a plane that it lies on
 WIDE_MATS = 100.0  # degrees of the view; a board that stands before a camera spans less, and so does a monitor
 MAT_ODDS = (0, 40, WIDE_MATS), np.log([1, 7, 200])  # degrees that a plane's mats span, and its log odds for that
-FEW_CORNERS = 9
+MAT_SIGMA, NEAR_MATS = np.radians(2), np.log(3)  # of a mat's normal; and the log odds for a tilt that has just that
+FEW_CORNERS, MOST_MATS = 9, 4  # fewer corners fit a homography whatever their squares; and mats that propose a tilt
 ROLLS = {0: 0.8, 180: 0.1, 90: 0.03, -90: 0.03}  # degrees, and how often cameras are mounted about so
 ROLL_SPREAD = np.radians(15)  # about each of those
 STEEP = (60, 80), (1.0, 0.1)  # degrees of pitch, and their prior: few cameras look nearly straight down
@@ -84,12 +85,14 @@ def find_tilts(camera: RoughCamera, views: Sequence[FloorView]) -> list[Tilt]:
         found += chosen + [
             sign * np.roll(best, turn, axis=0) for best in chosen[:1] for sign in (1, -1) for turn in (1, 2)
         ]
+        found += [_refined(view.segments, _mat_frame(camera, mat), diagonal) for mat in _largest(view.mats)]
     if not found:
         return []
     frames = np.array([levelled(frame[2]) for frame in found])
     frames = frames[_distinct(frames, -np.arange(len(frames), dtype=float), len(frames), SAME_TILT / 6)]
     *supports, crossing = np.sum([[_pooled(view.segments, f, diagonal) for f in frames] for view in views], 0).T
     odds = log_odds(frames, (_combined(np.transpose(supports)) + CROSSING_GAIN * crossing) / (1 + CROSSING_GAIN))
+    odds += _nearness_to_mats(camera, _largest(mats), frames[:, 2])
     kept = sorted({*_distinct(frames, odds, 2), *_distinct(frames, odds, PLANES, OTHER_PLANE)}, key=lambda n: -odds[n])
     return [Tilt(frames[index], float(odds[index])) for index in kept]
 
@@ -169,6 +172,24 @@ def shows_floor(view: FloorView, floor_from_camera: Rotations, diagonal: float) 
 def edge_weights(segments: Segments, diagonal: float) -> Floats:
     """Returns how much each of the (S,) segments counts: its length in diagonals, and less if it is faint."""
     return np.asarray(np.minimum(segments.lengths / diagonal, LONGEST) * np.sqrt(np.minimum(segments.contrasts, 1)))
+
+
+def _largest(mats: Sequence[Corners]) -> list[Corners]:
+    """Returns the few mats with most corners, of those that have enough to show their own plane."""
+    return sorted((mat for mat in mats if len(mat.pixels) >= FEW_CORNERS), key=lambda mat: -len(mat.pixels))[:MOST_MATS]
+
+
+def _nearness_to_mats(camera: RoughCamera, mats: Sequence[Corners], ups: Vectors) -> Floats:
+    """Returns log odds for (P, 3) normals that favour, among those of one plane, the ones that its mats have too.
+
+    Mats that lie askew towards each other look parallel under a wrong pitch, but their own normals are right.
+    """
+    normals = np.reshape([_mat_frame(camera, mat)[2] for mat in mats], (-1, 3))
+    angles = np.arccos(np.clip(ups @ normals.T, -1, 1))
+    nearness = np.exp(-((angles / MAT_SIGMA) ** 2) / 2).sum(axis=1) / np.maximum(
+        (angles < MAT_AGREEMENT).sum(axis=1), 1
+    )
+    return np.asarray(NEAR_MATS * (nearness - np.max(nearness * (ups @ ups.T > np.cos(MAT_AGREEMENT)), axis=1)))
 
 
 def _pooled(segments: Segments, ground_from_camera: Rotations, diagonal: float) -> Floats:

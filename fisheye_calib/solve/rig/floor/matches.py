@@ -55,8 +55,8 @@ def match_term(matches: GroundMatches, optics: Optics, poses: Transform, cluster
     of_pixel = CORNER_SIGMA**2 * np.eye(2)
     covariances = ground_covariances(first, poses, of_pixel + matches.covariances)
     covariances = covariances + ground_covariances(second, poses, of_pixel)
-    dips = [np.einsum("ni,ni->n", poses.rotation[seen.cameras, 2], seen.given_rays) for seen in (first, second)]
-    source, goal = first.or_else(dips[0] < dips[1], second), second.or_else(dips[0] < dips[1], first)
+    is_first_nearer = nearer_sides(matches, optics, poses) == 0
+    source, goal = first.or_else(is_first_nearer, second), second.or_else(is_first_nearer, first)
     by_ray = whitening(goal, poses, covariances) / noise
 
     def residual(source_poses: Transform, goal_poses: Transform, source_terms: Floats, goal_terms: Floats) -> Floats:

@@ -10,12 +10,12 @@ import numpy as np
 from ....geometry.arrays import Mask, length
 from ....geometry.rotations import angle_between
 from ....observations.floor import OverlapPatches
-from ....quality.seams import DECISIVE, OVERLAP, Support, holding_seams, is_beyond_chance
+from ....quality.seams import DECISIVE, Support, corners_agree, holding_seams, is_beyond_chance
 from ....solve.rig.estimate import is_ring, loose_cameras
 from ....solve.rig.floor.assembly import Pair, log_prior
 from ....solve.rig.floor.frame import laid_on
 from ....solve.rig.given import given_figures
-from .refinement import COARSE, FINE, FittedRig
+from .refinement import COARSE, FINE, FIRST_SEARCH, SEARCH, FittedRig
 from .scenery import Scenery, Sorted
 from .search import Candidate, Wiring, neighbours
 
@@ -25,8 +25,6 @@ WRONG_MATCHES = 0.15  # of a pair's matches, that a wrong rig may explain where 
 SAME_FEATURE = 1.5  # matches for each independent one, since SIFT lists a point once for each of its orientations
 ONE_MAT = 0.2  # of the patches that two cameras seem to share, the most that one like mat makes agree
 RING = float(np.log(7))  # the log odds for seams that close a ring. A floor that repeats closes many, so it is no proof
-FIRST_SEARCH, SEARCH = 4, 3  # px within which patches are matched: in the first round, and after it
-SETTLED, MOST_ROUNDS = np.radians(0.75), 9  # a turn in one round that the finest search could not follow; and rounds
 SAME_TURN, SAME_PLACE = np.radians(2.0), 0.1  # between two rigs that are one: radians, and heights
 
 
@@ -40,23 +38,20 @@ class Contender:
 
     @classmethod
     def of(cls, candidate: Candidate, square: float | None, scenery: Scenery) -> Contender:
-        """Fits a candidate to its spots and then to its coarse patches, which is enough to judge most."""
-        placement = FittedRig.of(candidate, square)
-        placement = placement.fitted_to(*placement.compared(COARSE, FIRST_SEARCH))
-        return cls(placement, placement.compared(COARSE, SEARCH)[1], scenery)
+        """Fits a candidate to its spots and then to its coarse patches, twice if it still moves."""
+        first = FittedRig.of(candidate, square)
+        placement = first.fitted_to(*first.compared(COARSE, FIRST_SEARCH))
+        matches, patches = placement.compared(COARSE, SEARCH)
+        if placement.has_turned_from(first):
+            placement = placement.fitted_to(matches, patches)
+            patches = placement.compared(COARSE, SEARCH)[1]
+        return cls(placement, patches, scenery)
 
     @cached_property
     def finer(self) -> Contender:
         """The same rig, fitted and compared in the finest detail that the cameras share."""
         confirmed = [self.sights[pair].high for pair in self.sights if self.is_confirmed(pair, EPIPOLAR_CHANCE)]
-        placement = self.placement.with_scenery([matches for own in confirmed for matches in own])
-        details = [FINE, FINE]
-        for _ in range(MOST_ROUNDS):
-            before, placement = placement.poses, placement.fitted_to(*placement.compared(details.pop(), SEARCH))
-            if angle_between(laid_on(placement.poses, before).rotation, before.rotation).max() > SETTLED:
-                details = [FINE, FINE, COARSE]  # it has left a wrong tilt, so seams that were open may now match
-            if not details:
-                break
+        placement = self.placement.with_scenery([matches for own in confirmed for matches in own]).settled(FINE, FINE)
         return Contender(placement, placement.patches, self.scenery)
 
     @cached_property
@@ -67,21 +62,15 @@ class Contender:
 
     def is_alike(self, pair: Pair) -> bool:
         """Tells whether two cameras see much the same, as they do side by side. Any two fit on one of like mats."""
-        own = np.isin(self.patches.cameras, pair) & np.isin(self.patches.neighbours, pair)
-        agreeing = float(self.patches.agreements[own] @ self.patches.is_corner_like[own])
-        return is_beyond_chance(agreeing / OVERLAP, own.sum() / OVERLAP, ONE_MAT) or self.is_confirmed(pair, ONE_MAT)
+        return corners_agree(self.patches, pair, chance=ONE_MAT) or self.is_confirmed(pair, ONE_MAT)
 
     @property
     def is_sure(self) -> bool:
         """Whether its seams close a ring, or else more than mats confirms each. One mat may be taken for another."""
-        patches, is_off_mat = self.patches, ~self.placement.is_on_mat(self.patches)
-
-        def is_distinct(pair: Pair) -> bool:
-            own = np.isin(patches.cameras, pair) & np.isin(patches.neighbours, pair) & is_off_mat
-            agreeing = float(patches.agreements[own] @ patches.is_corner_like[own])
-            return is_beyond_chance(agreeing / OVERLAP, own.sum() / OVERLAP) or self.is_confirmed(pair)
-
-        return is_ring(len(self.placement.lenses), self.seams) or all(map(is_distinct, self.seams))
+        if is_ring(len(self.placement.lenses), self.seams):
+            return True
+        is_off_mat = ~self.placement.is_on_mat(self.patches)
+        return all(corners_agree(self.patches, pair, is_off_mat) or self.is_confirmed(pair) for pair in self.seams)
 
     def moved_in(self, other: Contender) -> Mask:
         """Tells for each camera whether another rig has it elsewhere, once the rest are laid on each other."""

@@ -49,7 +49,11 @@ class Contest:
     def rivals(self, winner: Contender) -> list[Contender]:
         """Returns the rigs through the same lenses that the winner does not beat decisively, the nearest first."""
         others = [each for each in self.contenders if not each.loose and not each.is_like(winner)]
-        others = [each for each in others if each.placement.has_other_lenses == winner.placement.has_other_lenses]
+        others = [
+            each
+            for each in others
+            if each.placement.candidate.has_other_lenses == winner.placement.candidate.has_other_lenses
+        ]
         return sorted((each for each in others if winner.sure_log_odds(each) < DECISIVE), key=winner.sure_log_odds)
 
     def steps(self) -> Iterator[None]:
@@ -76,7 +80,9 @@ class Contest:
 
     def _least_beaten(self, rigs: Sequence[Contender], log_odds: Callable[[Contender, Contender], float]) -> Contender:
         """Returns the rig with the least log odds against it. Other lenses, if unasked for, must win decisively."""
-        handicaps = {rig: DECISIVE * (rig.placement.has_other_lenses and not self._refines_lenses) for rig in rigs}
+        handicaps = {
+            rig: DECISIVE * (rig.placement.candidate.has_other_lenses and not self._refines_lenses) for rig in rigs
+        }
 
         def against(one: Contender) -> float:
             others = (other for other in rigs if other is not one)

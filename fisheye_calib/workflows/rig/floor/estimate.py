@@ -10,7 +10,7 @@ from ....geometry.arrays import Floats
 from ....geometry.rotations import wrapped
 from ....geometry.transform import Transform
 from ....observations.floor import GroundMatches
-from ....solve.rig.estimate import Link, Marks, RigEstimate, RigRefusal, camera_covariance, pose_bounds
+from ....solve.rig.estimate import Link, Marks, RigEstimate, RigRefusal, camera_covariance, look_down, pose_bounds
 from ....solve.rig.floor.fit import CORNERS, PATCHES, FloorProblem
 from ....solve.rig.floor.frame import among_themselves, given_heading, given_scale, in_vehicle_frame, yaw_errors
 from ....solve.rig.floor.level import UPRIGHT
@@ -26,7 +26,6 @@ PARKED_SQUARE = np.radians(2.0)  # a rig that the given figures put so near to t
 POOR_YAWS = np.radians(4.0)  # median error of the rough yaws, from which their mean is no heading to rely on
 FAR_YAW = 37.5  # degrees; a rough yaw may be 30 out, and the heading that the yaws give a quarter of that
 POOR_STEP = 0.03  # of the cameras' height; such a step shows in a stitched picture
-LOOKS_DOWN = np.radians(10)  # of mean pitch; such cameras are there to see the ground
 RARE_SIZE = 0.15  # of the mats' corners; a size of square with fewer is not the one that the user measured
 LOOSE_TURN, LOOSE_PLACE = 3.0, 0.25  # degrees and heights: bounds so wide that a fit's linear errors no longer hold
 
@@ -41,7 +40,7 @@ def estimate_of(
     start = {**placement.minimum.unknowns, "lenses": problem.optics.unknowns()}
     minimum = near = problem.solve(problem.optics, start)
     lenses = [camera.lens for camera in given]
-    if placement.has_other_lenses:
+    if placement.frees_lenses:
         minimum = problem.solve(Optics(lenses), near.unknowns)
     validation = cross_validate(minimum)
     trial = try_lenses(lenses, problem.solve, minimum, validation, (placement.lenses, near))
@@ -55,8 +54,7 @@ def estimate_of(
         figures, minimum["cameras"], None if problem.square is None else 1.0, follows_lines * (to_lines or 0)
     )
     if problem.square is None and given_scale(figures, poses) is None:
-        looks_down = bool(poses.rotation[:, 2, 2].mean() < -np.sin(LOOKS_DOWN))  # others may not be meant for a floor
-        raise RigRefusal(_no_scale(square), marks_of(problem, moment), poses, moment, is_final=looks_down)
+        raise RigRefusal(_no_scale(square), marks_of(problem, moment), poses, moment, is_final=look_down(poses))
 
     by_lengths = figures if problem.square is None else None
     covariance = among_themselves(minimum["cameras"], camera_covariance(minimum, validation), by_lengths)

@@ -12,6 +12,7 @@ from ....geometry.arrays import Image
 from ....geometry.frames import angles_of
 from ....geometry.transform import Transform
 from ....observations.floor import NO_SQUARES
+from ....quality.seams import holding_seams
 from ....solve.rig.estimate import RigEstimate, RigRefusal, is_ring
 from ....solve.rig.floor.level import WIDE_MATS, mat_spans
 from ....solve.rig.floor.matches import shared_corners
@@ -62,7 +63,7 @@ def place_on_floor(
         raise _refusal(_nothing_ties(cameras, contest.loose), contest)
     doubts, warnings = _judge_rivals(cameras, winner, contest)
     doubts = [*_same_way_doubts(cameras, winner), *doubts]
-    if winner.placement.has_other_lenses and not refine_lenses:
+    if winner.placement.candidate.has_other_lenses and not refine_lenses:
         raise _refusal(
             "The floor fits a rig far better through other lenses than through the lens files as they are. Check "
             "that each file is its camera's own, or add --refine-lenses.",
@@ -71,14 +72,17 @@ def place_on_floor(
     if not winner.is_sure and not all({"x", "y"} <= camera.given for camera in cameras):
         only_mats = f"Only mats tie some of the cameras, and one mat may have been taken for another. {MEASURE}"
         (doubts if len(cameras) > 2 else warnings).append(only_mats)
-    seams = sorted({*winner.seams, *winner.finer.seams})
-    doubts += _open_mat_doubts(cameras, winner.finer.placement, seams)
+    fitted, seams = winner.finer.placement, sorted({*winner.seams, *winner.finer.seams})
+    if refine_lenses or (len(cameras) > 2 and not is_ring(len(cameras), seams)):  # a lens may be what keeps it open
+        fitted = fitted.with_free_lenses()
+        seams = sorted({*seams, *holding_seams(fitted.patches)})
+    doubts += _open_mat_doubts(cameras, fitted, seams)
     if len(cameras) > 2 and not is_ring(len(cameras), seams):
         warnings.append(
             "The cameras form no ring, so nothing confirms that their errors do not add up along the chain. Check the "
             "stitched picture; or lay something with corners, such as a chequered mat, in each overlap."
         )
-    found = estimate_of(winner.finer.placement, seams, square, refine_lenses=refine_lenses)
+    found = estimate_of(fitted, seams, square, refine_lenses=refine_lenses)
     return replace(found, doubts=(*doubts, *found.doubts), warnings=(*warnings, *found.warnings))
 
 

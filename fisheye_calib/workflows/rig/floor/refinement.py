@@ -11,6 +11,7 @@ from ....detect.floor.patches import SharedView
 from ....geometry.arrays import Mask, length, unit
 from ....geometry.ground import from_ground, to_ground
 from ....geometry.neighbours import nearest_neighbours
+from ....geometry.rotations import angle_between
 from ....geometry.transform import Transform
 from ....lens import Lens
 from ....observations.floor import GroundMatches, OverlapPatches
@@ -18,8 +19,9 @@ from ....observations.matches import Matches
 from ....solve.rig.estimate import loose_cameras
 from ....solve.rig.floor.assembly import Assembly
 from ....solve.rig.floor.fit import MAT_MARGIN, FloorProblem
-from ....solve.rig.floor.frame import given_scale, in_vehicle_frame
-from ....solve.rig.floor.lattices import ALIKE, MIN_CORNERS, Lattices
+from ....solve.rig.floor.frame import given_scale, in_vehicle_frame, laid_on
+from ....solve.rig.floor.lattices import ALIKE, Lattices
+from ....solve.rig.floor.level import FEW_CORNERS
 from ....solve.rig.floor.matches import shared_corners
 from ....solve.rig.given import given_figures
 from ....solve.rig.optics import Optics, focal_length
@@ -30,6 +32,8 @@ from .search import Candidate, Wiring, neighbours
 RADII = 170.0, 330.0  # px: the least and the most of a shared view at its finest, which is else the cameras' own
 COARSE, FINE = 0.55, 1.0  # of that
 LEAST_RADIUS = 125.0  # px; with less, a mat off a vehicle's corner is only a few patches
+FIRST_SEARCH, SEARCH = 4, 3  # px within which patches are matched: in the first round, and after it
+SETTLED, MOST_ROUNDS = np.radians(0.75), 9  # a turn in one round that the finest search could not follow; and rounds
 SAME_SPOT = 0.1  # heights by which an overlap of the search may be off
 SPOT_SIGMA = 0.001  # of the diagonal: how well the search placed a spot
 
@@ -42,6 +46,7 @@ class FittedRig:
     problem: FloorProblem
     minimum: Minimum
     patches: OverlapPatches  # as they were compared just before the fit
+    frees_lenses: bool = False  # whether its fits change the lenses too
 
     @classmethod
     def of(cls, candidate: Candidate, square: float | None) -> FittedRig:
@@ -53,7 +58,7 @@ class FittedRig:
             poses = in_vehicle_frame(figures, poses, square / side)
         problem = FloorProblem.of(candidate.rough, views, poses, _spots(candidate), None if side is None else square)
         minimum = problem.solve(problem.optics, problem.start(problem.optics), max_iterations=5)
-        return cls(candidate, problem, minimum, OverlapPatches.joined([]))
+        return cls(candidate, problem, minimum, OverlapPatches.joined([]), candidate.has_other_lenses)
 
     @classmethod
     def alone(cls, camera: LevelledCamera, square: float | None) -> FittedRig:
@@ -61,11 +66,6 @@ class FittedRig:
         rough = camera.source.rough
         poses = in_vehicle_frame(given_figures([rough]), Transform.stack([camera.pose]))
         return cls.of(Candidate(Wiring(), [rough], [camera], Assembly(poses, {}, (), 0.0)), square)
-
-    @property
-    def has_other_lenses(self) -> bool:
-        """Whether it was found through other lenses than the given ones."""
-        return any(own.source.rough.lens is not own.source.given.lens for own in self.candidate.levelled)
 
     @property
     def poses(self) -> Transform:
@@ -93,22 +93,45 @@ class FittedRig:
         return GroundMatches.joined(matches), OverlapPatches.joined(patches)
 
     def fitted_to(self, matches: GroundMatches, patches: OverlapPatches) -> FittedRig:
-        """Returns the rig after a fit to what `compared` found, and to the corners that the cameras share.
-
-        A lens that has already been changed, since the given one led to no rig, goes on changing.
-        """
+        """Returns the rig after a fit to what `compared` found, and to the corners that the cameras share."""
         old = self.problem
         matches = GroundMatches.joined([matches, shared_corners(old.views, self.poses, self.lenses)])
         problem = FloorProblem.of(old.cameras, old.views, self.poses, matches, old.square)
         problem = replace(problem, scenery=old.scenery)
         if len(self.patches.moments):
             problem = replace(problem, noise=old.with_noise_of(self.minimum).noise)
-        optics = Optics(self.lenses, np.full(len(old.cameras), self.has_other_lenses))
+        optics = Optics(self.lenses, np.full(len(old.cameras), self.frees_lenses))
         minimum = problem.solve(optics, problem.start(optics), max_iterations=6)
         cameras = [
             replace(own, lens=lens) for own, lens in zip(old.cameras, optics.adjusted(minimum["lenses"]), strict=True)
         ]
-        return FittedRig(self.candidate, replace(problem, cameras=cameras), minimum, patches)
+        return replace(self, problem=replace(problem, cameras=cameras), minimum=minimum, patches=patches)
+
+    def settled(self, *details: float) -> FittedRig:
+        """Returns the rig after it has been compared and fitted in each of these details.
+
+        A round that turns a camera far has left a wrong tilt. Seams that were open may then match, so it starts again.
+        """
+        rig, waiting = self, list(details)
+        for _ in range(MOST_ROUNDS):
+            before, rig = rig, rig.fitted_to(*rig.compared(waiting.pop(0), SEARCH))
+            if rig.has_turned_from(before):
+                waiting = [COARSE, FINE, FINE]
+            if not waiting:
+                break
+        return rig
+
+    def has_turned_from(self, other: FittedRig) -> bool:
+        """Tells whether a camera has turned by more than the finest search could follow."""
+        return bool(angle_between(laid_on(self.poses, other.poses).rotation, other.poses.rotation).max() > SETTLED)
+
+    def with_free_lenses(self) -> FittedRig:
+        """Returns the rig after rounds that fit the lenses too.
+
+        Where a lens is wrong, as many are at the rim, no patch matches, and so nothing in a fit speaks against it. Each
+        round mends the lens a little farther out, and the next finds matches there.
+        """
+        return self if self.frees_lenses else replace(self, frees_lenses=True).settled(COARSE, COARSE, COARSE, FINE)
 
     def with_scenery(self, scenery: Sequence[Matches]) -> FittedRig:
         """Returns the same rig, whose next fits also use these matches of points above the floor."""
@@ -145,7 +168,7 @@ def _measured_side(candidate: Candidate, square: float) -> float | None:
     """
     views, poses = [view for own in candidate.levelled for view in own.views], candidate.assembly.poses
     lattices = Lattices.of(views, poses, Optics([own.lens for own in candidate.rough]))
-    sides = [side for side, count in lattices.sizes() if count >= MIN_CORNERS]
+    sides = [side for side, count in lattices.sizes() if count >= FEW_CORNERS]
     if given_scale(given_figures(candidate.rough), poses) is not None:
         as_given = [side for side in sides if abs(np.log(side / square)) < ALIKE]
         sides = as_given or (sides if lattices.has_mats else [])

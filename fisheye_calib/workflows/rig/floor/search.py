@@ -64,6 +64,11 @@ class Candidate:
     levelled: Sequence[LevelledCamera]
     assembly: Assembly
 
+    @property
+    def has_other_lenses(self) -> bool:
+        """Whether it was found through other lenses than the given ones."""
+        return any(own.source.rough.lens is not own.source.given.lens for own in self.levelled)
+
 
 class RigSearch:
     """Finds candidates. It remembers what it found for each pair, since many wirings share that."""
