@@ -9,7 +9,7 @@ import cv2
 from ...detect.scene import Features, find_features
 from ...geometry.arrays import Image
 from ...solve.rig.given import RoughCamera
-from ..progress import Progress, in_parallel, no_progress
+from ..progress import Progress, no_progress
 
 
 class SceneFeatures:
@@ -23,7 +23,8 @@ class SceneFeatures:
         """Returns the features of those moments' pictures, by the moment and the camera."""
         keys = [(moment, camera) for moment in moments for camera in self.moments[moment]]
         missing = [key for key in keys if key not in self._found]
-        self._found.update(zip(missing, in_parallel(self._find, missing, progress), strict=True))
+        for key in progress(missing, len(missing)) if missing else ():  # in turn, since SIFT takes 150 MB for each
+            self._found[key] = self._find(key)
         return {key: self._found[key] for key in keys}
 
     def _find(self, key: tuple[int, int]) -> Features:

@@ -209,6 +209,11 @@ def test_the_industrys_layout_on_a_real_road(shared):
     assert not found.doubtful and len(found.links) == 4 and degrees < 3 and metres < 0.2
 
 
+def test_lenses_that_are_wrong_at_the_rim_and_hold_a_real_ring_open_are_blamed(shared):
+    found = real(shared / "vehicles" / "tape", "photos", None)
+    assert found.doubtful and "--refine-lenses" in found.warnings[0]
+
+
 def test_one_lens_file_for_four_real_cameras_is_blamed(shared):
     with pytest.raises(CalibrationError, match=r"lens files.*--refine-lenses"):
         real(shared / "photos" / "surround-robot", ".", None, one_lens=True)

@@ -15,7 +15,8 @@ from ....solve.rig.floor.level import Tilt, levelled
 from .levelling import REACHES, UNIT_HEIGHT, FloorCamera, LevelledCamera
 from .search import neighbours
 
-USUAL_PITCHES = 15.0, 27.0, 39.0, 51.0, 63.0  # degrees; far ground still matches when drawn with a tilt 6 degrees out
+USUAL_PITCHES = 39.0, 27.0, 51.0, 15.0, 63.0  # degrees; far ground still matches when drawn with a tilt 6 degrees out
+AMPLE = 6.0  # patches of an overlap, or twice the least that counts; no other pitch is then tried
 
 
 def borrow_tilts(cameras: Sequence[LevelledCamera], suspects: Sequence[int]) -> list[LevelledCamera] | None:
@@ -44,6 +45,8 @@ def _from_neighbours(camera: FloorCamera, lenders: Sequence[LevelledCamera]) -> 
         assumed = attitude(mount.roll, pitch, 0) @ BODY_FROM_OPTICAL
         own = TopView(camera.pictures, assumed, sum(REACHES) / 2, {})
         attempts += [(overlap, assumed) for each in lenders if (overlap := match_ground(each.top_view, own))]
+        if any(overlap.score >= AMPLE for overlap, _ in attempts):
+            break
     if not attempts:
         return None
     overlap, assumed = max(attempts, key=lambda attempt: attempt[0].score)
