@@ -34,8 +34,8 @@ from ..quality.verdict import Judged
 from ..rig import Mount, Rig, RigCamera
 from ..ui.reports.rig import render_mount_report, render_refusal_report, render_rig_report
 from ..workflows.progress import Progress, no_progress
-from ..workflows.rig.check import check_moments
-from ..workflows.rig.mount import PICTURE_SUFFIX, MountSolution, mount_in_source
+from ..workflows.rig.drive import check_source, read_drive, solve_drive, solve_mount_by_drive
+from ..workflows.rig.mount import NAME, PICTURE_SUFFIX, MountSolution, mount_in_source
 from ..workflows.rig.snapshot import ShownRefusal
 from ..workflows.rig.solution import RigSolution
 from ..workflows.rig.solve import solve_rig
@@ -67,14 +67,20 @@ class MountResult(MountSolution):
         A file that has no bird's-eye view gets one, if there is a height. The report is written beside it too.
         """
         path = Path(path)
-        keys = [*sorted(self.given & {"x", "y"}), *["height"] * bool(self.mount.height), "roll", "pitch", "yaw"]
+        keys = [
+            *sorted((self.given | self.located) & {"x", "y"}),
+            *["height"] * bool(self.mount.height),
+            "roll",
+            "pitch",
+            "yaw",
+        ]
         values = {key: round(getattr(self.mount, key), 4) for key in keys}
         ground = {key: getattr(self.ground, key) for key in GROUND_KEYS}
         if path.is_file():
             views, old = load_views(path)  # so that nothing but a view file is ever changed
             text = with_mount(read_text(path), dict(reversed(values.items())))
             if self.mount.height and len(views) < MAX_VIEWS and all(view.projection != "birdseye" for view in views):
-                for axis in {"x", "y"} - self.given:  # the file's own stays, and the view goes with it
+                for axis in {"x", "y"} - self.given - self.located:  # the file's own stays, and the view goes with it
                     ground[f"centre_{axis}"] = round(ground[f"centre_{axis}"] + getattr(old, axis), 2)
                 text = with_view(text, self.ground.name, ground)
         else:
@@ -127,18 +133,26 @@ def find_mount(
     half: str | None = None,
     progress: Progress = no_progress,
     given: Collection[str] = (),
+    drive: bool = False,
+    odometry: str | None = None,
 ) -> MountResult:
     """Finds one camera's mount, from images, a video or a bag of a floor with lines in two directions.
 
     `square` is the side of a mat's squares in m. `rough` gives the yaw to 45 degrees; its other fields count unless 0.
     A roll or a pitch of 0 counts too if `given` names it.
-    A Doubtful result is returned, marked as such. Raises PlacementError if the pictures show no such floor.
+    With `drive`, it is found from the vehicle's own motion instead; `odometry` picks one of a bag's odometry topics.
+    A Doubtful result is returned, marked as such. Raises PlacementError if the pictures support no mount.
     """
+    _require_one_method(drive, odometry, square=square)
     rough = rough or Mount()
     stated = {key for key in ("x", "y", "roll", "pitch") if getattr(rough, key) or key in given} | {"height"}
     camera = RigCamera(require_lens(lens), rough, window=Window.of(crop, half), given=frozenset(stated))
     with open_source(path) as source, _with_report():
-        found = mount_in_source(camera, source, topic, square, progress)
+        if drive:
+            camera = replace(camera, topic=source.stream(topic).name if source.kind == "bag" else None)
+            found = solve_mount_by_drive(camera, read_drive(source, Rig({NAME: camera}), odometry, progress), progress)
+        else:
+            found = mount_in_source(camera, source, topic, square, progress)
     return MountResult(**vars(replace(found, notes=(*found.notes, *source.warnings))))
 
 
@@ -150,16 +164,24 @@ def find_rig(
     board: str | BoardSize | None = None,
     progress: Progress = no_progress,
     refine_lenses: bool = False,
+    drive: bool = False,
+    odometry: str | None = None,
 ) -> RigResult:
     """Finds every camera's mount, from a folder with a sub-folder for each camera, or from a bag.
 
     `rig` needs only each lens and a rough yaw. `square` is in m. `refine_lenses` fits the lenses too.
+    With `drive`, they are found from the vehicle's own motion, in a bag or a video for each camera; `odometry` picks
+    one of a bag's odometry topics.
     A Doubtful result is returned, marked as such. Raises PlacementError, naming the cameras at fault.
     """
+    _require_one_method(drive, odometry, square=square, board=board)
     hints = BoardHints(size=parse_board_size(board), square=square)
     with open_source(path) as source, _with_report():
-        moments, settling = (each.frames for each in read_moments(source, rig)), SETTLING * source.is_recording
-        found = solve_rig(rig, moments, hints, progress, refine_lenses=refine_lenses, settling=settling)
+        if drive:
+            found = solve_drive(rig, read_drive(source, rig, odometry, progress), progress)
+        else:
+            moments, settling = (each.frames for each in read_moments(source, rig)), SETTLING * source.is_recording
+            found = solve_rig(rig, moments, hints, progress, refine_lenses=refine_lenses, settling=settling)
     return RigResult(**vars(replace(found, notes=(*found.notes, *source.warnings))))
 
 
@@ -180,8 +202,8 @@ def check_rig(
 ) -> RigCheck:
     """Tells whether a rig still fits, from a folder with a sub-folder for each camera, or from a bag.
 
-    One moment of the parked vehicle on ordinary ground is enough. `limit_deg` is the largest turn of a camera that
-    passes; docs/rigs.md has its default. `odometry` picks one of a bag's odometry topics.
+    It takes a drive, or one moment of the parked vehicle on any ground. `limit_deg` is the largest turn of a camera
+    that passes; docs/rigs.md has its default. `odometry` picks one of a bag's odometry topics.
     Pictures that cannot tell give a result that says so.
     """
     if limit_deg is not None and not 0 < limit_deg < MAX_LIMIT_DEG:
@@ -189,9 +211,16 @@ def check_rig(
     with open_source(path) as source:
         if odometry is not None:
             source.odometry(odometry)  # a parked vehicle needs none, but a wrong topic is still named
-        moments = (each.frames for each in read_moments(source, rig))
-        check = check_moments(rig, moments, limit_deg, progress, settling=SETTLING * source.is_recording)
+        check = check_source(rig, source, limit_deg, odometry, progress)
     return replace(check, notes=(*check.notes, *source.warnings))
+
+
+def _require_one_method(drive: bool, odometry: str | None, **for_floors: object) -> None:
+    """Raises InputError for an option that the chosen method would ignore."""
+    if odometry is not None and not drive:
+        raise InputError(f"--odometry {odometry} is for a drive. Add --drive, or leave it out.")
+    if drive and (given := [name for name, value in for_floors.items() if value is not None]):
+        raise InputError(f"A drive uses no --{given[0]}. Leave it out: the odometry or a height sets the scale.")
 
 
 @contextmanager

@@ -33,6 +33,12 @@ def capture_keywords(options: argparse.Namespace) -> dict[str, Any]:
     return {**flags, "progress": show_progress}
 
 
+def add_drive(parser: argparse.ArgumentParser) -> None:
+    """Adds --drive and --odometry."""
+    parser.add_argument("--drive", action="store_true", help="from the vehicle's own motion, with no mats")
+    parser.add_argument("--odometry", metavar="TOPIC", help="for a drive, if the bag has several odometry topics")
+
+
 def add_topic(parser: argparse.ArgumentParser) -> None:
     """Adds --topic, which chooses among a bag's image topics."""
     parser.add_argument("--topic", help="for a bag with several image topics")

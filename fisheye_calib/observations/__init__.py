@@ -7,10 +7,12 @@ from .matches import Matches
 from .measurement import LineGroup, Measurement
 from .motion import ImuSamples, Odometry
 from .observation import Capture, Observation, Reject
+from .tracks import Drive, Tracks
 
 __all__ = [
     "Capture",
     "Corners",
+    "Drive",
     "Edges",
     "Frame",
     "ImuSamples",
@@ -23,4 +25,5 @@ __all__ = [
     "Outline",
     "Reject",
     "Sway",
+    "Tracks",
 ]

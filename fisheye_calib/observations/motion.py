@@ -5,9 +5,13 @@ Nothing is sorted, merged or converted: a wrong unit, a gap or a repeated stamp 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from ..geometry.arrays import Floats, Matrices, Vectors
+import numpy as np
+
+from ..geometry.arrays import Floats, Mask, Matrices, Vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,16 @@ class Odometry:
     linear_velocities: Vectors  # (N, 3) m/s in the child frame
     angular_velocities: Vectors  # (N, 3) rad/s in the child frame
 
+    @classmethod
+    def joined(cls, parts: Sequence[Odometry]) -> Odometry:
+        """Returns the messages of one or more batches of one topic."""
+        return replace(
+            parts[-1], **{key: np.concatenate([vars(part)[key] for part in parts]) for key in _arrays(parts[0])}
+        )
+
+    def __getitem__(self, chosen: Mask) -> Odometry:
+        return replace(self, **{key: values[chosen] for key, values in _arrays(self).items()})
+
 
 @dataclass(frozen=True, eq=False)
 class ImuSamples:
@@ -38,3 +52,7 @@ class ImuSamples:
     received: Floats  # (N,) s on the recorder's clock
     angular_velocities: Vectors  # (N, 3) rad/s
     linear_accelerations: Vectors  # (N, 3) m/s^2 of specific force, so 9.81 upwards at rest
+
+
+def _arrays(odometry: Odometry) -> dict[str, Any]:
+    return {key: values for key, values in vars(odometry).items() if isinstance(values, np.ndarray)}

@@ -35,6 +35,7 @@ WRONG = {
     "--half": "nonesuch",
     "--image-size": "nonesuch",
     "--lens-model": "nonesuch",
+    "--odometry": "nonesuch",
     "--sensor-window": "nonesuch",
     "--set": "nonesuch",
     "--square": "777",
@@ -42,7 +43,14 @@ WRONG = {
     "--topic": "nonesuch",
     "--views": "nonesuch",
 }
-OTHERS = {"--help", "--output", "--strict", "--mirror", "--whole"}  # no value of these can be wrong in that way
+OTHERS = {
+    "--drive",
+    "--help",
+    "--output",
+    "--strict",
+    "--mirror",
+    "--whole",
+}  # no value of these can be wrong in that way
 
 
 def status_of(words):

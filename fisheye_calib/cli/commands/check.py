@@ -39,7 +39,9 @@ def _check_lens(options: argparse.Namespace) -> Check:
     from ...api.lens import check
 
     if options.odometry is not None:
-        raise InputError(f"--odometry is for our rig file, and {options.lens} is read as a lens. Leave it out.")
+        raise InputError(
+            f"--odometry {options.odometry} is for our rig file, and {options.lens} is a lens. Leave it out."
+        )
     return check(lens_of(options, options.input), options.input, limit_px=options.limit, **capture_keywords(options))
 
 

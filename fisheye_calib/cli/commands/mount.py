@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..calibrations import add_lens, lens_of
-from ..common import add_output, add_topic, add_window, check_output, input_files, show_progress
+from ..common import add_drive, add_output, add_topic, add_window, check_output, input_files, show_progress
 from ..verdicts import add_strict, conclude, destination, reporting_refusal
 
 
@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--roll", type=float, metavar="DEGREES", help="roughly, to 10: 180 is upside down")
     parser.add_argument("--x", type=float, metavar="M", help="ahead of the vehicle's origin; saved as given")
     parser.add_argument("--y", type=float, metavar="M", help="to the left of that origin; saved as given")
+    add_drive(parser)
     add_strict(parser, "VIEWS.yaml")
 
 
@@ -47,12 +48,13 @@ def run(options: argparse.Namespace) -> int:
     old = load_views(options.output)[1] if options.output.is_file() else Mount()
     rough = Mount(yaw=old.yaw, x=old.x, y=old.y, height=old.height if options.square is None else 0.0)
     given = {key: value for key in MOUNT_FIELDS if (value := getattr(options, key)) is not None}
-    flags = {name: getattr(options, name) for name in ("square", "topic", "crop", "half")}
+    flags = {name: getattr(options, name) for name in ("square", "topic", "crop", "half", "drive", "odometry")}
     with reporting_refusal(options.output):
         result = find_mount(
             lens, options.input, rough=replace(rough, **given), given=given, progress=show_progress, **flags
         )
     result = replace(result, given=result.given | (given.keys() & {"x", "y"}))  # a 0 that was typed is saved too
     path = destination(result, options)
-    advice = f"Look at {result.save(path)}: the floor's lines should be square."
+    expected = "the road's lines should be parallel" if options.drive else "the floor's lines should be square"
+    advice = f"Look at {result.save(path)}: {expected}."
     return conclude(result.summary(), "views", path, options, f"Report: {path.with_suffix(REPORT_SUFFIX)}", advice)

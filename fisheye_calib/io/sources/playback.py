@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations, groupby
+from functools import cached_property
+from heapq import merge
+from itertools import combinations, groupby, repeat
 from pathlib import Path
 
 import numpy as np
@@ -30,8 +32,7 @@ def read_moments(source: Source, rig: Rig) -> Iterator[Moment[Frame]]:
     Raises InputError if the source has no frames of one of the cameras.
     """
     playback = Playback(source, rig)
-    if playback.missing:
-        raise InputError(f"The camera {playback.missing[0]} {playback.lack}. {playback.cure}")
+    playback.require_all()
     yield from playback.moments(MOMENT_SPACING)
 
 
@@ -59,6 +60,35 @@ class Playback:
         if any(stream.kind != fastest.kind for stream in self._distinct.values()):
             raise InputError(f"{source.path} has videos of some cameras and stills of others. Give one kind for all.")
 
+    def require_all(self) -> None:
+        """Raises InputError if the source has no frames of one of the cameras."""
+        if self.missing:
+            raise InputError(f"The camera {self.missing[0]} {self.lack}. {self.cure}")
+
+    def frames(self, spacing: float) -> Iterator[tuple[str, Frame]]:
+        """Yields every camera's frames with its name, unpaired and in the order of their stamps.
+
+        Each camera's are `spacing` s apart or more. Stills whose names hold no time are stamped at a fixed rate.
+        """
+        if self.is_stills:
+            stamps = stamps_of({name: [file.stem for file in own.files] for name, own in self._distinct.items()})
+            timed = {name: _stamped(own, stamps[name] if stamps else None) for name, own in self._distinct.items()}
+        else:
+            timed = {name: _on_clock(stream, self._uses_stamps) for name, stream in self._distinct.items()}
+        last: dict[str, float] = {}
+        named = (zip(repeat(name), own) for name, own in timed.items())
+        for name, stored in merge(*named, key=lambda each: each[1].stamp or 0.0):
+            stream, stamp = self._distinct[name], stored.stamp or 0.0
+            if abs(stamp - last.get(name, -math.inf)) >= spacing and (frame := stream.decode(stored, grey=False)):
+                last[name] = stamp
+                yield from ((user, frame) for user, own in self.streams.items() if own is stream)
+        self._tell_skipped(last)
+
+    def clock_offset(self) -> float:
+        """Returns the s by which the stamps that `frames` gives to a recording are ahead of the recorder's clock."""
+        first = next(_on_clock(next(iter(self._distinct.values())), self._uses_stamps), None)
+        return 0.0 if first is None else (first.stamp or 0.0) - first.received
+
     def moments(self, spacing: float | None = None) -> Iterator[Moment[Frame]]:
         """Yields whole frames by camera, in colour where they have it. Only those that are yielded are decoded.
 
@@ -72,6 +102,10 @@ class Playback:
             frames = {name: frame for name, s in self.streams.items() if (frame := decoded.get(self._first_user[s]))}
             seen |= frames.keys()
             yield Moment(frames, moment.time, moment.lead, moment.name)
+        self._tell_skipped(seen)
+
+    def _tell_skipped(self, seen: Collection[str]) -> None:
+        """Warns of broken frames, and raises InputError for a camera that had no other."""
         for name, stream in self._distinct.items():
             if stream.skipped and name not in seen:
                 raise stream.unreadable()
@@ -85,8 +119,7 @@ class Playback:
             return self._matched_stills()
         if all(stream.count == 1 for stream in streams.values()):
             return match_by_key({name: enumerate(stream.stored()) for name, stream in streams.items()})
-        use_stamps = self._share_a_clock()
-        timed = {name: _on_clock(stream, use_stamps) for name, stream in streams.items()}
+        timed = {name: _on_clock(stream, self._uses_stamps) for name, stream in streams.items()}
         return match_by_stamp(timed, min(stream.rate for stream in streams.values()))
 
     def _matched_stills(self) -> Iterator[Moment[StoredFrame]]:
@@ -107,8 +140,9 @@ class Playback:
             )
         return match_by_key({name: zip(keys[name], own, strict=True) for name, own in stills.items()})
 
-    def _share_a_clock(self) -> bool:
-        """Returns whether the frames can be matched by their stamps. If not, the recorder's clock must serve."""
+    @cached_property
+    def _uses_stamps(self) -> bool:
+        """Tells whether the frames can be matched by their stamps. If not, the recorder's clock must serve."""
         streams, warn = list(self._distinct.values()), self._source.warn
         if len(streams) == 1 or streams[0].kind == "video":
             if len(streams) > 1:
@@ -216,6 +250,13 @@ def _on_clock(stream: Stream, use_stamps: bool) -> Iterator[StoredFrame]:
             yield stored
         else:
             stream.skipped[stored.name] = "A frame has no stamp."
+
+
+def _stamped(stills: Stream, stamps: Sequence[float] | None) -> Iterator[StoredFrame]:
+    """Yields stills in the order of their stamps or, if they have none, stamped at their stream's rate."""
+    times = stamps or [number / stills.rate for number in range(len(stills.files))]
+    stamped = (replace(still, stamp=time) for still, time in zip(stills.stored(), times, strict=True))
+    yield from sorted(stamped, key=lambda still: still.stamp or 0.0)
 
 
 def _thinned(moments: Iterable[Moment[StoredFrame]], spacing: float) -> Iterator[Moment[StoredFrame]]:

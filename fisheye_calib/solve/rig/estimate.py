@@ -40,6 +40,8 @@ class Marks:
     lines: Pixels = field(default_factory=lambda: np.empty((0, 2, 2)))  # (S, n, 2) points along each straight edge
     corners: Pixels = field(default_factory=lambda: np.empty((0, 2)))  # (N, 2) of mats, tags and boards
     matches: Pixels = field(default_factory=lambda: np.empty((0, 2)))  # (M, 2) that another camera sees too
+    tracks: Pixels = field(default_factory=lambda: np.empty((0, 2)))  # (T, 2) followed during a drive, above the ground
+    ground: Pixels = field(default_factory=lambda: np.empty((0, 2)))  # (G, 2) followed during a drive, on the ground
 
 
 class RigRefusal(CalibrationError):

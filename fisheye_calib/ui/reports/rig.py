@@ -22,7 +22,7 @@ from .charts import html_table, image_tag
 from .seams import draw_seam
 
 PICTURE_SIDE = 800  # px of a camera's picture
-YELLOW, RED, CYAN = (40, 235, 255), (50, 50, 255), (255, 230, 0)
+YELLOW, RED, CYAN, GREEN = (40, 235, 255), (50, 50, 255), (255, 230, 0), (80, 230, 60)
 FROM_ABOVE = "Lines on the floor should run straight through the seams, and circles be round."
 ALL_ROUND = "All round. What is far away should run straight through the seams."
 
@@ -42,15 +42,18 @@ def render_rig_report(solution: RigSolution, name: str) -> str:
         f"Mounts of {name}",
         "Metres and degrees. The bounds are 95% sure if the lenses are right.",
         html_table(("Camera", "x, y, height", "Roll, pitch, yaw", "Bound"), mounts),
-    ) + _section(
-        "Overlaps",
-        "How far apart two cameras put the points that both see.",
-        html_table(("Cameras", "Points", "Median", "Nine in ten"), links),
     )
+    if links:
+        tables += _section(
+            "Overlaps",
+            "How far apart two cameras put the points that both see.",
+            html_table(("Cameras", "Points", "Median", "Nine in ten"), links),
+        )
     advice = FROM_ABOVE if solution.is_on_floor else ALL_ROUND
     picture = _section("The stitched picture", advice, image_tag(solution.picture, "The cameras' frames, stitched"))
     snapshot = solution._snapshot
-    details = _seams(snapshot, {pair: f", {step} apart" for pair, step in steps.items()}) + _used(snapshot)
+    captions = {pair: f", {step} apart" for pair, step in steps.items()} or dict.fromkeys(_neighbours(solution.rig), "")
+    details = _seams(snapshot, captions) + _used(snapshot)
     return _judged_page(f"Rig report: {name}", solution, _columns(picture, tables) + details)
 
 
@@ -119,12 +122,19 @@ def _used(snapshot: Snapshot | None) -> str:
         draw_curves(canvas, list(marks.lines), size, YELLOW, 2)
         draw_dots(canvas, marks.matches, size, CYAN, 5)
         draw_dots(canvas, marks.corners, size, RED, 6)
+        draw_dots(canvas, marks.tracks, size, YELLOW, 3)
+        draw_dots(canvas, marks.ground, size, GREEN, 3)
         counts = [f"{len(found)} {kind}" for kind, found in vars(marks).items() if len(found)]
         figures.append((canvas, f"{name}: {', '.join(counts) or 'nothing marked'}"))
     advice = (
         "Straight edges are yellow, corners of mats, tags and boards red, and points that another camera sees too "
         "cyan. A carried board's corners are from other moments than the picture."
     )
+    if any(len(marks.tracks) for marks in snapshot.marks.values()):
+        advice = (
+            "A sample of the features that were followed, from the whole drive: green on the ground, and yellow above "
+            "it. None should lie on the vehicle's own body."
+        )
     return _section("What was used", advice, _figures(figures))
 
 

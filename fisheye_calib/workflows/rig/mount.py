@@ -40,15 +40,16 @@ FIRST_ALONE = (
 class MountSolution(Judged):
     """A mount, and how far to trust it."""
 
-    mount: Mount  # its height is 0 if nothing set the scale; its x and y are the rough ones
+    mount: Mount  # its height is 0 if nothing set the scale; its x and y are the rough ones, unless `located`
     bound_deg: float  # on the error of its attitude; 95% sure if the lens is right
-    bound_m: float  # the same bound on its height, if that was measured
+    bound_m: float  # the same bound on its height and place, as far as they were measured
     notes: tuple[str, ...]
     ground: View  # from above, for a mount that has a height
     picture: Image  # 8-bit: the `ground` view of the frame
     warnings: tuple[str, ...] = ()
     doubtful: bool = False  # whether the mount may be far outside its bounds; the first warnings say why
     given: frozenset[str] = frozenset()  # those of x, y and height that were taken from the user, and not measured
+    located: frozenset[str] = frozenset()  # those of x and y that a drive measured
     _snapshot: Snapshot | None = field(default=None, repr=False)
 
     def _claim(self) -> tuple[str, str]:
@@ -61,6 +62,7 @@ class MountSolution(Judged):
         m = self.mount
         bound = ", as given and not measured" if "height" in self.given else f" ± {1000 * self.bound_m:.1f} mm"
         height = f"; height {m.height:.3f} m{bound}" if m.height else ""
+        height += "".join(f"; {axis} {getattr(m, axis):.3f} m" for axis in sorted(self.located))
         return f"Roll {m.roll:.2f}°, pitch {m.pitch:.2f}°, yaw {m.yaw:.2f}°, ± {self.bound_deg:.2f}°{height}."
 
     def summary(self) -> str:
@@ -123,14 +125,14 @@ def solve_mount(
     given = {axis for axis in "xy" if getattr(stated, axis)}
     if stated.height and (square is None or math.isclose(mount.height, stated.height, rel_tol=1e-6)):
         mount, given, has_scale = replace(mount, height=stated.height), given | {"height"}, True
-    ground = _ground_view(mount)
+    ground, picture = view_from_above(camera, mount, moments[found.moment][0])
     return MountSolution(
         mount=mount if has_scale else replace(mount, height=0.0),
         bound_deg=float(found.bounds[0, 0]),
         bound_m=float(found.bounds[0, 1]),
         notes=found.notes if has_scale else (NO_SCALE,),
         ground=ground,
-        picture=Rectifier(camera.lens, [ground], mount).rectify(moments[found.moment][0])[ground.name],
+        picture=picture,
         warnings=found.doubts + found.warnings,
         doubtful=bool(found.doubts),
         given=frozenset(given),
@@ -155,10 +157,10 @@ def floor_frames(source: Source, topic: str | None) -> Iterator[Image]:
         raise stream.unreadable()
 
 
-def _ground_view(mount: Mount) -> View:
-    """Returns a view of the floor that the camera looks at, with the vehicle's forward direction up."""
+def view_from_above(camera: RigCamera, mount: Mount, image: Image) -> tuple[View, Image]:
+    """Returns a view of the floor that a camera looks at, with the vehicle's forward direction up, and its picture."""
     ahead, yaw = GROUND_AHEAD * mount.height * math.cos(math.radians(mount.pitch)), math.radians(mount.yaw)
-    return View(
+    view = View(
         "ground",
         "birdseye",
         width=GROUND_SIDE,
@@ -167,3 +169,4 @@ def _ground_view(mount: Mount) -> View:
         centre_x=round(mount.x + ahead * math.cos(yaw), 2),
         centre_y=round(mount.y + ahead * math.sin(yaw), 2),
     )
+    return view, Rectifier(camera.lens, [view], mount).rectify(image)[view.name]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from .survey import Frames, Survey
 NO_FLOOR = "For a rig that has no floor, give no height and no --square: its angles are then found from the scene."
 NO_LEVEL = "The cameras look down, but the floor gave no rig, so their level and places are not known."
 
+T = TypeVar("T")
 Pictures = Mapping[int, Image]  # of one moment, by the camera's index
 
 
@@ -69,10 +70,10 @@ def solve_rig(
     except RigRefusal as refusal:
         raise ShownRefusal.of(refusal, cameras, shown(refusal.moment), has_ground=not boards) from refusal
     found = assess_rig(cameras, found, refine_lenses=refine_lenses)
-    return _solution(rig, cameras, found, shown(found.moment), refine_lenses=refine_lenses)
+    return solution_of(rig, cameras, found, shown(found.moment), refine_lenses=refine_lenses)
 
 
-def attempt(solver: Callable[..., RigEstimate], *arguments: Any, **options: Any) -> RigEstimate:
+def attempt(solver: Callable[..., T], *arguments: Any, **options: Any) -> T:
     """Runs a solver, whose trial steps may give NaN. Evidence that leaves nothing to solve raises RigRefusal."""
     try:
         with np.errstate(all="ignore"):
@@ -133,7 +134,7 @@ def _extended(refusal: RigRefusal, line: str) -> RigRefusal:
     return RigRefusal(f"{refusal}\n{line}", refusal.marks, refusal.poses, refusal.moment)
 
 
-def _solution(
+def solution_of(
     rig: Rig, rough: Sequence[RoughCamera], found: RigEstimate, pictures: Pictures, *, refine_lenses: bool
 ) -> RigSolution:
     """Puts the mounts that were found, and any refined lenses, into the user's rig."""
