@@ -60,6 +60,7 @@ class _Round(NamedTuple):
 class _Fit(NamedTuple):
     minimum: Minimum
     tied: set[Pair]  # whose patches or features agree beyond chance
+    in_scene: set[Pair]  # whose features do
     has_patches: bool
 
 
@@ -126,7 +127,9 @@ class ParkedPictures:
         if fit.tied and fit.tied != pairs:  # chance matches in the others may have led their cameras astray
             fit = self._fit(problem, fit.tied, progress, has_ground=rig.has_ground)
 
-        ties, wanted = (np.bincount(np.array([*own], int).ravel(), minlength=len(names)) for own in (fit.tied, pairs))
+        wanted, ties, in_scene = (
+            np.bincount(np.array([*own], int).ravel(), minlength=len(names)) for own in (pairs, fit.tied, fit.in_scene)
+        )
         with np.errstate(all="ignore"):
             covariance = camera_covariance(fit.minimum, cross_validate(fit.minimum))
         check = judge_drift(
@@ -139,7 +142,10 @@ class ParkedPictures:
             free=("heading", "level", "scale"),
             cure=_cure([name for name, count in zip(names, ties, strict=True) if not count]),
         )
-        check = _without_blame(check, [names[index] for index in np.flatnonzero(ties < np.minimum(wanted, WITNESSES))])
+        is_unconfirmed = ties < np.minimum(wanted, WITNESSES)
+        if len(check.moved) > 1:  # on a symmetrical floor, exchanged cables look like that; in the scenery they do not
+            is_unconfirmed |= in_scene == 0
+        check = _without_blame(check, [names[index] for index in np.flatnonzero(is_unconfirmed)])
         return replace(check, load=_load(rig, fit.minimum)) if fit.has_patches and not check.unknown else check
 
     def _fit(self, problem: ParkedProblem, pairs: set[Pair], progress: Progress, *, has_ground: bool) -> _Fit:
@@ -154,7 +160,7 @@ class ParkedPictures:
                 minimum = problem.solve(unknowns, patches, features, each.noise)
                 unknowns = dict(minimum.unknowns)
             minimum = problem.with_unevenness_of(minimum).solve(unknowns, patches, features, each.noise)
-        return _Fit(minimum, in_scene | {(a, b) for a, b in patches.cameras.tolist()}, len(patches) > 0)
+        return _Fit(minimum, in_scene | {(a, b) for a, b in patches.cameras.tolist()}, in_scene, len(patches) > 0)
 
     def _problem(self, rig: Rig) -> ParkedProblem | None:
         """Returns the problem of this rig, or None if no two neighbours have pictures of one moment."""
@@ -217,12 +223,12 @@ def _cure(untied: Sequence[str]) -> str:
 
 
 def _without_blame(check: RigCheck, unconfirmed: Sequence[str]) -> RigCheck:
-    """Returns the check with none of these cameras named, since an overlap that would confirm its move is open."""
+    """Returns the check with none of these cameras named, since too little confirms that it is they that moved."""
     doubted = [name for name in check.moved if name in unconfirmed]
     if not doubted:
         return check
     cameras = {**check.cameras, **{name: replace(check.cameras[name], state="unknown") for name in doubted}}
-    because = f"The rig does not fit near {' and '.join(doubted)}, but too few overlaps hold to say what has moved."
+    because = f"The rig does not fit near {' and '.join(doubted)}, but a wrong cable or a neighbour may be to blame."
     return replace(check, cameras=cameras, reasons=(because, *check.reasons))
 
 

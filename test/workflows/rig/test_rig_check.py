@@ -44,6 +44,16 @@ def test_a_camera_that_is_turned_by_two_degrees_is_named():
     assert check.cameras["left"].degrees == pytest.approx(2, abs=0.3)
 
 
+def test_two_cameras_are_named_only_where_the_scenery_confirms_them():
+    def twice(rig):
+        return with_mount(with_mount(rig, "left", pitch=4), "right", roll=4)
+
+    assert room().check(twice(HAND_HELD)).moved == ("left", "right")
+    on_mats = yard().check(twice(CAR))
+    assert not on_mats.can_tell
+    assert "does not fit near left and right" in on_mats.verdict
+
+
 def test_a_laden_boot_is_named_and_passes():
     unladen = Transform(rotation(np.radians([0, 1.5, 0])), np.array([0, 0, 0.07]))
     mounts = {name: mount_of(unladen @ vehicle_from_camera(own.mount)) for name, own in CAR.cameras.items()}
