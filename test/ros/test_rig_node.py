@@ -131,7 +131,7 @@ def test_the_launch_plan_keeps_a_trial_off_the_real_rig(tmp_path):
     }
     trial = plan(**own, driver="sim", namespace="car")
     assert list(trial) == ["sim_camera_node", "rig_node", "surround_node"]
-    assert (trial["sim_camera_node"]["target"], trial["rig_node"]["watch_share"]) == ("car", 0.5)
+    assert (trial["sim_camera_node"]["target"], trial["rig_node"]["watch_share"]) == ("drive", 0.5)
     assert {values["rig_file"] for values in trial.values()} == {f"{tmp_path}/home/fisheye_calib/car/sim_rig.yaml"}
     assert load_rig(trial["rig_node"]["rig_file"]) == load_rig(own["rig_file"])
     with pytest.raises(InputError, match="'square' holds 'big'"):

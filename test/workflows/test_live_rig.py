@@ -3,6 +3,8 @@
 import time
 from contextlib import closing
 from dataclasses import replace
+from functools import cache
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -15,6 +17,7 @@ from fisheye_calib.io.messages.encodings import RawImage
 from fisheye_calib.observations import Frame
 from fisheye_calib.observations.hints import NO_HINTS
 from fisheye_calib.quality.drift import CameraDrift, RigCheck
+from fisheye_calib.sim.vehicle.drive import random_drive
 from fisheye_calib.workflows.live.rig import moments, session, watch
 from fisheye_calib.workflows.live.rig.alarms import Alarms
 from fisheye_calib.workflows.live.rig.evidence import RigEvidence
@@ -30,6 +33,7 @@ DRIFTS = {
     "y": CameraDrift(state="moved", degrees=2, bound_deg=0.2, turn_deg=(0, 2, 0)),
 }
 ROUGH = replace(RIG, cameras={n: replace(c, mount=Mount(yaw=c.mount.yaw)) for n, c in RIG.cameras.items()})
+DRIVE = replace(random_drive(1, route="no turn", seconds=13, size=(320, 240), cameras=["front"]), rate=4.0)
 
 
 def check_of(left):
@@ -102,6 +106,11 @@ def test_a_rig_has_mounts_only_if_they_are_whole():
     assert has_mounts(RIG) and not has_mounts(ROUGH) and not has_mounts(replace(RIG, cameras=taped))
 
 
+@cache
+def pictures_of(drive, name):
+    return [frame.image for frame in drive.frames(name)]
+
+
 class Player:
     """Feeds a session at 4 frames a second of their stamps, as fast as it takes them."""
 
@@ -113,12 +122,20 @@ class Player:
         for _ in range(round(4 * seconds)):
             self.stamp += 0.25
             for name, image in images.items():
-                raw = RawImage("bgr8", image.shape[1], len(image), image[0].size, False, image.tobytes())
+                raw = RawImage(
+                    f"8UC{image[0, 0].size}", image.shape[1], len(image), image[0].size, False, image.tobytes()
+                )
                 self.session.add_frame([name], FrameMessage(int(self.stamp), round(self.stamp % 1 * 1e9), name, raw))
             self.session.use(self.session.rig)
             self.session._worker.submit(lambda: None).result()
             while self.session._checks.is_busy:
                 time.sleep(0.001)
+
+    def drive(self, drive):
+        """Plays a rendered drive, with odometry that stands still."""
+        for step in range(round(drive.seconds * drive.rate)):
+            self.session.add_odometry("/odom", (("odom", "base_link"), (self.stamp, *[0] * 6, 1, *[0] * 6)), self.stamp)
+            self.play({name: pictures_of(drive, name)[step] for name in drive.rig.cameras}, 0.25)
 
     def close(self):
         self.session.close()
@@ -162,3 +179,26 @@ def test_a_bag_that_starts_again_or_a_new_size_drops_the_evidence_and_a_wrong_as
         assert player.session.collected.seconds < 1 and len(player.said) == 2
         player.play({"left": frames()["left"][:100]}, 0.25)
         assert list(player.session.faults) == ["left"] and "400x100" in player.session.faults["left"]
+
+
+def test_a_drives_checks_share_no_track_and_what_came_before_a_knock_is_not_solved_from(monkeypatch):
+    answers, checked = iter(".xx"), []
+
+    def check(_rig, drive):
+        checked.append(drive.tracks[0].stamps[:, 0])
+        return RigCheck(cameras={"front": DRIFTS[next(answers, "x")]}, limit_deg=0.4)
+
+    monkeypatch.setattr(watch, "DRIVE_LOOK", 4.0)
+    monkeypatch.setattr(watch, "check_drive", check)
+    monkeypatch.setattr(RigWatch, "is_resting", False)
+    monkeypatch.setattr(session, "solve_drive", lambda _rig, drive, _: drive)
+    with closing(Player(DRIVE.rig)) as player:
+        player.drive(DRIVE)
+        player.drive(DRIVE)
+        assert (
+            player.session.alarms.cameras["front"].is_from_drive
+            and "to the left" in player.session.collected.missing[0]
+        )
+        drive = player.session.solve(NO_HINTS, no_progress)
+    assert all(earlier.max() < later.min() for earlier, later in pairwise(checked)) and player.said == []
+    assert drive.tracks[0].stamps[:, 0].min() > checked[1].max() and drive.odometry.child_frame == "base_link"

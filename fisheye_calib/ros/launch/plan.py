@@ -41,7 +41,7 @@ RIG_ARGUMENTS = SURROUND_ARGUMENTS | {
     "square": ("", "The side of the mats' or the board's squares in metres, for a parked vehicle"),
     "watch_share": ("", "Of one core, for watching a known rig. Empty: 0.05, or with driver:=sim 0.5"),
     "page_host": ARGUMENTS["page_host"],
-    "target": ("car", "What driver:=sim plays: drive, or car for one that is parked on mats"),
+    "target": ("drive", "What driver:=sim plays: drive, or car for one that is parked on mats"),
 }
 SIM_WATCH_SHARE = 0.5  # of a core, so that a trial need not wait for minutes to see a knock noticed
 SIM_RIG = "sim_rig.yaml"  # the copy that a trial calibrates, so that it replaces no real vehicle's rig

@@ -89,7 +89,7 @@ class Alarms:
         return in_place or [name for name, camera in rig.cameras.items() if camera.bound and name not in states]
 
     def applied_to(self, rig: Rig) -> Rig:
-        """Returns the rig from which to calibrate: each camera that was last found moved is turned as it was found.
+        """Returns the rig to give to a floor: each camera that was last found moved is turned as it was found.
 
         Such a camera loses its bound. Left as it was, its old yaw would turn the heading of the whole new rig.
         """

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,12 +14,13 @@ from ....geometry.pixels import Size, size_of
 from ....io.messages.cdr import FrameMessage
 from ....io.sources.matching import Matcher
 from ....io.sources.playback import MOMENT_SPACING
-from ....observations import Frame
+from ....observations import Drive, Frame
 from ....rig import Rig
+from ...rig.drive import DriveLog
+from ...rig.drive.log import FRAME_SPACING
 from .moments import RecentMoments
 
 SILENCE = 2.5  # s without a frame that make a camera stopped; a parked vehicle can be calibrated at 1 Hz
-MIN_INTERVAL = 0.06  # s between tracked frames, so that a 30 Hz camera costs half; features are still followed easily
 STILL_TIME = 2.0  # s of unchanged pictures that make a vehicle parked, and in which an exposure settles
 
 
@@ -41,8 +42,8 @@ class RigEvidence:
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self.moments = RecentMoments()
-        self.moving_seconds = 0.0  # in which the pictures changed, since the vehicle was first seen to move
+        self.moments, self.log = RecentMoments(), DriveLog(rig)
+        self.moving_seconds = 0.0  # in which the pictures changed
         self._matcher: Matcher[FrameMessage] = Matcher(rig.cameras, SILENCE)
         self._latest: dict[str, tuple[FrameMessage, float]] = {}  # with its arrival
         self._tracked: dict[str, float] = {}  # the stamp of each camera's last tracked frame
@@ -69,7 +70,7 @@ class RigEvidence:
         interval = message.stamp - self._tracked.get(cameras[0], -math.inf)
         if interval < -SILENCE:
             raise NewStream(f"The stamps of {cameras[0]} have gone back.")
-        if interval >= MIN_INTERVAL:
+        if interval >= FRAME_SPACING:
             self._track(cameras, message, interval)
         for name in cameras:
             self._latest[name] = message, now
@@ -84,6 +85,12 @@ class RigEvidence:
         """Returns the present point."""
         return Mark(self.seconds, self.moving_seconds, dict(self._tracked))
 
+    def drive_since(self, mark: Mark) -> Drive:
+        """Returns the drive with only the tracks that began after a mark, so that no two checks share any."""
+        drive = self.log.drive()
+        starts = (mark.stamps.get(name, -math.inf) for name in self._rig.cameras)
+        return replace(drive, tracks=[own[own.stamps[:, 0] > at] for own, at in zip(drive.tracks, starts, strict=True)])
+
     def _track(self, cameras: Sequence[str], message: FrameMessage, interval: float) -> None:
         image = message.image.decode(grey=True)
         for name in cameras:
@@ -91,6 +98,7 @@ class RigEvidence:
             camera.lens.resized(size_of(camera.window.cut_for_lens(image, camera.lens.image_size)))
             if self._sizes.setdefault(name, size_of(image)) != size_of(image):
                 raise NewStream(f"The frames of {name} have changed their size.")
+            self.log.add_frame(name, Frame(image, name, message.stamp))
             self._spans[name] += min(interval, SILENCE) if name in self._tracked else 0.0
             self._tracked[name] = message.stamp
 
@@ -101,5 +109,7 @@ class RigEvidence:
                 frames[name] = Frame(
                     eight_bit(np.ascontiguousarray(message.image.decode(grey=False))), name, message.stamp
                 )
-        self.moments.add(frames, self.seconds, keep_earlier=True)
+        self.moments.add(frames, self.seconds, keep_earlier=not self.log.has_moved)
+        if self.moments.changed_at == self.seconds and math.isfinite(self._moment_at):
+            self.moving_seconds += min(self.seconds - self._moment_at, SILENCE)
         self._moment_at = self.seconds

@@ -11,16 +11,21 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
+
+import numpy as np
 
 from ....errors import CalibrationError, InputError
-from ....io.messages.cdr import FrameMessage, Sample
+from ....io.messages.cdr import FrameMessage, Sample, odometry_of
 from ....io.sources.playback import MOMENT_SPACING
 from ....observations.hints import BoardHints
 from ....quality.drift import RigCheck
 from ....rig import MOUNT_FIELDS, Rig
 from ...progress import Progress
+from ...rig.drive import solve_drive
 from ...rig.snapshot import ShownRefusal
 from ...rig.solution import RigSolution
 from ...rig.solve import solve_rig
@@ -33,7 +38,7 @@ from .watch import DueCheck, RigWatch
 
 FIRST_COLLECTION = 60.0  # s of frames, so that a known rig can be solved from a drive that begins as it is taken up
 ASKED_COLLECTION = 300.0  # s of frames after a request or an alarm: time to find a car park, and to drive round it
-PATIENCE = 8.0  # s for which a request waits for the cameras to be found, and for a still scene
+PATIENCE = 8.0  # s for which a request waits until it is clear whether the vehicle is parked or driving
 WAITING_ODOMETRY = 2000  # samples that may wait for the next frame: 2 s at the highest usual rate
 
 Solver = Callable[[], RigSolution]
@@ -119,15 +124,14 @@ class RigSession:
         try:
             was_collecting = self._worker.submit(self._collect_on_request).result()
             deadline = time.monotonic() + PATIENCE
-            while not _is_settled(self.collected) and time.monotonic() < deadline:
+            while not (self.collected.is_still or self.collected.has_moved) and time.monotonic() < deadline:
                 time.sleep(MOMENT_SPACING / 2)
-            first, *other = self._worker.submit(partial(self._solvers, hints, progress, was_collecting)).result()
-            try:
-                return first()
-            except ShownRefusal:
-                if not other:
-                    raise
-            return other[0]()
+            *first, last = self._worker.submit(partial(self._solvers, hints, progress, was_collecting)).result()
+            for solver in first:
+                with suppress(ShownRefusal):
+                    if not (solution := solver()).doubtful:
+                        return solution
+            return last()
         finally:
             self._is_solving = False
 
@@ -190,7 +194,7 @@ class RigSession:
             self._collect_until = 0.0
         if watch is not None and not self._checks.is_busy:
             # A first drive is checked even during a rest, since its frames are tracked anyway.
-            is_first_drive = self.collected.has_moved and not (self.collected.is_still or watch.has_checked_a_drive)
+            is_first_drive = not (self.collected.is_still or watch.has_checked_a_drive)
             if self._is_solving or (watch.is_resting and not is_first_drive):
                 watch.begin_look(evidence)
             elif due := watch.due_check(evidence):
@@ -200,7 +204,13 @@ class RigSession:
 
     def _sum_up(self, evidence: RigEvidence) -> None:
         """Hands the waiting odometry to the evidence, and brings `collected` up to date."""
-        self.collected = Collected(evidence.seconds, len(evidence.moments), evidence.is_still)
+        waiting = [self._odometry.popleft() for _ in range(len(self._odometry))]
+        for (topic, frames), run in groupby(waiting, lambda each: (each[0], each[1][0])):
+            table = np.array([(received, *numbers) for _, (_, numbers), received in run])
+            evidence.log.add_odometry(odometry_of(topic, frames, table))
+        has_moved = evidence.log.has_moved
+        missing = evidence.log.missing() if has_moved and self.is_collecting else ()
+        self.collected = Collected(evidence.seconds, len(evidence.moments), evidence.is_still, has_moved, missing)
 
     def _check(self, watch: RigWatch, due: DueCheck) -> str:
         """Runs on a thread of its own. A check that fails counts as one that cannot tell."""
@@ -224,7 +234,7 @@ class RigSession:
             self._collect_on_request()
 
     def _solvers(self, hints: BoardHints, progress: Progress, was_collecting: bool) -> list[Solver]:
-        """Returns the solver for the evidence as it is now, and perhaps another for the case that it refuses."""
+        """Returns the solver for the evidence as it is now, and perhaps another in case that gives no sure rig."""
         if (evidence := self._evidence) is not None:
             self._sum_up(evidence)
         collected = self.collected
@@ -236,7 +246,10 @@ class RigSession:
         alarms, moments = self.alarms or Alarms(), evidence.moments.all()
         rig, anchors = alarms.applied_to(self.rig), alarms.anchors(self.rig)
         parked: list[Solver] = [lambda: anchored(solve_rig(rig, moments, hints, progress), rig, anchors)]
-        return parked
+        driven: list[Solver] = (
+            [partial(solve_drive, self.rig, evidence.log.drive(), progress)] if collected.has_moved else []
+        )
+        return driven if collected.is_drive or (driven and len(rig.cameras) == 1) else parked + driven
 
 
 def has_mounts(rig: Rig) -> bool:
@@ -247,8 +260,3 @@ def has_mounts(rig: Rig) -> bool:
     places = {(camera.mount.x, camera.mount.y, camera.mount.height) for camera in cameras}
     is_whole = all(camera.given in (MOUNT_FIELDS, {"yaw"}) for camera in cameras)  # a camchain gives only the yaw
     return is_whole and len(places) == len(cameras) and places != {(0, 0, 0)}
-
-
-def _is_settled(collected: Collected) -> bool:
-    """Tells whether waiting would make it no clearer whether the vehicle is parked."""
-    return collected.moments > 0 and (collected.is_still or collected.seconds >= 2 * STILL_TIME)

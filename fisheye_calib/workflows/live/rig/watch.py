@@ -15,6 +15,7 @@ from typing import NamedTuple
 from ....quality.drift import RigCheck
 from ....rig import Rig
 from ...rig.check import check_moments
+from ...rig.drive import check_drive
 from .alarms import IN_A_ROW, Alarms
 from .evidence import STILL_TIME, Mark, RigEvidence
 
@@ -61,7 +62,9 @@ class RigWatch:
         """Returns the look's check, once the evidence allows one. The next check counts from there."""
         mark, rig = self._mark or evidence.mark(), self._rig
         seconds = evidence.seconds - mark.seconds
-        if evidence.is_still and seconds >= STILL_TIME:
+        if evidence.log.has_moved and evidence.moving_seconds - mark.moving_seconds >= DRIVE_LOOK:
+            due = DueCheck(partial(check_drive, rig, evidence.drive_since(mark)), True)
+        elif evidence.is_still and seconds >= STILL_TIME:
             due = DueCheck(partial(check_moments, rig, [evidence.moments.present]), False)
         elif seconds >= LONGEST_LOOK:
             due = DueCheck(partial(RigCheck.cannot_tell, list(rig.cameras), NO_LOOK), False)

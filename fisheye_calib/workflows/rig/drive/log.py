@@ -33,6 +33,7 @@ from ...progress import Progress, in_step, no_progress, read_ahead
 
 FRAME_SPACING = 0.06  # s at least between the frames that are tracked: every second one of a 30 Hz camera
 STRETCH, MOST_STRETCHES = 5.0, 8  # s; and with more of them the bounds would shrink less than the time would grow
+NEWEST = 2  # stretches that are never dropped, since a running check is of the latest driving
 WANTED = np.array([3.0, np.radians(45), np.radians(45)])  # s straight, and rad to the left and the right
 ADVICE = ("Drive straight for a few seconds.", "Drive a turn to the left.", "Drive a turn to the right.")
 USUAL_PITCH = 35.0  # degrees; from there, the vertical of any camera that looks level or down has the right sign
@@ -142,8 +143,8 @@ class DriveLog:
         if (driven := self._driven(tracks)) is not None:
             self._stretches.append(_Stretch(tracks, span, driven))
         if len(self._stretches) > MOST_STRETCHES:
-            ((kind, _),) = Counter(each.kind for each in self._stretches).most_common(1)
-            alike = [each for each in self._stretches if each.kind == kind]
+            ((kind, _),) = Counter(each.kind for each in self._stretches[:-NEWEST]).most_common(1)
+            alike = [each for each in self._stretches[:-NEWEST] if each.kind == kind]
             self._stretches.remove(min(alike, key=lambda each: each.driven[kind] * min(map(len, each.tracks))))
 
     def _driven(self, tracks: Sequence[Tracks]) -> Floats | None:
