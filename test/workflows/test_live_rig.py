@@ -144,7 +144,7 @@ class Player:
 def test_a_known_rig_wants_no_frames_between_its_looks_and_a_request_gets_new_ones(monkeypatch):
     monkeypatch.setattr(session, "FIRST_COLLECTION", 4.0)
     monkeypatch.setattr(session, "PATIENCE", 0.0)
-    monkeypatch.setattr(watch, "check_moments", lambda *_: check_of("."))
+    monkeypatch.setattr(watch, "check_moments", lambda *_, **__: check_of("."))
     monkeypatch.setattr(session, "solve_rig", lambda _rig, moments, *_: list(moments))
     monkeypatch.setattr(session, "anchored", lambda solution, *_: solution)
     with closing(Player(RIG, share=1e-6)) as player:
@@ -159,7 +159,7 @@ def test_a_known_rig_wants_no_frames_between_its_looks_and_a_request_gets_new_on
 
 def test_a_check_that_fails_is_logged_and_the_watch_goes_on(monkeypatch):
     answers = iter([None, check_of("x"), check_of("x")])
-    monkeypatch.setattr(watch, "check_moments", lambda *_: next(answers) or 1 / 0)
+    monkeypatch.setattr(watch, "check_moments", lambda *_, **__: next(answers) or 1 / 0)
     with closing(Player(RIG)) as player:
         while not player.session.alarms.moved:
             player.play(frames(), 0.25)
@@ -184,7 +184,7 @@ def test_a_bag_that_starts_again_or_a_new_size_drops_the_evidence_and_a_wrong_as
 def test_a_drives_checks_share_no_track_and_what_came_before_a_knock_is_not_solved_from(monkeypatch):
     answers, checked = iter(".xx"), []
 
-    def check(_rig, drive):
+    def check(_rig, drive, **_):
         checked.append(drive.tracks[0].stamps[:, 0])
         return RigCheck(cameras={"front": DRIFTS[next(answers, "x")]}, limit_deg=0.4)
 
@@ -202,3 +202,11 @@ def test_a_drives_checks_share_no_track_and_what_came_before_a_knock_is_not_solv
         drive = player.session.solve(NO_HINTS, no_progress)
     assert all(earlier.max() < later.min() for earlier, later in pairwise(checked)) and player.said == []
     assert drive.tracks[0].stamps[:, 0].min() > checked[1].max() and drive.odometry.child_frame == "base_link"
+
+
+def test_cancelling_ends_a_solver_at_its_next_step():
+    with closing(Player(ROUGH)) as player:
+        player.play(frames(), 3)
+        player.session.cancel()
+        with pytest.raises(CalibrationError, match="The node is stopping"):
+            player.session.solve(NO_HINTS, no_progress)

@@ -49,7 +49,7 @@ class ImageSource:
         self._timer = node.create_timer(WATCH_PERIOD, self._watch)
 
     def set_receiving(self, is_wanted: bool) -> None:
-        """Withdraws the subscription, so that no frame is even sent; or subscribes again."""
+        """Withdraws the subscription, so that no frame is even sent; or subscribes again. A complaint stands."""
         if is_wanted and self._timer.is_canceled():
             self._last_frame = time.monotonic()
             self._timer.reset()
@@ -58,7 +58,7 @@ class ImageSource:
             self._timer.cancel()
             if self._subscription is not None:
                 self._node.destroy_subscription(self._subscription)
-            self._subscription, self._choice, self.complaint = None, ("", False, False), ""
+            self._subscription, self._choice = None, ("", False, False)
 
     def publishers(self) -> tuple[str, list[Any]]:
         """Returns the raw topic and its publishers or, if it has none, the compressed one."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -48,7 +48,6 @@ class Jobs:
         self._hints()
         self.attempt = RigAttempt()
         self.step = ""  # of the calibration that is running, if one is
-        self._is_cancelled = False
         # Another tool's file also holds the lenses, so it must not be replaced.
         self._output = rig_file if is_rig_file(rig_file) else rig_file.with_name(f"{rig_file.stem}.rig.yaml")
         try:
@@ -70,10 +69,6 @@ class Jobs:
         self._session.start_afresh()
         self.attempt = RigAttempt()
         return "Collecting afresh. The saved rig stays."
-
-    def cancel(self) -> None:
-        """Ends a running calibration at its next step, with nothing saved."""
-        self._is_cancelled = True
 
     def _solve(self) -> RigResult:
         try:
@@ -110,11 +105,8 @@ class Jobs:
         require_square(square or None)
         return BoardHints(square=square or None)
 
-    def _progress(self, items: Iterable[Any], _count: int | None) -> Iterator[Any]:
-        """Notes the step's name for the page, and raises CalibrationError once the job is cancelled."""
+    def _progress(self, items: Iterable[Any], _count: int | None) -> Iterable[Any]:
+        """Notes the step's name, for the log and the page."""
         if isinstance(items, NamedStep):
             self.step = items.name
-        for item in items:
-            if self._is_cancelled:
-                raise CalibrationError("The node is stopping, so the calibration has ended with nothing saved.")
-            yield item
+        return items

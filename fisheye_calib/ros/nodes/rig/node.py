@@ -31,7 +31,7 @@ class RigNode(Node):  # type: ignore[misc]
         if not isinstance(share, int | float) or not 0 <= share <= 1:
             raise InputError(f"watch_share is {share!r:.40}; give a share of one core, from 0 to 1.")
         source = RigSource(self, log, lambda rig: self._session.use(rig))
-        self._session: RigSession = RigSession(source.rig, share, log.info, log.error)
+        self._session: RigSession = RigSession(source.rig, share, log.warning, log.error)
         self._feed = Feed(self, log, source.topics, self._session)
         self._jobs = Jobs(self, log, self._session, self._feed, source.path)
         self._guide = Guide(self, log, source.topics, self._session, self._feed, self._jobs)
@@ -43,8 +43,8 @@ class RigNode(Node):  # type: ignore[misc]
         self.create_timer(TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def destroy_node(self) -> None:
-        """Ends a running calibration, unless it is already saving."""
-        self._jobs.cancel()
+        """Ends a running check, and a calibration unless it is already saving."""
+        self._session.cancel()
         self._controls.close()
         self._session.close()
         super().destroy_node()

@@ -10,11 +10,12 @@ from __future__ import annotations
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +23,9 @@ from ....errors import CalibrationError, InputError
 from ....io.messages.cdr import FrameMessage, Sample, odometry_of
 from ....io.sources.playback import MOMENT_SPACING
 from ....observations.hints import BoardHints
-from ....quality.drift import RigCheck
+from ....quality.drift import RigCheck, State
 from ....rig import MOUNT_FIELDS, Rig
-from ...progress import Progress
+from ...progress import Progress, no_progress
 from ...rig.drive import solve_drive
 from ...rig.snapshot import ShownRefusal
 from ...rig.solution import RigSolution
@@ -64,18 +65,18 @@ class RigSession:
     """Any thread may call it. All that it holds is changed on a worker's thread, in the order of the frames."""
 
     def __init__(
-        self, rig: Rig, watch_share: float, inform: Callable[[str], object], log_error: Callable[[str], object]
+        self, rig: Rig, watch_share: float, warn: Callable[[str], object], log_error: Callable[[str], object]
     ) -> None:
         """`watch_share` is the share of a core that the watch may take; with 0 there is none."""
-        self.rig, self._share, self._inform = rig, watch_share, inform
+        self.rig, self._share, self._warn = rig, watch_share, warn
         self.collected = Collected()
         self.faults: dict[str, str] = {}  # why a camera's latest frame could not be used
         self._evidence: RigEvidence | None = None
-        self._in_place: set[str] = set()  # the cameras that a check of this evidence found in place
+        self._states: dict[str, State] = {}  # of each camera about which a check of this evidence could tell
         self._collect_until = 0.0  # s of the evidence; 0 while nothing is collected
         self._odometry: deque[tuple[str, Sample, float]] = deque(maxlen=WAITING_ODOMETRY)
         self._checks = JobRunner(lambda _: None, log_error)
-        self._is_solving = False
+        self._is_solving = self._is_cancelled = False
         self._take_up(rig)
         self._worker = FrameWorker(log_error, self._process, self._advance)
 
@@ -120,7 +121,7 @@ class RigSession:
 
         If nothing was being collected, that begins: a parked vehicle is then solved, and a moving one is told to drive.
         """
-        self._is_solving = True
+        self._is_solving, progress = True, self._cancellable(progress)
         try:
             was_collecting = self._worker.submit(self._collect_on_request).result()
             deadline = time.monotonic() + PATIENCE
@@ -135,19 +136,34 @@ class RigSession:
         finally:
             self._is_solving = False
 
+    def cancel(self) -> None:
+        """Makes every check and every solver end at its next step, with a CalibrationError."""
+        self._is_cancelled = True
+
     def close(self) -> None:
         """Waits for a running check, and for the frame in hand."""
         self._checks.close()
         self._worker.close()
+
+    def _cancellable(self, progress: Progress) -> Progress:
+        def steps(items: Iterable[Any], count: int | None) -> Iterator[Any]:
+            for item in progress(items, count):
+                if self._is_cancelled:
+                    raise CalibrationError("The node is stopping, so the work has ended with nothing saved.")
+                yield item
+
+        return steps
 
     def _take_up(self, rig: Rig) -> None:
         is_same_optics = all(
             (own.lens, own.window) == (self.rig.cameras[name].lens, self.rig.cameras[name].window)
             for name, own in rig.cameras.items()
         )
-        if not (self.is_collecting and is_same_optics):
+        if self._evidence is not None and self.is_collecting and is_same_optics:
+            self._states = dict.fromkeys(rig.cameras, "in place")  # as a rule, the rig was solved from this evidence
+        else:
             self._drop_evidence()
-        self.rig, self._in_place = rig, set()
+        self.rig = rig
         self._watch = RigWatch(rig, self._share) if has_mounts(rig) and self._share else None
         self._collect_until = self.collected.seconds + FIRST_COLLECTION if has_mounts(rig) else math.inf
 
@@ -162,7 +178,7 @@ class RigSession:
         """Starts the evidence afresh. A collection keeps the time that it has left."""
         if self.is_collecting:
             self._collect_until = max(self._collect_until - self.collected.seconds, STILL_TIME)
-        self._evidence, self._in_place, self.collected = None, set(), Collected()
+        self._evidence, self._states, self.collected = None, {}, Collected()
 
     def _process(self, frame: FrameMessage, cameras: Sequence[str], arrival: float) -> None:
         if not self.wants_frames:
@@ -174,7 +190,7 @@ class RigSession:
         try:
             self._evidence.add_frame(cameras, frame, arrival)
         except NewStream as change:
-            self._inform(f"{change} What was collected before is dropped.")
+            self._warn(f"{change} What was collected before is dropped.")
             self._drop_evidence()
             self._odometry.clear()
         except InputError as error:
@@ -216,7 +232,9 @@ class RigSession:
         """Runs on a thread of its own. A check that fails counts as one that cannot tell."""
         check = RigCheck.cannot_tell(list(self.rig.cameras), "The check failed; the log says why.")
         try:
-            check = due.run()
+            check = due.run(progress=self._cancellable(no_progress))
+        except CalibrationError as error:
+            check = replace(check, reasons=(str(error),))
         finally:
             self._worker.submit(partial(self._record, watch, check, is_from_drive=due.is_from_drive)).result()
         return check.verdict
@@ -226,10 +244,11 @@ class RigSession:
             return
         moved_before = set(watch.alarms.moved)
         watch.record(check, is_from_drive=is_from_drive)
-        if self._in_place.intersection(check.moved):  # the evidence shows that camera both before and after
-            self._drop_evidence()
+        states = {name: drift.state for name, drift in check.cameras.items() if name not in check.unknown}
+        if any(self._states.get(name, state) != state for name, state in states.items()):
+            self._drop_evidence()  # it shows a camera both before and after it was moved
         elif self._evidence is not None:
-            self._in_place |= {name for name, drift in check.cameras.items() if drift.state == "in place"}
+            self._states |= states
         if is_from_drive and set(watch.alarms.moved) - moved_before:
             self._collect_on_request()
 

@@ -27,7 +27,7 @@ NO_LOOK = "The cameras showed neither a drive nor a still scene, or one of them 
 class DueCheck(NamedTuple):
     """A check whose evidence is complete. Any thread may run it."""
 
-    run: Callable[[], RigCheck]
+    run: Callable[..., RigCheck]  # it takes the keyword progress
     is_from_drive: bool
 
 
@@ -67,7 +67,7 @@ class RigWatch:
         elif evidence.is_still and seconds >= STILL_TIME:
             due = DueCheck(partial(check_moments, rig, [evidence.moments.present]), False)
         elif seconds >= LONGEST_LOOK:
-            due = DueCheck(partial(RigCheck.cannot_tell, list(rig.cameras), NO_LOOK), False)
+            due = DueCheck(lambda **_: RigCheck.cannot_tell(list(rig.cameras), NO_LOOK), False)
         else:
             self._mark = mark
             return None
