@@ -44,6 +44,7 @@ PLACE_SHARE = 0.005  # of the rig's size, by which a lens may shift as its camer
 WIDE_SEARCH = 10  # px of the coarsest view: a turn of 5°, or a camera that a load has lowered by a tenth of its height
 TURN_FIGURES = 3  # that are fitted to the matches of a pair whose places are known
 WITNESSES = 2  # neighbours that must agree with a camera's new pose; a floor that repeats can mislead one
+FAR_TURN = 45.0  # degrees, halfway to a neighbour's direction; beyond it a wrong cable is likelier than a knock
 LOAD_CRITICAL = 7.8  # chi-square with 3 degrees of freedom at 95%; to name a load in error fails no rig
 MORE_DETAIL = "Add pictures from places with more detail where the cameras overlap, or check from a drive."
 
@@ -145,6 +146,9 @@ class ParkedPictures:
         is_unconfirmed = ties < np.minimum(wanted, WITNESSES)
         if len(check.moved) > 1:  # on a symmetrical floor, exchanged cables look like that; in the scenery they do not
             is_unconfirmed |= in_scene == 0
+        is_far = np.array([drift.degrees > FAR_TURN for drift in check.cameras.values()])
+        if is_far.any():  # that picture was taken from another place, so it drags its neighbours along
+            is_unconfirmed |= ~is_far | (is_far.sum() > 1)
         check = _without_blame(check, [names[index] for index in np.flatnonzero(is_unconfirmed)])
         return replace(check, load=_load(rig, fit.minimum)) if fit.has_patches and not check.unknown else check
 
