@@ -46,7 +46,7 @@ def test_pictures_that_cannot_tell_exit_with_1(capsys):
         ("rig.yaml photos --camera left", "--camera is for a lens"),
         ("rig.yaml photos --odometry /odom", "odometry"),
         ("rig.yaml photos/left", "has no"),
-        ("lens.yaml photos --odometry /odom", "--odometry is for our rig file"),
+        ("lens.yaml photos --odometry /odom", "--odometry /odom is for our rig file"),
     ],
 )
 def test_bad_usage_exits_with_2(capsys, words, message):
