@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,9 +12,10 @@ from ....detect.floor.mats import MatSearch
 from ....detect.floor.picture import FloorPicture
 from ....detect.floor.segments import find_segments
 from ....detect.floor.squares import find_squares
-from ....detect.floor.top_view import TopView
-from ....geometry.arrays import Floats, Image, Indices, PlanePoints, Rotations, Vectors, length
+from ....detect.floor.top_view import SIDE, TopView
+from ....geometry.arrays import Floats, Image, Indices, Pixels, PlanePoints, Rotations, Vectors, length
 from ....geometry.ground import to_ground
+from ....geometry.neighbours import nearest_neighbours
 from ....geometry.rotations import rotation
 from ....geometry.transform import Transform
 from ....lens import Lens
@@ -44,6 +45,8 @@ REACHES = 3.0, 6.5  # heights: the least and the most of the floor that is searc
 OTHER_TILT = 7.0  # the log odds against a tilt, up to which it is looked at
 POOR_LENS = 0.002  # of the diagonal, RMS; a smaller error of a lens does not keep the search from finding an overlap
 PAST_LINES, PAST_MATS = 1.5, 1.25  # times the distance of most of the floor's lines, and of its farthest mat
+LINE_SHARE, FARTHEST_MAT = 0.6, 9.75  # the share that is most of them; and heights, beyond which no mat widens the view
+CELL_PX = 5.0  # of a view from above, for a mat's cell; with fewer, only the squares show, and any square matches
 
 
 class FloorCamera:
@@ -190,17 +193,20 @@ class LevelledCamera:
 
     @cached_property
     def top_view(self) -> TopView:
-        """Its floor from above, out to somewhat past its mats and most of its lines."""
-        lens, lines = self.source.rough.lens, self.problem.lines
-        pose, mats = self.pose, {}
-        for view in self.views:
-            mats[view.moment] = [to_ground(pose, lens.unproject(mat.pixels)) for mat in view.mats]
-        ends = lines.pixels[lines.directions != UPRIGHT]
-        by_lines = (
-            np.quantile(length(to_ground(pose, lens.unproject(ends))).max(axis=1), 0.6)
-            if len(ends) and not self.is_borrowed
-            else np.inf
-        )
-        by_mats = max((length(points).max() for own in mats.values() for points in own), default=0)
-        reach = max(np.clip(PAST_LINES * by_lines, *REACHES), min(PAST_MATS * by_mats, 1.5 * REACHES[1]))
-        return TopView(self.source.pictures, self.rotation, self.reach or float(reach), mats)
+        """Its floor from above."""
+        mats = {view.moment: [self._on_ground(mat.pixels) for mat in view.mats] for view in self.views}
+        reach = self.reach or self._usual_reach([corners for own in mats.values() for corners in own])
+        return TopView(self.source.pictures, self.rotation, reach, mats)
+
+    def _usual_reach(self, mats: Sequence[PlanePoints]) -> float:
+        """Returns the heights that take in the mats, and most of the lines unless the mats' cells would then blur."""
+        lines, by_lines, by_cells, by_mats = self.problem.lines, np.inf, np.inf, 0.0
+        if len(ends := lines.pixels[lines.directions != UPRIGHT]) and not self.is_borrowed:
+            by_lines = PAST_LINES * float(np.quantile(length(self._on_ground(ends)).max(axis=1), LINE_SHARE))
+        if mats:
+            cell = float(np.median(np.concatenate([nearest_neighbours(own, own, 2)[1][:, 1] for own in mats])))
+            by_cells, by_mats = cell / CELL_PX * SIDE / 2, PAST_MATS * max(length(own).max() for own in mats)
+        return float(max(np.clip(min(by_lines, by_cells), *REACHES), min(by_mats, FARTHEST_MAT)))
+
+    def _on_ground(self, pixels: Pixels) -> PlanePoints:
+        return to_ground(self.pose, self.source.rough.lens.unproject(pixels))
