@@ -46,6 +46,7 @@ class Assembly:
     links: Mapping[Pair, Overlap]
     loose: tuple[int, ...]  # the cameras that the links do not tie to the others
     merit: float
+    passed_over: float = 0.0  # the most by which a pair has an overlap that scores more than its link
 
 
 def assemble(overlaps: Mapping[Pair, Sequence[Overlap]], tilts: Rotations, figures: Floats) -> Iterator[Assembly]:
@@ -87,7 +88,9 @@ def assemble(overlaps: Mapping[Pair, Sequence[Overlap]], tilts: Rotations, figur
             poses = in_vehicle_frame(figures, poses)
             merit += log_prior(figures, poses)
         if own_loose or np.abs(deviations(figures, poses)[:, 5]).max() < MAX_YAW_ERROR:
-            bisect.insort(waiting, Assembly(poses, links, own_loose, merit), key=lambda each: each.merit)
+            better = (each.score - link.score for pair, link in links.items() for each in overlaps[pair])
+            assembly = Assembly(poses, links, own_loose, merit, max(better, default=0.0))
+            bisect.insort(waiting, assembly, key=lambda each: each.merit)
     yield from reversed(waiting)
 
 

@@ -39,6 +39,7 @@ class Contest:
         self.levelled = in_parallel(lambda camera: camera.levelled(camera.tilts[0]), cameras)
         self.contenders: list[Contender] = []
         self.winner: Contender | None = None
+        self._has_other_reach = False
         self._loose: Sequence[int] = range(len(cameras))
 
     @property
@@ -54,7 +55,8 @@ class Contest:
             for each in others
             if each.placement.candidate.has_other_lenses == winner.placement.candidate.has_other_lenses
         ]
-        return sorted((each for each in others if winner.sure_log_odds(each) < DECISIVE), key=winner.sure_log_odds)
+        near = [each for each in others if winner.sure_log_odds(each) < DECISIVE]
+        return sorted((each for each in near if not each.finer.is_like(winner.finer)), key=winner.sure_log_odds)
 
     def steps(self) -> Iterator[None]:
         """Runs the search, and yields between its long steps."""
@@ -93,14 +95,22 @@ class Contest:
     def _is_open(self, best: Contender) -> bool:
         """Tells whether other assumptions might still give a clearly better rig."""
         is_repeating = any(rival.wiring == best.wiring for rival in self.rivals(best))
-        return is_repeating or (best.wiring != Wiring() and not best.is_sure)
+        return is_repeating or self._may_have_slipped or (best.wiring != Wiring() and not best.is_sure)
+
+    @property
+    def _may_have_slipped(self) -> bool:
+        """Whether the winner needs a pair's poorer overlap, as when the search missed a true one at its first reach."""
+        if self.winner is None or self._has_other_reach:
+            return False
+        return self.winner.placement.candidate.assembly.passed_over > DECISIVE
 
     def _attempts(self, *, lenses_first: bool) -> Iterator[tuple[Sequence[RoughCamera], Sequence[LevelledCamera]]]:
         if not lenses_first:
             yield self._rough, self.levelled
             for levelled in islice(self._other_tilts(), MOST_TILTS):
                 yield self._rough, levelled
-            if self.loose:
+            if self.loose or self._may_have_slipped:
+                self._has_other_reach = True
                 yield self._rough, [own.with_other_reach() for own in self.levelled]
         if lenses_first or any(in_parallel(lambda own: own.has_poor_lens(), self.levelled)):
             better = in_parallel(lambda own: own.with_better_lens().with_better_lens(), self.levelled)

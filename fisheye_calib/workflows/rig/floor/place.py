@@ -69,7 +69,7 @@ def place_on_floor(
             "that each file is its camera's own, or add --refine-lenses.",
             contest,
         )
-    if not winner.is_sure and not all({"x", "y"} <= camera.given for camera in cameras):
+    if not (winner.is_sure or winner.finer.is_sure) and not all({"x", "y"} <= camera.given for camera in cameras):
         only_mats = f"Only mats tie some of the cameras, and one mat may have been taken for another. {MEASURE}"
         (doubts if len(cameras) > 2 else warnings).append(only_mats)
     fitted, seams = winner.finer.placement, sorted({*winner.seams, *winner.finer.seams})
