@@ -18,9 +18,7 @@ from ...observations.squares import NO_CODE, Squares
 from ..boards.sampling import SmoothImage, bilinear, smoothed
 from .tag_bits import PLACES, read_bits
 
-GAMMA = (
-    1.5  # blur mixes light (a gamma of 2.2), and a camera then sharpens grey levels (1); between them edges stay put
-)
+GAMMA = 1.5  # blur mixes light (a gamma of 2.2), and a camera sharpens grey levels (1); between them edges stay put
 SEARCH_SIDE = 1280  # px; a smaller picture is enlarged to this, so that thin borders and margins stay whole
 WHITE_WINDOW = 21  # px of the searched picture; it reaches past a blurred edge by more than a BRIDGE
 DARK_LEVELS = (0.45, 0.6, 0.75)  # of the nearby white; the first parts close squares, the last closes thin borders

@@ -28,10 +28,7 @@ TAPE_STEPS = {"x": 0.1, "y": 0.1, "height": 0.05, "pitch": 15, "yaw": 90}  # m a
 ROLLS, ROLL_SHARES = (0, 180, 90, -90), (0.94, 0.03, 0.015, 0.015)  # degrees, and how many cameras are mounted so
 LENS_SPREAD = 0.02
 AXLE = 0.3  # of the length: how far the vehicle's origin lies behind its middle
-WRONG_DEGREES, WRONG_HEIGHTS = (
-    3.0,
-    0.1,
-)  # a mount that is farther out, in angle or in the cameras' mean height, is wrong
+WRONG_DEGREES, WRONG_HEIGHTS = 3.0, 0.1  # a mount is wrong if farther out, in angle or in the cameras' mean height
 
 
 @dataclass(frozen=True, eq=False)

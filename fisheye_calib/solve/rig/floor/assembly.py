@@ -24,10 +24,8 @@ from ..estimate import loose_cameras
 from ..given import deviations
 from .frame import in_vehicle_frame
 
-BEAM, JUDGED = (
-    1500,
-    300,
-)  # sets of four cameras that are kept after each pair; and of the last, those that meet the given figures
+BEAM = 1500  # sets of overlaps that are kept after each pair, for four cameras; fewer for more
+JUDGED = 300  # of the last pair's sets, the best, which are held against the given figures
 TILT_ERROR = np.radians(0.6)  # of a camera that levelled itself
 FACTOR_ERROR = 0.06  # relative, of the turn and the ratio of heights that one overlap gives
 SPOT_ERROR = 0.02  # heights

@@ -16,7 +16,7 @@ from ....solve.rig.floor.assembly import Pair, log_prior
 from ....solve.rig.floor.frame import laid_on
 from ....solve.rig.given import given_figures
 from .refinement import COARSE, FINE, FIRST_SEARCH, SEARCH, FittedRig
-from .scenery import Scenery, Sorted
+from .scenery import Scenery, SortedMatches
 from .search import Candidate, Wiring, neighbours
 
 MISWIRING = float(np.log(0.1))  # the log odds of any one exchange or mirror, before the pictures are seen
@@ -32,7 +32,7 @@ SAME_TURN, SAME_PLACE = np.radians(2.0), 0.1  # between two rigs that are one: r
 class Contender:
     """A fitted rig, with how well the overlaps then look alike."""
 
-    placement: FittedRig
+    rig: FittedRig
     patches: OverlapPatches
     scenery: Scenery
 
@@ -40,25 +40,27 @@ class Contender:
     def of(cls, candidate: Candidate, square: float | None, scenery: Scenery) -> Contender:
         """Fits a candidate to its spots and then to its coarse patches, twice if it still moves."""
         first = FittedRig.of(candidate, square)
-        placement = first.fitted_to(*first.compared(COARSE, FIRST_SEARCH))
-        matches, patches = placement.compared(COARSE, SEARCH)
-        if placement.has_turned_from(first):
-            placement = placement.fitted_to(matches, patches)
-            patches = placement.compared(COARSE, SEARCH)[1]
-        return cls(placement, patches, scenery)
+        rig = first.fitted_to(*first.compared(COARSE, FIRST_SEARCH))
+        matches, patches = rig.compared(COARSE, SEARCH)
+        if rig.has_turned_from(first):
+            rig = rig.fitted_to(matches, patches)
+            patches = rig.compared(COARSE, SEARCH)[1]
+        return cls(rig, patches, scenery)
 
     @cached_property
     def finer(self) -> Contender:
         """The same rig, fitted and compared in the finest detail that the cameras share."""
-        confirmed = [self.sights[pair].high for pair in self.sights if self.is_confirmed(pair, EPIPOLAR_CHANCE)]
-        placement = self.placement.with_scenery([matches for own in confirmed for matches in own]).settled(FINE, FINE)
-        return Contender(placement, placement.patches, self.scenery)
+        confirmed = [
+            self.sorted_matches[pair].high for pair in self.sorted_matches if self.is_confirmed(pair, EPIPOLAR_CHANCE)
+        ]
+        rig = self.rig.with_scenery([matches for own in confirmed for matches in own]).settled(FINE, FINE)
+        return Contender(rig, rig.patches, self.scenery)
 
     @cached_property
-    def sights(self) -> dict[Pair, Sorted]:
+    def sorted_matches(self) -> dict[Pair, SortedMatches]:
         """For each pair of neighbours, its matches in the scenery."""
-        pairs = neighbours(self.placement.candidate.rough)
-        return {pair: self.scenery.sorted_by(pair, self.placement.poses, self.placement.lenses) for pair in pairs}
+        pairs = neighbours(self.rig.candidate.rough)
+        return {pair: self.scenery.sorted_by(pair, self.rig.poses, self.rig.lenses) for pair in pairs}
 
     def is_alike(self, pair: Pair) -> bool:
         """Tells whether two cameras see much the same, as they do side by side. Any two fit on one of like mats."""
@@ -67,14 +69,14 @@ class Contender:
     @property
     def is_sure(self) -> bool:
         """Whether its seams close a ring, or else more than mats confirms each. One mat may be taken for another."""
-        if is_ring(len(self.placement.lenses), self.seams):
+        if is_ring(len(self.rig.lenses), self.seams):
             return True
-        is_off_mat = ~self.placement.is_on_mat(self.patches)
+        is_off_mat = ~self.rig.is_on_mat(self.patches)
         return all(corners_agree(self.patches, pair, is_off_mat) or self.is_confirmed(pair) for pair in self.seams)
 
     def moved_in(self, other: Contender) -> Mask:
         """Tells for each camera whether another rig has it elsewhere, once the rest are laid on each other."""
-        own, theirs, pairs = self.placement.poses, other.placement.poses, self.seams
+        own, theirs, pairs = self.rig.poses, other.rig.poses, self.seams
         apart = [
             laid_on(theirs[np.array(pair)], own[np.array(pair)]).translation - own.translation[list(pair)]
             for pair in pairs
@@ -88,13 +90,13 @@ class Contender:
 
     def is_confirmed(self, pair: Pair, chance: float = WRONG_MATCHES) -> bool:
         """Tells whether the scenery agrees with this rig between two neighbours, which no symmetry can bring about."""
-        own = self.sights[pair]
+        own = self.sorted_matches[pair]
         return is_beyond_chance(own.standing / SAME_FEATURE, own.total / SAME_FEATURE, chance)
 
     @property
     def wiring(self) -> Wiring:
         """Which rough mount it gives each camera."""
-        return self.placement.candidate.wiring
+        return self.rig.candidate.wiring
 
     @cached_property
     def seams(self) -> list[tuple[int, int]]:
@@ -104,7 +106,7 @@ class Contender:
     @cached_property
     def loose(self) -> list[int]:
         """The cameras that no seam ties to the others."""
-        return loose_cameras(len(self.placement.lenses), self.seams)
+        return loose_cameras(len(self.rig.lenses), self.seams)
 
     def log_odds(self, other: Contender) -> float:
         """Returns the log odds of this rig against another, from the pictures and from what the user said."""
@@ -117,7 +119,7 @@ class Contender:
 
     def is_like(self, other: Contender) -> bool:
         """Tells whether the two are one rig, but for the errors of the fit."""
-        own, theirs = self.placement.poses, laid_on(other.placement.poses, self.placement.poses)
+        own, theirs = self.rig.poses, laid_on(other.rig.poses, self.rig.poses)
         is_near = length(own.translation - theirs.translation).max() < SAME_PLACE * own.translation[:, 2].mean()
         return bool(
             self.wiring == other.wiring and is_near and angle_between(own.rotation, theirs.rotation).max() < SAME_TURN
@@ -125,12 +127,12 @@ class Contender:
 
     @cached_property
     def _support(self) -> Support:
-        sizes = [lens.image_size for lens in self.placement.lenses]
-        explained = [matches for own in self.sights.values() for matches in own.explained]
-        return Support.of(self.patches, self.placement.is_on_mat(self.patches), explained, sizes)
+        sizes = [lens.image_size for lens in self.rig.lenses]
+        explained = [matches for own in self.sorted_matches.values() for matches in own.explained]
+        return Support.of(self.patches, self.rig.is_on_mat(self.patches), explained, sizes)
 
     @cached_property
     def _log_prior(self) -> float:
-        figures = given_figures(self.wiring.applied_to([own.source.given for own in self.placement.candidate.levelled]))
+        figures = given_figures(self.wiring.applied_to([own.source.given for own in self.rig.candidate.levelled]))
         by_structure = MISWIRING * (self.wiring != Wiring()) + RING * is_ring(len(figures), self.seams)
-        return log_prior(figures, self.placement.poses) + by_structure
+        return log_prior(figures, self.rig.poses) + by_structure

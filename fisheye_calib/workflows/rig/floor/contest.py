@@ -51,9 +51,7 @@ class Contest:
         """Returns the rigs through the same lenses that the winner does not beat decisively, the nearest first."""
         others = [each for each in self.contenders if not each.loose and not each.is_like(winner)]
         others = [
-            each
-            for each in others
-            if each.placement.candidate.has_other_lenses == winner.placement.candidate.has_other_lenses
+            each for each in others if each.rig.candidate.has_other_lenses == winner.rig.candidate.has_other_lenses
         ]
         near = [each for each in others if winner.sure_log_odds(each) < DECISIVE]
         return sorted((each for each in near if not each.finer.is_like(winner.finer)), key=winner.sure_log_odds)
@@ -82,9 +80,8 @@ class Contest:
 
     def _least_beaten(self, rigs: Sequence[Contender], log_odds: Callable[[Contender, Contender], float]) -> Contender:
         """Returns the rig with the least log odds against it. Other lenses, if unasked for, must win decisively."""
-        handicaps = {
-            rig: DECISIVE * (rig.placement.candidate.has_other_lenses and not self._refines_lenses) for rig in rigs
-        }
+        handicap = 0.0 if self._refines_lenses else DECISIVE
+        handicaps = {each: handicap * each.rig.candidate.has_other_lenses for each in rigs}
 
         def against(one: Contender) -> float:
             others = (other for other in rigs if other is not one)
@@ -102,9 +99,10 @@ class Contest:
         """Whether the winner needs a pair's poorer overlap, as when the search missed a true one at its first reach."""
         if self.winner is None or self._has_other_reach:
             return False
-        return self.winner.placement.candidate.assembly.passed_over > DECISIVE
+        return self.winner.rig.candidate.assembly.passed_over > DECISIVE
 
     def _attempts(self, *, lenses_first: bool) -> Iterator[tuple[Sequence[RoughCamera], Sequence[LevelledCamera]]]:
+        """Yields the cameras under one set of assumptions after another, until the caller is content."""
         if not lenses_first:
             yield self._rough, self.levelled
             for levelled in islice(self._other_tilts(), MOST_TILTS):
@@ -146,13 +144,13 @@ class Contest:
         if first.assembly.merit < -HOPELESS:
             return None
         fitted = [Contender.of(first, self._square, self._scenery)]
-        if not fitted[0].loose and (ring := closed(first, fitted[0].placement.poses, fitted[0].seams)) is not None:
+        if not fitted[0].loose and (ring := closed(first, fitted[0].rig.poses, fitted[0].seams)) is not None:
             fitted.append(Contender.of(ring, self._square, self._scenery))
             fitted = [min(fitted, key=lambda each: (len(each.loose), fitted[0].log_odds(each)))]
         for candidate in islice(candidates, MOST_CANDIDATES):
             if len(fitted) > MOST_RIVALS or candidate.assembly.merit < RIVAL_SHARE * first.assembly.merit:
                 break
-            if not any(each.placement.follows_from(candidate) for each in fitted):
+            if not any(each.rig.follows_from(candidate) for each in fitted):
                 fitted.append(Contender.of(candidate, self._square, self._scenery))
             if all(each.loose for each in fitted) and len(fitted) > 1:
                 break
@@ -163,15 +161,15 @@ class Contest:
         self, rough: Sequence[RoughCamera], levelled: Sequence[LevelledCamera], own: Contender | None
     ) -> None:
         """Fits the best rigs in which the cables are mixed up, unless the scenery or the search rules them out."""
-        confirmed = [] if own is None else [pair for pair in own.sights if own.is_confirmed(pair)]
+        confirmed = [] if own is None else [pair for pair in own.sorted_matches if own.is_confirmed(pair)]
         wirings = [each for each in Wiring.rivals(rough) if not any(map(each.changes, confirmed))]
-        self._search.heights = None if own is None or own.loose else own.placement.poses.translation[:, 2]
-        least = PROMISE_SHARE * self._search.promise(rough, levelled, Wiring())
-        wirings = [each for each in wirings if self._search.promise(rough, levelled, each) > least]
+        self._search.heights = None if own is None or own.loose else own.rig.poses.translation[:, 2]
+        least_promise = PROMISE_SHARE * self._search.promise(rough, levelled, Wiring())
+        wirings = [each for each in wirings if self._search.promise(rough, levelled, each) > least_promise]
         bests = filter(None, (next(self._search.candidates(rough, levelled, each), None) for each in wirings))
-        least = 0 if own is None or own.loose else RIVAL_SHARE * own.placement.candidate.assembly.merit
+        least_merit = 0 if own is None or own.loose else RIVAL_SHARE * own.rig.candidate.assembly.merit
         near = sorted(
-            (each for each in bests if not each.assembly.loose and each.assembly.merit > least),
+            (each for each in bests if not each.assembly.loose and each.assembly.merit > least_merit),
             key=lambda each: -each.assembly.merit,
         )
         self.contenders += in_parallel(

@@ -31,28 +31,27 @@ LOOSE_TURN, LOOSE_PLACE = 3.0, 0.25  # degrees and heights: bounds so wide that 
 
 
 def estimate_of(
-    placement: FittedRig, seams: Sequence[tuple[int, int]], square: float | None, *, refine_lenses: bool
+    rig: FittedRig, seams: Sequence[tuple[int, int]], square: float | None, *, refine_lenses: bool
 ) -> RigEstimate:
     """Fits once more, tries the lenses, and turns to the vehicle's frame. Raises RigRefusal if there is no scale."""
-    given = [own.source.given for own in placement.candidate.levelled]
-    problem = placement.problem.with_noise_of(placement.minimum)
+    given = [own.source.given for own in rig.candidate.levelled]
+    problem = rig.problem.with_noise_of(rig.minimum)
     moment = int(np.bincount(problem.matches.moments, minlength=1).argmax()) if seams else problem.views[0].moment
-    start = {**placement.minimum.unknowns, "lenses": problem.optics.unknowns()}
+    start = {**rig.minimum.unknowns, "lenses": problem.optics.unknowns()}
     minimum = near = problem.solve(problem.optics, start)
     lenses = [camera.lens for camera in given]
-    if placement.frees_lenses:
+    if rig.frees_lenses:
         minimum = problem.solve(Optics(lenses), near.unknowns)
     validation = cross_validate(minimum)
-    trial = try_lenses(lenses, problem.solve, minimum, validation, (placement.lenses, near))
+    trial = try_lenses(lenses, problem.solve, minimum, validation, (rig.lenses, near))
     if refine_lenses:
         lenses, minimum, validation = list(trial.lenses), trial.minimum, trial.validation
 
     figures = given_figures(given)
     to_lines = _turn_to_lines(figures, problem, minimum)
     follows_lines = to_lines is not None and (len(given) == 1 or abs(to_lines) < PARKED_SQUARE)
-    poses = in_vehicle_frame(
-        figures, minimum["cameras"], None if problem.square is None else 1.0, follows_lines * (to_lines or 0)
-    )
+    turn = to_lines if follows_lines and to_lines else 0.0
+    poses = in_vehicle_frame(figures, minimum["cameras"], None if problem.square is None else 1.0, turn)
     if problem.square is None and given_scale(figures, poses) is None:
         raise RigRefusal(_no_scale(square), marks_of(problem, moment), poses, moment, is_final=look_down(poses))
 

@@ -63,7 +63,7 @@ def place_on_floor(
         raise _refusal(_nothing_ties(cameras, contest.loose), contest)
     doubts, warnings = _judge_rivals(cameras, winner, contest)
     doubts = [*_same_way_doubts(cameras, winner), *doubts]
-    if winner.placement.candidate.has_other_lenses and not refine_lenses:
+    if winner.rig.candidate.has_other_lenses and not refine_lenses:
         raise _refusal(
             "The floor fits a rig far better through other lenses than through the lens files as they are. Check "
             "that each file is its camera's own, or add --refine-lenses.",
@@ -72,18 +72,28 @@ def place_on_floor(
     if not (winner.is_sure or winner.finer.is_sure) and not all({"x", "y"} <= camera.given for camera in cameras):
         only_mats = f"Only mats tie some of the cameras, and one mat may have been taken for another. {MEASURE}"
         (doubts if len(cameras) > 2 else warnings).append(only_mats)
-    fitted, seams = winner.finer.placement, sorted({*winner.seams, *winner.finer.seams})
-    if refine_lenses or (len(cameras) > 2 and not is_ring(len(cameras), seams)):  # a lens may be what keeps it open
-        fitted = fitted.with_free_lenses()
-        seams = sorted({*seams, *holding_seams(fitted.patches)})
+    fitted, seams = _last_fit(winner, refine_lenses=refine_lenses)
     doubts += _open_mat_doubts(cameras, fitted, seams)
-    if len(cameras) > 2 and not is_ring(len(cameras), seams):
+    if _is_chain(len(cameras), seams):
         warnings.append(
             "The cameras form no ring, so nothing confirms that their errors do not add up along the chain. Check the "
             "stitched picture; or lay something with corners, such as a chequered mat, in each overlap."
         )
     found = estimate_of(fitted, seams, square, refine_lenses=refine_lenses)
     return replace(found, doubts=(*doubts, *found.doubts), warnings=(*warnings, *found.warnings))
+
+
+def _last_fit(winner: Contender, *, refine_lenses: bool) -> tuple[FittedRig, list[tuple[int, int]]]:
+    """Returns the winner's finest fit, and the seams that held in any. A poor lens may be what keeps a ring open."""
+    fitted, seams = winner.finer.rig, sorted({*winner.seams, *winner.finer.seams})
+    if refine_lenses or _is_chain(len(fitted.lenses), seams):
+        fitted = fitted.with_free_lenses()
+    return fitted, sorted({*seams, *holding_seams(fitted.patches)})
+
+
+def _is_chain(count: int, seams: Sequence[tuple[int, int]]) -> bool:
+    """Tells whether so many cameras could form a ring, and do not."""
+    return count > 2 and not is_ring(count, seams)
 
 
 def _place_one(camera: FloorCamera, square: float | None, *, refine_lenses: bool) -> RigEstimate:
@@ -158,12 +168,10 @@ def _same_way_doubts(cameras: Sequence[RoughCamera], winner: Contender) -> Itera
             )
 
 
-def _open_mat_doubts(
-    cameras: Sequence[RoughCamera], placement: FittedRig, seams: Sequence[tuple[int, int]]
-) -> Iterator[str]:
+def _open_mat_doubts(cameras: Sequence[RoughCamera], rig: FittedRig, seams: Sequence[tuple[int, int]]) -> Iterator[str]:
     """Yields a sentence for neighbours that both see a mat in one place, and yet do not agree there."""
-    views = [replace(view, squares=NO_SQUARES) for view in placement.problem.views]
-    near = np.sort(shared_corners(views, placement.poses, placement.lenses, within=1.0).cameras, axis=1)
+    views = [replace(view, squares=NO_SQUARES) for view in rig.problem.views]
+    near = np.sort(shared_corners(views, rig.poses, rig.lenses, within=1.0).cameras, axis=1)
     for a, b in set(neighbours(cameras)) - set(seams):
         if np.sum((near == (a, b)).all(axis=1)) >= CORNERS_OF_CELL:
             yield (
@@ -188,7 +196,8 @@ def _cure(wiring: Wiring) -> str:
 
 
 def _nothing_ties(cameras: Sequence[RoughCamera], loose: Sequence[int]) -> str:
-    names = " or ".join(cameras[index].name for index in loose[len(loose) == len(cameras) :])
+    named = loose[1:] if len(loose) == len(cameras) else loose  # where none is tied, the first stands for the others
+    names = " or ".join(cameras[index].name for index in named)
     unknown = [key for key in ("x", "y", "height", "pitch") if any(key not in camera.given for camera in cameras)]
     measure = f" It may also help to measure each camera's {', '.join(unknown)}, and give them." if unknown else ""
     return (
@@ -202,5 +211,5 @@ def _refusal(message: str, contest: Contest, *, is_final: bool = False) -> RigRe
     as_named = [each for each in contest.contenders if each.wiring == Wiring()]
     if not as_named:
         return RigRefusal(message, [marks_of(own.problem, 0)[0] for own in contest.levelled], is_final=is_final)
-    placement = min(as_named, key=lambda each: len(each.loose)).placement
-    return RigRefusal(message, marks_of(placement.problem, 0), placement.poses, is_final=is_final)
+    rig = min(as_named, key=lambda each: len(each.loose)).rig
+    return RigRefusal(message, marks_of(rig.problem, 0), rig.poses, is_final=is_final)

@@ -145,7 +145,8 @@ class FittedRig:
                 to_ground(self.poses[index], unit(from_ground(candidate.levelled[index].pose, own)))
                 for index, own in zip(pair, overlap.points, strict=True)
             )
-            holding += [pair] * bool(np.median(length(first - second)) < SAME_SPOT * height)
+            if np.median(length(first - second)) < SAME_SPOT * height:
+                holding.append(pair)
         return not loose_cameras(len(self.lenses), holding)
 
     def is_on_mat(self, patches: OverlapPatches) -> Mask:

@@ -22,7 +22,7 @@ OFF_FLOOR = np.radians(4)  # between a match and where it would be if it lay on 
 MOST_MOMENTS = 2
 
 
-class Sorted(NamedTuple):
+class SortedMatches(NamedTuple):
     """A pair's matches, as one rig sees them."""
 
     explained: list[Matches]  # whose rays meet
@@ -56,7 +56,7 @@ class Scenery:
             self._matches[pair, is_mirrored] = found
         return self._matches[pair, is_mirrored]
 
-    def sorted_by(self, pair: tuple[int, int], poses: Transform, lenses: Sequence[Lens]) -> Sorted:
+    def sorted_by(self, pair: tuple[int, int], poses: Transform, lenses: Sequence[Lens]) -> SortedMatches:
         """Sorts a pair's matches by whether the (C,) poses explain them, and whether as points above the floor."""
         explained, high = [], []
         found = self.matches(pair, is_mirrored=bool(np.linalg.det(poses.rotation[list(pair)]).prod() < 0))
@@ -67,4 +67,4 @@ class Scenery:
             is_explained = epipolar_errors(lenses, poses, [matches]) < TOLERANCE
             explained.append(replace(matches, pixels=matches.pixels[:, is_explained]))
             high.append(replace(matches, pixels=matches.pixels[:, is_explained & is_high]))
-        return Sorted(explained, high, sum(matches.pixels.shape[1] for matches in found))
+        return SortedMatches(explained, high, sum(matches.pixels.shape[1] for matches in found))

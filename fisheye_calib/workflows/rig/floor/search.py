@@ -146,11 +146,12 @@ def neighbours(rough: Sequence[RoughCamera]) -> list[Pair]:
     order = np.argsort(yaws).tolist()
     gaps = {(min(a, b), max(a, b)): (yaws[b] - yaws[a]) % 360 for a, b in pairwise([*order, order[0]])}
     near = [(a, b) for a, b in pairs if abs(wrapped(yaws[a] - yaws[b], 360)) < NEAR or gaps.get((a, b), 360) < NEXT]
-    waiting, ordered = pairs if loose_cameras(len(rough), near) else near, [(0, 0)]
+    waiting, ordered, reached = pairs if loose_cameras(len(rough), near) else near, [], {0}
     while waiting:
-        ordered.append(next(pair for pair in waiting if any(set(pair) & set(other) for other in ordered)))
+        ordered.append(next(pair for pair in waiting if reached & set(pair)))
         waiting.remove(ordered[-1])
-    return ordered[1:]
+        reached.update(ordered[-1])
+    return ordered
 
 
 def _is_near(place: complex, _factor: complex, places: Array) -> Mask:
