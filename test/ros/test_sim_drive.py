@@ -1,6 +1,8 @@
 """sim_camera_node with the target drive."""
 
+import signal
 from dataclasses import replace
+from time import sleep
 
 import cv2
 import numpy as np
@@ -46,3 +48,10 @@ def test_the_frames_follow_the_odometry_and_a_parameter_knocks_a_camera(robot):
     assert robot.set("car/sim_camera", "knock", "left").successful
     robot.until(lambda: shows(knocked, "left"))
     assert shows(drive, "right")
+
+    robot.processes[0].send_signal(signal.SIGSTOP)  # as on a machine that is busy for five frames
+    sleep(0.5)
+    robot.processes[0].send_signal(signal.SIGCONT)
+    count = len(frames["back"])
+    robot.until(lambda: len(frames["back"]) > count + 5)
+    assert np.diff([seconds(message) for message in frames["back"][count - 1 :]]) == pytest.approx(0.1, abs=1e-4)

@@ -55,13 +55,19 @@ class DrivePlayer:
         self._sent = dict.fromkeys(rig.cameras, -1)  # the number of each camera's last frame
         self._samples = 0  # of odometry, so far
         self._start = node.get_clock().now().nanoseconds
-        node.create_timer(1 / ODOMETRY_RATE, self._tick)
+        self._driven = 0.0  # s
+        self._longest_step = min(2 / ODOMETRY_RATE, 1 / rate)  # s
+        node.create_timer(self._longest_step / 2, self._tick)
 
     def _tick(self) -> None:
-        """Publishes what is due. A busy machine drops frames, as a camera's driver does, and keeps the stamps true."""
-        now = (self._node.get_clock().now().nanoseconds - self._start) / 1e9
+        """Publishes what is due. On a busy machine the drive and its stamps fall behind, and later catch up.
+
+        Dropping frames instead would leave too few to track.
+        """
+        elapsed = (self._node.get_clock().now().nanoseconds - self._start) / 1e9
+        self._driven = now = min(elapsed, self._driven + self._longest_step)
         due = math.floor(now * ODOMETRY_RATE) + 1
-        self._publish_odometry(np.arange(max(self._samples, due - round(ODOMETRY_RATE)), due) / ODOMETRY_RATE)
+        self._publish_odometry(np.arange(self._samples, due) / ODOMETRY_RATE)
         self._samples = due
         for name, (publisher, message) in self._cameras.items():
             number = math.floor((now - self._phases[name]) * self._drive.rate)
