@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+from functools import partial
 
 import cv2
 import numpy as np
@@ -13,6 +14,9 @@ import yaml
 from tutorials import NAMES, blocks, commands
 
 from fisheye_calib import load_lens, load_rig
+from fisheye_calib.cli.main import _parser, main
+from fisheye_calib.sim import targets
+from fisheye_calib.sim.vehicle.drive import random_drive
 
 
 def follow(name, folder):
@@ -38,8 +42,8 @@ def assert_near_truth(lens_file, truth_file):
 
 
 def test_every_tutorial_and_every_command_is_tested():
-    assert NAMES == ["board", "rig", "tablet"]
-    known = ("fisheye-calib ", "ros2 launch ", "ros2 service call ", "ros2 topic hz ")
+    assert NAMES == ["board", "drive", "rig", "tablet"]
+    known = ("fisheye-calib ", "ros2 launch ", "ros2 service call ", "ros2 topic hz ", "ros2 param set ")
     assert [line for name in NAMES for line in commands(name) if not line.startswith(known)] == []
 
 
@@ -67,3 +71,17 @@ def test_a_four_camera_rig(tmp_path):
             for key in keys.split():
                 assert getattr(found[name].mount, key) == pytest.approx(getattr(camera.mount, key), abs=limit)
     assert cv2.imread(str(tmp_path / "top.jpg")).any() and "back_camera_link" in (tmp_path / "cameras.urdf").read_text()
+
+
+def test_a_drive(tmp_path, monkeypatch, capsys):
+    """The whole page takes over a minute. So the first drive is short and small, and the later commands only parse."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(targets, "random_drive", partial(random_drive, seconds=6))
+    render, solve, *later = (shlex.split(line)[1:] for line in commands("drive", "fisheye-calib "))
+    assert main([word.replace("480x360", "320x240") for word in render]) == 0 and main(solve) == 0
+    _verdict, _, mounts = blocks("drive", "text")[0].partition("\n")  # so short a drive is only Usable
+    assert without_figures(mounts) in without_figures(capsys.readouterr().out)
+    assert yaml.safe_load(blocks("drive", "yaml")[0]) == yaml.safe_load((tmp_path / "car" / "rough.yaml").read_text())
+    found, truth = (load_rig(f"car/{name}.yaml").cameras["left"].mount for name in ("rig", "truth"))
+    assert found.pitch == pytest.approx(truth.pitch, abs=1)  # its bound, to the next degree
+    assert len(later) == 3 and all(_parser(words[0]).parse_args(words) for words in later)

@@ -20,6 +20,8 @@ def test_each_launch_command_makes_a_plan(tmp_path, monkeypatch):
         arguments = dict(word.split(":=") for word in words)
         if file == "surround.launch.py":
             assert set(arguments) <= set(plan.SURROUND_ARGUMENTS) and plan.plan_surround(arguments, **settings)
+        elif file == "rig.launch.py":
+            assert set(arguments) <= set(plan.RIG_ARGUMENTS) and plan.plan_rig(arguments, **settings)
         else:
             assert set(arguments) <= set(plan.ARGUMENTS)
             assert plan.plan_nodes(arguments, calibrate="calibrate" in file, is_installed=lambda _: True, **settings)
@@ -30,8 +32,13 @@ def test_the_nodes_offer_each_service_and_topic(robot):
     shutil.copy(SAMPLES / "lens-v1.yaml", robot.lens_file)
     robot.start("calibrator")
     robot.start("rectifier")
-    robot.start("surround", rig_file=str(write_rig(RIG, robot.folder / "car")))
+    rig_file = str(write_rig(RIG, robot.folder / "car"))
+    robot.start("surround", rig_file=rig_file)
+    robot.start("rig", rig_file=rig_file)
+    robot.start("sim_camera")
     services, topics = ros_commands("service call"), ros_commands("topic hz")
     assert services and topics
     robot.until(lambda: all((name, [kind]) in robot.node.get_service_names_and_types() for name, kind in services))
     robot.until(lambda: all(robot.node.count_publishers(name) for (name,) in topics))
+    for node, name, value in ros_commands("param set"):
+        assert robot.set(node, name, value).successful
