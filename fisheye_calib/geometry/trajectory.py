@@ -1,11 +1,11 @@
 """A body's pose over time, as a uniform cubic B-spline of control poses.
 
-Between knots i and i + 1, at the fraction u, it reads the control poses i to i + 3, in the cumulative form
+Between knots i and i + 1, at the fraction u, it is the sum of the control poses i to i + 3 with the weights
 
-    R(u) = R_i exp(b1 log(R_i' R_i+1)) exp(b2 log(R_i+1' R_i+2)) exp(b3 log(R_i+2' R_i+3))
-    p(u) = p_i + b1 (p_i+1 - p_i) + b2 (p_i+2 - p_i+1) + b3 (p_i+3 - p_i+2)
+    (1 - u)^3 / 6,   (4 - 6u^2 + 3u^3) / 6,   (1 + 3u + 3u^2 - 3u^3) / 6,   u^3 / 6.
 
-where b1 = (5 + 3u - 3u^2 + u^3) / 6, b2 = (1 + 3u + 3u^2 - 2u^3) / 6 and b3 = u^3 / 6 (Kim, Kim and Shin, 1995).
+The sum of the rotations is replaced by the nearest rotation. While neighbours differ by under half a radian, that is
+as smooth as the cumulative spline on the rotation group, and several times as quick to evaluate.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -22,7 +21,8 @@ from .rotations import rotation
 from .transform import Transform
 
 ORDER = 4  # control poses that each moment reads
-CUMULATIVE_BASIS = np.array([[5, 3, -3, 1], [1, 3, 3, -2], [0, 0, 0, 1]]) / 6  # b1 to b3, by the powers of u
+BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6  # the weights, by the powers of u
+POLAR_STEPS = 3  # of Newton and Schulz's iteration to the nearest rotation, each of which squares the error
 
 
 @dataclass(frozen=True)
@@ -60,12 +60,11 @@ class Knots:
 
 def blend(controls: Sequence[Transform], fractions: Floats) -> Transform:
     """Returns the (N,) poses at (N,) fractions u, each between its own four control poses."""
-    weights = CUMULATIVE_BASIS @ fractions ** np.arange(ORDER)[:, None]
-    turned, place = controls[0].rotation, controls[0].translation
-    for weight, (a, b) in zip(weights[..., None], pairwise(controls), strict=True):
-        turned = turned @ rotation(weight * turn_between(a.rotation, b.rotation))
-        place = place + weight * (b.translation - a.translation)
-    return Transform(turned, place)
+    weights = BASIS @ fractions ** np.arange(ORDER)[:, None]
+    turned = np.einsum("kn,knij->nij", weights, np.array([control.rotation for control in controls]))
+    for _ in range(POLAR_STEPS):
+        turned = 1.5 * turned - 0.5 * turned @ (np.ascontiguousarray(np.swapaxes(turned, 1, 2)) @ turned)
+    return Transform(turned, np.einsum("kn,kni->ni", weights, np.array([control.translation for control in controls])))
 
 
 def turn_between(first: Rotations, second: Rotations) -> Vectors:

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,11 @@ class CrossValidation:
         return np.asarray(apart.T @ apart * (len(steps) - 1) / len(steps))
 
 
-def cross_validate(minimum: Minimum, count: int = FOLDS) -> CrossValidation:
-    """Deals the terms' clusters into at most `count` folds, by the order of their labels, and leaves out each."""
+def cross_validate(minimum: Minimum, count: int = FOLDS, *, predicts: bool = True) -> CrossValidation:
+    """Deals the terms' clusters into at most `count` folds, by the order of their labels, and leaves out each.
+
+    Without `predicts` only the steps are wanted, and the residuals stay those of the minimum.
+    """
     from scipy import sparse
 
     terms, layout = minimum.terms, minimum.layout
@@ -60,17 +64,19 @@ def cross_validate(minimum: Minimum, count: int = FOLDS) -> CrossValidation:
             gradients[number] += gradient
 
     steps, residuals = np.zeros((count, layout.total + 1)), tuple(own.copy() for own in minimum.residuals)
+    earlier, later = 0, list(accumulate(hessians[::-1]))[::-1]  # the sums of those before a fold, and from it on
     for number in range(count if len(labels) > 1 else 0):
-        others: Any = sum(hessian for other, hessian in enumerate(hessians) if other != number)
+        others: Any = earlier + later[number + 1]
+        earlier = earlier + hessians[number]
         is_own = (others.diagonal() == 0) & (np.arange(layout.total) >= layout.kept)
         step = -solve(others, np.delete(gradients, number, axis=0).sum(axis=0), layout, DAMPING)
-        if is_own.any():
+        if predicts and is_own.any():
             own_only = sparse.diags(is_own.astype(float))
             pull = own_only @ (gradients[number] + hessians[number] @ step)
             step -= solve(own_only @ hessians[number] @ own_only, pull, layout, DAMPING)
         steps[number, :-1] = step
         without = layout.moved(minimum.unknowns, steps[number, :-1])
         for term, own, fold in zip(terms, residuals, folds, strict=True):
-            if (fold == number).any():
+            if predicts and (fold == number).any():
                 own[fold == number] = term.residuals(without)[fold == number]
     return CrossValidation(folds, residuals, {name: steps[:, own] for name, own in layout.columns.items()})

@@ -72,7 +72,7 @@ def fit_mounts(cameras: Sequence[RoughCamera], drive: Drive, noise_px: Floats, p
     if odometer is None:
         whole = replace(whole, conventions=_conventions(whole, is_scaling))
     problem, minimum = fit_drive(whole, unknowns, progress)
-    covariance = camera_covariance(minimum, cross_validate(minimum))
+    covariance = camera_covariance(minimum, cross_validate(minimum, predicts=False))
     has_scale &= odometer is not None or bool((is_scaling & problem.sees_ground).any())
     return DriveFit(
         minimum["cameras"], covariance, has_scale, problem, minimum, tuple(_misfits(whole, problem, minimum))

@@ -3,6 +3,7 @@
 Over a short interval the frame moves at (v, u, z) along its own axes, and turns at w about its vertical.
 
     wheels      z = 0, and u = u_odometry - c v^2 w. Tyres creep sideways under load, by a slip angle of c v w.
+    axis        it turns about the ground's normal, so its rates of roll and pitch are only those of its sway.
     odometry    v = v_odometry, and w = (1 + g) w_odometry + b. The pictures measure turns better than wheels do.
     ground      a tracked point of the ground, in the vehicle's frame at its anchor's time, has the height
                 -k_x a_x x - k_y a_y y. The body leans on its springs by k times its acceleration a.
@@ -26,6 +27,7 @@ INTERVAL = 0.2  # s
 SHARED_TIME = 1.0  # s for which the body's sway and the ground's slope last, so that measurements share their error
 VEHICLE_SIGMAS = np.array([0.004, 0.05, 0.02, 0.01, 0.01])  # c, g, b and k. c and k in rad for each m/s^2, as in a car
 SLIDE_SIGMA, CLIMB_SIGMA = np.radians(0.2), np.radians(0.4)  # of the travel's direction: yaw play, and the body's pitch
+SWAY_SIGMA = 0.02  # rad/s of roll and of pitch: a fifth of a degree, at a body's 1 Hz
 SPEED_SIGMA, TURN_SIGMA = 0.01, 0.01  # of odometry: a share of the speed, and rad/s
 GUESS_SIGMA = 3.0  # of the start's speed, as a share: it only keeps the scale from drifting where no ground is seen
 ROUGHNESS = 0.007  # rad by which the ground strays from the vehicle's plane, as seen from the camera's foot
@@ -53,8 +55,8 @@ class Intervals:
         ahead, left = np.gradient(velocities[:, 0], self.starts), velocities[:, 0] * rates[:, 2]
         return np.column_stack([np.interp(times, self.starts + INTERVAL / 2, each) for each in (ahead, left)])
 
-    def terms(self, knots: Knots) -> tuple[Term, Term, Term]:
-        """Returns the terms of sideways and upward travel, of the speed, and of the rate of turn."""
+    def terms(self, knots: Knots) -> tuple[Term, ...]:
+        """Returns the terms of sideways and upward travel, of the speed, of the rate of turn, and of its axis."""
         count, is_measured, (speeds, slides, turns) = (
             len(self.starts),
             np.isfinite(self.odometry[:, 0]),
@@ -81,10 +83,16 @@ class Intervals:
             miss = _rates(before, after)[0][:, 2] - (1 + gain) * np.nan_to_num(turns) - bias
             return np.asarray(is_measured * miss / TURN_SIGMA)[:, None]
 
+        def axis(before: Transform, after: Transform, vehicle: Floats) -> Floats:
+            rates = _rates(before, after)[0]
+            normals = leans(vehicle, np.column_stack([0 * speeds, speeds * rates[:, 2]]))
+            return np.asarray((rates[:, :2] - rates[:, 2:] * normals) / SWAY_SIGMA)
+
         return (
             Term(wheels, reads, INTERVAL / SHARED_TIME, derived=poses),
             Term(speed, reads[:2], INTERVAL / SHARED_TIME, derived=poses),
             Term(turn, reads, INTERVAL / SHARED_TIME * turns[is_measured].any(), derived=poses),
+            Term(axis, reads, derived=poses),
         )
 
 

@@ -1,0 +1,62 @@
+"""rig, mount and check on recorded drives: rendered ones with every hazard, and a real car's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from drives import errors, short_drive
+from rigs import SHARED
+
+from fisheye_calib import load_rig, load_views
+from fisheye_calib.cli.main import main
+from fisheye_calib.io.sources.source import Source
+from fisheye_calib.sim.vehicle.drive import write_bag, write_drive_rigs, write_videos
+
+SMALL = {"size": (320, 240), "has_body": True, "has_shadow": True}
+
+
+def test_a_bag_with_a_shadow_a_pace_car_rain_and_odometry_on_another_clock_gives_a_rig_that_can_be_checked(
+    tmp_path, capsys, monkeypatch
+):
+    drive = short_drive(6, cameras=["left", "back"], has_pace_car=True, rain=["back"], **SMALL)
+    rough, bag, out = write_drive_rigs(drive, tmp_path), write_bag(drive, tmp_path / "bag"), tmp_path / "found.yaml"
+    read = Source.odometry
+    monkeypatch.setattr(Source, "odometry", lambda *a: replace(own := read(*a), stamps=own.stamps - 1e6))
+    assert main(["rig", str(rough), str(bag), "--drive", "-o", str(out)]) == 0
+    assert "on another clock" in capsys.readouterr().out
+    found = load_rig(out)
+    off = errors(found, drive.rig)
+    assert found.has_origin and np.all(off < (0.4, 0.08)) and np.all(off < [c.bound for c in found.cameras.values()])
+    assert "green on the ground" in out.with_suffix(".report.html").read_text()
+    assert main(["check", str(tmp_path / "truth.yaml"), str(bag), "--limit", "0.7"]) == 0
+
+
+def test_a_video_at_night_gives_one_mount(tmp_path):
+    drive = short_drive(7, cameras=["front"], is_night=True, **SMALL)
+    write_drive_rigs(drive, tmp_path), write_videos(drive, tmp_path)
+    truth, files = drive.rig.cameras["front"].mount, [str(tmp_path / f"front.{kind}") for kind in ("yaml", "avi")]
+    assert main(["mount", *files, "--drive", "--height", str(truth.height), "-o", str(tmp_path / "views.yaml")]) == 0
+    found = load_views(tmp_path / "views.yaml")[1]
+    assert [found.roll, found.pitch, found.yaw] == pytest.approx([truth.roll, truth.pitch, truth.yaw], abs=0.5)
+    assert found.x == pytest.approx(truth.x, abs=0.15)
+
+
+def test_a_real_cars_pitch_and_yaw(tmp_path):
+    if not (folder := SHARED / "vehicles" / "street-pinhole").is_dir():
+        pytest.skip("../shared is absent")
+    assert (
+        main(
+            ["mount", str(folder / "front.yaml"), str(folder / "front.mp4"), "--drive", "-o", str(tmp_path / "v.yaml")]
+        )
+        == 0
+    )
+    found = load_views(tmp_path / "v.yaml")[1]
+    assert [found.pitch, found.yaw] == pytest.approx([5.35, 2.1], abs=0.4) and found.height == 0
+
+
+@pytest.mark.parametrize("flags", ["--drive --square 0.3", "--odometry /odom"])
+def test_a_flag_of_the_other_method_is_refused(tmp_path, capsys, flags):
+    rough = write_drive_rigs(short_drive(), tmp_path)
+    (tmp_path / "in").mkdir()
+    assert main(["rig", str(rough), str(tmp_path / "in"), *flags.split(), "-o", str(tmp_path / "out.yaml")]) == 2
+    assert flags.split()[-2] in capsys.readouterr().err
