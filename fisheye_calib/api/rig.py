@@ -174,7 +174,7 @@ def find_rig(
     one of a bag's odometry topics.
     A Doubtful result is returned, marked as such. Raises PlacementError, naming the cameras at fault.
     """
-    _require_one_method(drive, odometry, square=square, board=board)
+    _require_one_method(drive, odometry, square=square, board=board, refine_lenses=refine_lenses or None)
     hints = BoardHints(size=parse_board_size(board), square=square)
     with open_source(path) as source, _with_report():
         if drive:
@@ -220,7 +220,9 @@ def _require_one_method(drive: bool, odometry: str | None, **for_floors: object)
     if odometry is not None and not drive:
         raise InputError(f"--odometry {odometry} is for a drive. Add --drive, or leave it out.")
     if drive and (given := [name for name, value in for_floors.items() if value is not None]):
-        raise InputError(f"A drive uses no --{given[0]}. Leave it out: the odometry or a height sets the scale.")
+        raise InputError(
+            f"--{given[0].replace('_', '-')} is for a floor or a board, and not for --drive. Leave it out."
+        )
 
 
 @contextmanager

@@ -54,9 +54,9 @@ def test_a_real_cars_pitch_and_yaw(tmp_path):
     assert [found.pitch, found.yaw] == pytest.approx([5.35, 2.1], abs=0.4) and found.height == 0
 
 
-@pytest.mark.parametrize("flags", ["--drive --square 0.3", "--odometry /odom"])
+@pytest.mark.parametrize("flags", ["--drive --square 0.3", "--drive --refine-lenses", "--odometry /odom"])
 def test_a_flag_of_the_other_method_is_refused(tmp_path, capsys, flags):
     rough = write_drive_rigs(short_drive(), tmp_path)
     (tmp_path / "in").mkdir()
     assert main(["rig", str(rough), str(tmp_path / "in"), *flags.split(), "-o", str(tmp_path / "out.yaml")]) == 2
-    assert flags.split()[-2] in capsys.readouterr().err
+    assert flags.removeprefix("--drive ").split()[0] in capsys.readouterr().err

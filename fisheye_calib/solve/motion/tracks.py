@@ -62,6 +62,11 @@ class Bundle:
         """The (T,) camera of each track."""
         return np.asarray(self.frame_cameras[self.anchor_frames])
 
+    @property
+    def times(self) -> Floats:
+        """The (T,) time of each track's anchor."""
+        return np.asarray(self.frame_times[self.anchor_frames])
+
     def only(self, is_kept: Mask) -> Bundle:
         """Returns the bundle with those of its (T,) tracks alone. The frames stay."""
         own, numbers = is_kept[self.tracks], np.cumsum(is_kept) - 1

@@ -22,15 +22,19 @@ from ...rig.optics import ImagePoints, Optics
 from ...sparse import Minimum, Term, Unknowns, minimize
 from ...sparse.validation import FOLDS
 from ..tracks import Bundle, track_term, triangulate
+from .ground import Ground, fitted_field
 from .level import MIN_DIP
 from .start import Start
 from .timeline import Timeline
-from .vehicle import INTERVAL, VEHICLE_SIGMAS, Intervals, ground_misses, ground_term, leans, smoothness_term
+from .vehicle import INTERVAL, VEHICLE_SIGMAS, Intervals, smoothness_term
 
 KNOT_SPACING = 0.12  # s; a body sways at up to 2 Hz, and this gives each period four knots
 SIGHTINGS_RATE = 1200  # that are fitted for each second of the drive; with more, the ground's error still dominates
 ROUNDS = ((8.0, 3), (3.0, 2), (1.0, 2), (1.0, 3))  # by how much each round widens the sigmas, and its steps
-OUTLIER_SIGMAS = 3.0  # RMS over a track's sightings, and of a point's height if it is to count as ground
+OUTLIER_SIGMAS = 3.0  # RMS over a track's sightings
+GROUND_SLOPE = (
+    0.025  # rad from the vehicle's plane, within which a point may be of the ground: a road's fall, and a lean
+)
 BELOW_GROUND = 0.5  # of the ground's rho; a point so far below the ground is a shadow or a reflection
 MIN_GROUND_RATE = 2.0  # points for each second, with fewer of which a camera is not taken to see the ground
 MIN_NOISE_SHARE = 0.3  # of the assumed noise; no sigma is taken to be smaller
@@ -52,13 +56,19 @@ class DriveProblem:
     intervals: Intervals
     bundle: Bundle
     sigmas_px: Floats  # (C,)
-    is_ground: Mask  # (T,)
+    reckoned: Transform  # the control poses by dead reckoning
+    ground: Ground | None = None  # until the first round has chosen its points
     conventions: Sequence[Term] = ()  # they fix the origin and the scale where no measurement does
 
     @property
     def height(self) -> float:
         """The cameras' mean height in m, which is the drive's unit of length."""
         return float(self.start.mounts.translation[:, 2].mean())
+
+    @property
+    def is_ground(self) -> Mask:
+        """For each of the (T,) tracks, whether it lies on the ground."""
+        return np.isin(np.arange(len(self.bundle.anchor_frames)), self.ground.tracks if self.ground else [])
 
     @property
     def sees_ground(self) -> Mask:
@@ -69,31 +79,41 @@ class DriveProblem:
         """Returns the anchors of all tracks, or of some."""
         return optics.points(self.bundle.cameras[chosen], self.bundle.anchor_pixels[chosen])
 
+    def track_term(self, optics: Optics, at: Mapping[str, Unknowns], widening: float = 1.0) -> Term:
+        """Returns the term of the tracks, near these unknowns."""
+        bundle, knots, lags = self.bundle, self.knots, at["lags"].value
+        velocities = bundle.frame_velocities(knots, at["path"].value, at["cameras"].value, lags)
+        return track_term(optics, bundle, bundle.frame_poses(knots, lags), velocities, widening * self.sigmas_px)
+
+    def ground_terms(self, optics: Optics, at: Mapping[str, Unknowns]) -> tuple[Term, Term, Term]:
+        """Returns the terms of the ground's points, of the vehicle's contacts with it, and of its bending."""
+        assert self.ground is not None
+        frames, poses = self.bundle.anchor_frames[self.is_ground], self.bundle.frame_poses(self.knots, at["lags"].value)
+        return self.ground.terms(self.anchors(optics, self.is_ground), frames, poses, self.knots)
+
     def terms(self, optics: Optics, at: Mapping[str, Unknowns], widening: float = 1.0) -> list[Term]:
-        """Returns the terms near these unknowns: the tracks', the ground's, the wheels', the speed's, and the others.
+        """Returns all terms near these unknowns: the tracks', the ground's, the wheels', the speed's, and the others.
 
         The clusters are FOLDS equal parts of the drive.
         """
-        bundle, knots, lags, count = self.bundle, self.knots, at["lags"].value, len(self.cameras)
-        velocities = bundle.frame_velocities(knots, at["path"].value, at["cameras"].value, lags)
-        tracks = track_term(optics, bundle, bundle.frame_poses(knots, lags), velocities, widening * self.sigmas_px)
-        times = bundle.frame_times[bundle.anchor_frames]
-        on_ground = np.flatnonzero(self.is_ground)
-        accelerations = self.intervals.accelerations(knots, at["path"].value, times[on_ground])
-        ground = ground_term(self.anchors(optics, self.is_ground), on_ground, times[on_ground], accelerations)
-        each, start = np.arange(count), self.start.mounts
+        assert self.ground is not None
+        bundle, knots, each, start = self.bundle, self.knots, np.arange(len(self.cameras)), self.start.mounts
+        points, contacts, bending = self.ground_terms(optics, at)
+        point_times, contact_times = np.split(self.ground.times, [len(self.ground.tracks)])
+        timed = [
+            (points, point_times),
+            *((term, self.intervals.starts) for term in self.intervals.terms(knots)),
+            (contacts, contact_times),
+        ]
 
         def loose(mounts: Transform) -> Floats:
             turns, shifts = turn_between(start.rotation, mounts.rotation), mounts.translation - start.translation
             return np.concatenate([turns / LOOSE_TURN, shifts / (LOOSE_HEIGHTS * self.height)], axis=1)
 
         return [
-            replace(tracks, clusters=self._parts(times[bundle.tracks])),
-            replace(_widened(ground, widening), clusters=self._parts(times[self.is_ground])),
-            *(
-                replace(_widened(term, widening), clusters=self._parts(self.intervals.starts))
-                for term in self.intervals.terms(knots)
-            ),
+            replace(self.track_term(optics, at, widening), clusters=self._parts(bundle.times[bundle.tracks])),
+            *(replace(_widened(term, widening), clusters=self._parts(times)) for term, times in timed),
+            bending,
             smoothness_term(knots, np.isnan(self.timeline.uncut(knots.times))),
             Term(loose, [("cameras", each)], is_robust=False),
             Term(lambda a, b: np.hstack([a / LAG_SIGMA, b / SHUTTER_SIGMA]), [("lags", each), ("shutters", each)]),
@@ -104,7 +124,7 @@ class DriveProblem:
         ]
 
     def _parts(self, times: Floats) -> Indices:
-        edges = np.quantile(self.bundle.frame_times[self.bundle.anchor_frames], np.arange(1, FOLDS) / FOLDS)
+        edges = np.quantile(self.bundle.times, np.arange(1, FOLDS) / FOLDS)
         return np.searchsorted(edges, times)
 
 
@@ -142,7 +162,7 @@ def set_up(
         "lenses": optics.unknowns(),
     }
     rho = triangulate(optics, bundle, bundle.frame_poses(knots, zeros).stack(unknowns).value)
-    problem = DriveProblem(cameras, start, knots, timeline, intervals, bundle, noise_px, np.zeros(len(rho), bool))
+    problem = DriveProblem(cameras, start, knots, timeline, intervals, bundle, noise_px, unknowns["path"].value)
     return problem, {**unknowns, "points": Unknowns(rho, is_eliminated=True)}
 
 
@@ -164,23 +184,27 @@ def fit_drive(
 def _sifted(
     problem: DriveProblem, optics: Optics, unknowns: Mapping[str, Unknowns], widening: float
 ) -> tuple[DriveProblem, Mapping[str, Unknowns]]:
-    """Drops the tracks that no fixed point explains, and chooses the ground's among the others."""
-    bundle, rho = problem.bundle, unknowns["points"].value[:, 0]
-    residuals = problem.terms(optics, unknowns, widening)[0].residuals(unknowns)
-    is_kept = bundle.track_means(dot(residuals, residuals)) < OUTLIER_SIGMAS**2
-    mounts, rays = unknowns["cameras"].value[bundle.cameras], problem.anchors(optics).given_rays
-    dips, heights = -dot(mounts.rotation[:, 2], rays), mounts.translation[:, 2]
-    is_low = (dips > MIN_DIP) & problem.start.sees_ground[bundle.cameras]
-    is_kept &= ~(is_low & (rho * heights < BELOW_GROUND * dips))
-    times = bundle.frame_times[bundle.anchor_frames]
-    slopes = leans(
-        unknowns["vehicle"].value, problem.intervals.accelerations(problem.knots, unknowns["path"].value, times)
+    """Drops the tracks that no fixed point explains, and lays the ground through those near the vehicle's plane."""
+    bundle, rho = problem.bundle, unknowns["points"].value
+    residuals = problem.track_term(optics, unknowns, widening).residuals(unknowns)
+    mounts = unknowns["cameras"].value[bundle.cameras]
+    rays = np.einsum(
+        "nij,nj->ni", mounts.rotation, problem.anchors(optics).rays(unknowns["lenses"].value[bundle.cameras])
     )
-    is_ground = is_kept & is_low & (np.abs(ground_misses(mounts, rays, rho, slopes)) < OUTLIER_SIGMAS * widening)
+    dips, ground_dips = -rays[:, 2], rho[:, 0] * mounts.translation[:, 2]
+    is_low = (dips > MIN_DIP) & problem.start.sees_ground[bundle.cameras]
+    is_kept = bundle.track_means(dot(residuals, residuals)) < OUTLIER_SIGMAS**2
+    is_kept &= ~(is_low & (ground_dips < BELOW_GROUND * dips))
+    is_ground = is_kept & is_low & (np.abs(ground_dips - dips) < GROUND_SLOPE * np.sqrt(widening))
     counts = np.bincount(bundle.cameras[is_ground], minlength=len(problem.cameras))
     is_ground &= counts[bundle.cameras] > MIN_GROUND_RATE * problem.timeline.end
-    points = Unknowns(rho[is_kept, None], is_eliminated=True)
-    return replace(problem, bundle=bundle.only(is_kept), is_ground=is_ground[is_kept]), {**unknowns, "points": points}
+
+    points = mounts.translation[is_ground] + rays[is_ground] / rho[is_ground]
+    tracks, times = np.flatnonzero(is_ground[is_kept]), bundle.times[is_ground]
+    ground = Ground.of(tracks, points, times, problem.intervals, problem.knots, problem.reckoned, unknowns)
+    problem = replace(problem, bundle=bundle.only(is_kept), ground=ground)
+    unknowns = {**unknowns, "points": Unknowns(rho[is_kept], is_eliminated=True)}
+    return problem, {**unknowns, "ground": fitted_field(ground, problem.ground_terms(optics, unknowns), unknowns)}
 
 
 def _widened(term: Term, factor: float) -> Term:
