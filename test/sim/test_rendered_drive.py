@@ -11,8 +11,8 @@ from fisheye_calib.io.sources.source import open_source
 from fisheye_calib.rig import Mount, vehicle_from_camera
 from fisheye_calib.sim.vehicle.drive import (
     ROUTES,
+    BodyTilt,
     Knock,
-    Load,
     faces,
     pinhole_lens,
     random_drive,
@@ -58,7 +58,7 @@ def test_a_point_of_the_ground_appears_at_its_pixel(monkeypatch, name, stamp, op
     monkeypatch.setattr(renderer, "ground_texture", lambda **_: MipMap.of(chequer.astype(np.float32)))
     monkeypatch.setattr(World, "faces_near", lambda *_: Faces.joined([]))
     drive = replace(random_drive(1, **options), lag=0.05, shutter=0.04, unevenness=0.03)
-    drive = replace(drive, knocks=[Knock(name, pitch=3, time=1)], load=Load(roll=1, sink=0.03))
+    drive = replace(drive, knocks=[Knock(name, pitch=3, time=1)], load=BodyTilt(roll=1, sink=0.03))
     eye = (drive.vehicle_poses(stamp) @ vehicle_from_camera(drive.rig.cameras[name].mount)).translation[:2]
     side, origin = GROUND_PERIOD / SQUARES, GROUND_PERIOD * drive.world.texture_origin
     corners = side * (np.rint((eye + origin) / side) + np.mgrid[-4:5, -4:5].reshape(2, -1).T) - origin
@@ -144,7 +144,7 @@ def test_a_knock_turns_one_camera_from_its_time_on_and_a_load_tilts_them_all():
 
     drive = replace(random_drive(1, size=SMALL), knocks=[Knock("left", yaw=0.7, time=3)])
     assert drive.rig_at(2.9) == drive.rig and turns(drive.rig_at(3)) == pytest.approx([0, 0.7, 0, 0], abs=1e-6)
-    assert turns(replace(drive, load=Load(pitch=-1)).rig_at(0)) == pytest.approx([1] * 4)
+    assert turns(replace(drive, load=BodyTilt(pitch=-1)).rig_at(0)) == pytest.approx([1] * 4)
     with pytest.raises(InputError, match="no camera 'roof'"):
         replace(drive, knocks=[Knock("roof")])
     with pytest.raises(InputError, match="A car cannot"):

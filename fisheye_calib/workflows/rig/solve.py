@@ -29,6 +29,7 @@ from .solution import RigSolution
 from .survey import Frames, Survey
 
 NO_FLOOR = "For a rig that has no floor, give no height and no --square: its angles are then found from the scene."
+TRY_DRIVE = "The vehicle moves in this recording. Add --drive to find the mounts from that motion."
 NO_LEVEL = "The cameras look down, but the floor gave no rig, so their level and places are not known."
 
 T = TypeVar("T")
@@ -68,7 +69,11 @@ def solve_rig(
         else:
             found = _place_without_board(cameras, pictures, progress=progress, **options)
     except RigRefusal as refusal:
-        raise ShownRefusal.of(refusal, cameras, shown(refusal.moment), has_ground=not boards) from refusal
+        told = _extended(refusal, TRY_DRIVE) if survey.has_driven and not boards else refusal
+        raise ShownRefusal.of(told, cameras, shown(refusal.moment), has_ground=not boards) from refusal
+    if survey.skew and found.has_ground and not boards:
+        moved = f"The vehicle moved while its cameras took their frames, up to {1000 * survey.skew:.0f} ms apart."
+        found = replace(found, doubts=(f"{moved} Park for the floor, or add --drive.", *found.doubts))
     found = assess_rig(cameras, found, refine_lenses=refine_lenses)
     return solution_of(rig, cameras, found, shown(found.moment), refine_lenses=refine_lenses)
 

@@ -29,6 +29,8 @@ SURROUNDINGS = 3.0  # cells, the sigma of the neighbourhood against which a cell
 BLACK = 16.0  # grey levels added before the logarithm, so that noise in the dark is no contrast
 CHANGED_CONTRAST = 0.04  # by which a cell must change: several times its noise
 CHANGED_SHARE = 0.02  # of the cells; a mat that was moved covers about so many
+MOVING_SHARE, MOVING_TIME = 0.25, 1.1  # of the cells; if so many change within so many s, the vehicle itself moves
+TRIGGERED = 0.002  # s between two cameras' stamps, in which a vehicle at a walking pace moves 3 mm
 
 Frames = Mapping[str, Frame | Image]  # of one moment, whole, by the camera's name
 
@@ -49,6 +51,10 @@ class Survey:
         self._settled: dict[int, _Picture] = {}  # each camera's first settled picture
         self._kept: list[dict[int, _Picture]] = []
         self._has_moved = False
+        self._last: tuple[float, dict[int, _Picture]] | None = None  # the stamp and the pictures of the last moment
+        self._has_stood = False
+        self.has_driven = False  # whether the whole picture changed from one moment of a recording to the next
+        self._skew = 0.0  # s: the most by which the stamps of a moment in motion differed
         frames = map(self._take, moments)
         first = list(islice(frames, 2))
         self.is_one_moment = len(first) < 2
@@ -68,6 +74,11 @@ class Survey:
         return [{index: moment[index].image for index in sorted(moment)} for moment in chosen]
 
     @property
+    def skew(self) -> float:
+        """The s between the frames of a kept moment, if the rig moved meanwhile; 0 if it stood for them."""
+        return 0.0 if self._has_stood else self._skew
+
+    @property
     def sizes(self) -> list[Size]:
         """The size of each camera's pictures, once `moments` has been called."""
         return [size_of(self._settled[index].image) for index in range(len(self._counts))]
@@ -83,11 +94,29 @@ class Survey:
             self._counts[index] += 1
             if self._counts[index] <= self._settling + 1:
                 self._settled[index] = picture
+        is_fit = self._is_fit(frames, pictures)
         if settled := {index: each for index, each in pictures.items() if self._counts[index] > self._settling}:
             self._has_moved |= _change(settled, self._settled) > CHANGED_SHARE
-            if len(settled) >= min(2, len(self._counts)):
+            if is_fit and len(settled) >= min(2, len(self._counts)):
                 self._keep(settled)
         return frames
+
+    def _is_fit(self, frames: Mapping[int, Frame], pictures: dict[int, _Picture]) -> bool:
+        """Tells whether a moment may be kept. With no common trigger, those in motion give way to any at rest."""
+        stamps = [frame.stamp for frame in frames.values() if frame.stamp is not None]
+        last, self._last = self._last, (max(stamps), pictures) if stamps else None
+        if last is None or not stamps or max(stamps) - last[0] > MOVING_TIME or not last[1].keys() & pictures.keys():
+            return True
+        if _change(last[1], pictures) <= MOVING_SHARE:
+            if self.skew:
+                self._kept.clear()
+            self._has_stood = True
+            return True
+        self.has_driven = True
+        if (spread := max(stamps) - min(stamps)) > TRIGGERED:
+            self._skew = max(self._skew, spread)
+            return not self._has_stood
+        return True
 
     def _cut(self, index: int, name: str, frame: Frame | Image) -> Frame:
         frame = frame if isinstance(frame, Frame) else Frame(frame)

@@ -7,11 +7,11 @@ import pytest
 from drives import assert_right, errors, given, projected, short_drive
 
 from fisheye_calib import CalibrationError, Rig
-from fisheye_calib.geometry.rotations import rotation
+from fisheye_calib.geometry.rotations import angle_between, rotation
 from fisheye_calib.geometry.transform import Transform
 from fisheye_calib.observations import Tracks
 from fisheye_calib.rig import mount_of, vehicle_from_camera
-from fisheye_calib.sim.vehicle.drive import Knock, Load
+from fisheye_calib.sim.vehicle.drive import BodyTilt, Knock
 from fisheye_calib.workflows.rig.drive import check_drive, solve_drive, solve_mount_by_drive
 
 CAR = short_drive()
@@ -73,6 +73,12 @@ def test_what_is_wrong_with_a_recording_is_named(tracked, rough, spoil, words):
         solve_drive(rough, spoil(tracked))
 
 
+def test_frames_that_are_far_apart_are_named_before_the_odometry_is_blamed(tracked):
+    slow = [Tracks(6 * own.stamps, own.pixels) for own in tracked.tracks]
+    with pytest.raises(CalibrationError, match=r"^The frames are 0.6 s apart"):
+        solve_drive(CAR.rough, replace(tracked, tracks=slow))
+
+
 def test_a_mirrored_camera_is_named(tracked):
     front, centre = tracked.tracks[0], CAR.rig.cameras["front"].lens.project([0, 0, 1])
     mirrored = Tracks(front.stamps, front.pixels * (-1, 1) + (2 * centre[0], 0))
@@ -122,7 +128,8 @@ def test_one_camera_that_sees_no_ground_keeps_its_height_and_gets_the_rest():
     result = solve_mount_by_drive(given(drive, front=["height"]).cameras["front"], tracked)
     assert result.mount.height == truth.height and result.given == {"height"} and "x" in result.located
     assert "the height of the camera" in result.warnings[0] and not result.doubtful
-    assert [result.mount.pitch, result.mount.yaw] == pytest.approx([truth.pitch, truth.yaw], abs=0.3)
+    off = angle_between(*(vehicle_from_camera(mount).rotation for mount in (result.mount, truth)))
+    assert np.degrees(off) < result.bound_deg
 
 
 THREE = short_drive(5, cameras=["front", "left", "back"], seconds=7.0)
@@ -152,7 +159,7 @@ def test_a_rig_from_the_floor_keeps_its_precision_gains_its_origin_and_has_a_kno
 
 
 def test_a_check_tells_a_laden_boot_from_a_camera_that_has_turned():
-    laden = replace(THREE, load=Load(pitch=-1.2, sink=0.03))
+    laden = replace(THREE, load=BodyTilt(pitch=-1.2, sink=0.03))
     check = check_drive(from_a_floor(THREE.rig), projected(laden))
     assert check.passed and check.load.pitch_deg == pytest.approx(-1.2, abs=0.2), check.summary()
     check = check_drive(THREE.rig, projected(replace(laden, knocks=[Knock("back", yaw=0.7)])))

@@ -6,6 +6,7 @@ import pytest
 from cars import RIG
 
 from fisheye_calib import CalibrationError, InputError, Mount, Rig, RigCamera
+from fisheye_calib.observations import Frame
 from fisheye_calib.rig import MOUNT_FIELDS
 from fisheye_calib.workflows.rig.rough import rough_cameras
 from fisheye_calib.workflows.rig.survey import MOST_MOMENTS, Survey
@@ -21,6 +22,18 @@ def picture(place, gain=1.0, take=0):
 
 def at(place, names=NAMES, **how):
     return dict.fromkeys(names, picture(place, **how))
+
+
+def test_cameras_with_no_trigger_give_the_moments_at_rest_or_else_say_how_far_apart_they_were():
+    def recording(*places):
+        for number, place in enumerate(places):
+            yield {name: Frame(picture(place), stamp=0.5 * number + 0.01 * n) for n, name in enumerate(NAMES)}
+
+    survey = Survey(RIG, recording(0, 1, 2, 2, 3, 4, 4, 5))
+    kept = [moment[0][..., 0] for moment in survey.moments()]
+    assert np.array_equal(kept, [picture(2), picture(4)]) and survey.has_driven and survey.skew == 0
+    survey = Survey(RIG, recording(0, 1, 2))
+    assert len(survey.moments()) == 3 and survey.skew == pytest.approx(0.03)
 
 
 def test_a_still_vehicle_gives_one_settled_moment_although_someone_walks_past_a_camera():

@@ -6,15 +6,15 @@ frames, odometry = drive.frames("left"), drive.odometry()
 """
 
 from .files import write_bag, write_drive_rigs, write_videos
-from .rendered import Knock, Load, RenderedDrive, random_drive
+from .rendered import BodyTilt, Knock, RenderedDrive, random_drive
 from .routes import ROUTES
 from .vehicles import VEHICLES, pinhole_lens
 
 __all__ = [
     "ROUTES",
     "VEHICLES",
+    "BodyTilt",
     "Knock",
-    "Load",
     "RenderedDrive",
     "pinhole_lens",
     "random_drive",

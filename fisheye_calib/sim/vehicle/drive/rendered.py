@@ -55,7 +55,7 @@ class Knock:
 
 
 @dataclass(frozen=True)
-class Load:
+class BodyTilt:
     """Tilts the body, with every camera, about the vehicle's origin from a time on."""
 
     roll: float = 0.0  # degrees; positive lowers the right side
@@ -92,7 +92,7 @@ class RenderedDrive:
     is_night: bool = False
     rain: Collection[str] = ()  # the cameras with drops on their lenses
     knocks: Sequence[Knock] = ()
-    load: Load | None = None
+    load: BodyTilt | None = None
 
     def __post_init__(self) -> None:
         if not (0 < self.seconds < np.inf and 0 < self.rate < np.inf):

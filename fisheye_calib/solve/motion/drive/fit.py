@@ -40,6 +40,7 @@ MIN_GROUND_RATE = 2.0  # points for each second, with fewer of which a camera is
 MIN_NOISE_SHARE = 0.3  # of the assumed noise; no sigma is taken to be smaller
 MEDIAN_MISS = 0.95  # sigmas: the median length of a sighting's residual, once its point has been fitted
 LAG_SIGMA, SHUTTER_SIGMA = 0.1, 0.03  # s, from the start's lag and from a global shutter
+SAME_CLOCK = 1e-5  # s within which the lags add up to 0; shifting all frames against the knots would only fit noise
 LOOSE_HEIGHTS, LOOSE_TURN = 3.0, np.radians(15)  # the sigmas that hold a mount which nothing else determines
 
 RoundProgress = Callable[[Iterable[Any], int | None], Iterable[Any]]
@@ -117,6 +118,7 @@ class DriveProblem:
             smoothness_term(knots, np.isnan(self.timeline.uncut(knots.times))),
             Term(loose, [("cameras", each)], is_robust=False),
             Term(lambda a, b: np.hstack([a / LAG_SIGMA, b / SHUTTER_SIGMA]), [("lags", each), ("shutters", each)]),
+            Term(lambda *lags: sum(lags) / SAME_CLOCK, [("lags", index[None]) for index in each], is_robust=False),
             Term(lambda vehicle: vehicle, [("vehicle", np.zeros(1, int))]),
             given_term(self.cameras),
             optics.prior(),
@@ -145,12 +147,16 @@ def set_up(
     starts = np.arange(0, timeline.end, INTERVAL)
     starts = starts[np.isfinite(timeline.uncut(starts) + timeline.uncut(starts + INTERVAL))]
     times = timeline.uncut(starts)
-    odometry = (
-        start.odometer.velocities(times, times + INTERVAL) if start.odometer else np.full((len(times), 3), np.nan)
-    )
+    odometry = slopes = np.full((len(times), 3), np.nan)
+    if start.odometer is not None:
+        shifts = INTERVAL * np.array([[-0.5], [0], [0.5]])
+        earlier, odometry, later = start.odometer.velocities(times + shifts, times + shifts + INTERVAL)
+        slopes = (later - earlier) / INTERVAL
     guesses = start.velocities_at(times + INTERVAL / 2)
     swings = guesses[:, 2] * length(start.mounts.translation[:, :2]).mean()
-    intervals = Intervals(starts, odometry, guesses[:, 0], float(np.mean(np.hypot(length(guesses[:, :2]), swings))))
+    intervals = Intervals(
+        starts, odometry, slopes, guesses[:, 0], float(np.mean(np.hypot(length(guesses[:, :2]), swings)))
+    )
 
     optics, zeros = Optics([camera.lens for camera in cameras]), np.zeros((len(cameras), 1))
     unknowns = {

@@ -22,7 +22,7 @@ from ...sparse import Unknowns
 from ...sparse.problem import DIFFERENCE
 from .level import MIN_TURN
 from .place import DriveFit
-from .vehicle import INTERVAL
+from .vehicle import DELAY, INTERVAL, VEHICLE_SIGMAS
 
 TAPE_SHARES = np.array(
     [0.75, 0.75, 0.75, 0.25, 0.25, 0.25]
@@ -171,7 +171,7 @@ def _notes(cameras: Sequence[RoughCamera], fit: DriveFit) -> Iterator[str]:
             f"From {seconds:.0f} s of driving, with no odometry. x counts from the axle that does not slide, and y "
             f"from {middle}.{scale}"
         )
-    lags = start.lags + fit.minimum["lags"][:, 0]
+    lags = start.lags + fit.minimum["lags"][:, 0] + fit.minimum["vehicle"][0, DELAY] * VEHICLE_SIGMAS[DELAY]
     lags -= 0 if start.odometer else lags[0]
     shutters = ", ".join(f"{1000 * abs(each):.0f}" for each in fit.minimum["shutters"][:, 0])
     late = ", ".join(f"{camera.name} {1000 * lag:.0f}" for camera, lag in zip(cameras, lags, strict=True))

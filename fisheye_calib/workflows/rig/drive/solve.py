@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from ....detect.scene.tracker import tracking_noise
-from ....errors import CalibrationError
+from ....errors import CalibrationError, InputError
 from ....geometry.arrays import Floats
 from ....geometry.pixels import size_of
 from ....geometry.transform import Transform
 from ....io.sources.playback import Playback, read_moments
 from ....io.sources.source import Source
-from ....observations import Drive
+from ....observations import Drive, Tracks
 from ....quality.drift import Freedom, RigCheck, judge_drift, stated_bounds
 from ....quality.rig import assess_rig
-from ....rig import Rig, RigCamera, mount_of
+from ....rig import Mount, Rig, RigCamera, mount_of
 from ....solve.motion.drive import DriveEstimate, DriveFit, estimate_of, fit_mounts, joined_with_known
 from ....solve.motion.drive.verdict import TURN_EACH_WAY
 from ....solve.rig.estimate import RigRefusal
@@ -32,6 +32,7 @@ from ..solve import attempt, solution_of
 from ..survey import SETTLING
 from .log import read_drive
 
+SPARSE_FRAMES = 0.45  # s; the tracker itself leaves no such gap, however slow the vehicle is
 MOVED_LIMIT = 0.2  # degrees; a known camera that has turned by more is placed by the drive alone
 
 
@@ -97,6 +98,8 @@ def check_source(
     rig: Rig, source: Source, limit_deg: float | None, odometry: str | None, progress: Progress
 ) -> RigCheck:
     """Checks a rig by the drive in a recording. Where there is none, or it cannot tell, the cameras' overlaps serve."""
+    if len(rig.cameras) > 1 and all(camera.mount == Mount(yaw=camera.mount.yaw) for camera in rig.cameras.values()):
+        raise InputError("The rig has only rough yaws, so there is nothing to check yet. Run the rig command first.")
     by_drive = None
     is_recording = not Playback(source, rig).is_stills
     if is_recording and any(map(len, (drive := read_drive(source, rig, odometry, progress)).tracks)):
@@ -122,6 +125,10 @@ def _fit(cameras: Sequence[RoughCamera], drive: Drive, progress: Progress) -> Dr
     try:
         return attempt(fit_mounts, cameras, drive, noise_px, in_step(progress, "Fitting the drive"))
     except RigRefusal as refusal:
+        intervals = np.diff(Tracks.joined(drive.tracks).stamps[:, :2])
+        if len(intervals) and (interval := np.median(intervals)) > SPARSE_FRAMES:
+            cause = f"The frames are {interval:.1f} s apart, which may be the cause. Record 10 a second, and drop none."
+            refusal.args = (f"{cause}\n{refusal}",)
         raise ShownRefusal.of(refusal, cameras, drive.pictures, has_ground=True) from refusal
 
 
