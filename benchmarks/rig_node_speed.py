@@ -35,7 +35,7 @@ def main(target: str = "drive", minutes: str = "12") -> None:
 
     def hear(message: Any) -> None:
         if (status := message.status[0]).name == "/watching: rig":
-            watch.update((pair.key, pair.value) for pair in status.values)
+            watch.update({pair.key: pair.value for pair in status.values}, verdict=status.message)
             if status.level != DiagnosticStatus.OK:
                 alarms.add(status.message)
 
@@ -64,6 +64,7 @@ def main(target: str = "drive", minutes: str = "12") -> None:
         began, before = time.monotonic(), {name: cpu_seconds(pid) for name, pid in pids.items()}
         checks, seconds, peaks = int(watch["checks"]), 60 * float(minutes), {name: [0.0] * PARTS for name in pids}
         stitched.clear()
+        alarms.clear()  # of the start, before the cameras ran
         while (now := time.monotonic()) - began < seconds:
             for name, pid in pids.items():
                 part = int(PARTS * (now - began) / seconds)
@@ -72,7 +73,8 @@ def main(target: str = "drive", minutes: str = "12") -> None:
         for name, pid in pids.items():
             share, memory = (cpu_seconds(pid) - before[name]) / seconds, ", ".join(f"{mb:.0f}" for mb in peaks[name])
             print(f"{name}: {share:.1%} of a core; at most {memory} MB in each part of {minutes} minutes")
-        print(f"{len(stitched) / seconds:.1f} pictures a second; {int(watch['checks']) - checks} checks.")
+        print(f"{len(stitched) / seconds:.1f} pictures a second.")
+        print(f"{int(watch['checks']) - checks} checks. The last: {watch['verdict']}")
         print(f"Alarms: {'; '.join(alarms) or 'none'}")
 
 

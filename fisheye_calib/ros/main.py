@@ -8,6 +8,7 @@ import signal
 import sys
 
 from ..errors import InputError
+from ..workflows.live.job_runner import is_any_job_running
 
 POLL = 0.1  # s between looks at the stop flag
 
@@ -76,6 +77,9 @@ def _run(module: str, class_name: str) -> int:
     finally:
         node.destroy_node()
         rclpy.shutdown()
+    if is_any_job_running():  # Python's own exit would stop its thread inside a library, which aborts the process
+        sys.stdout.flush()
+        os._exit(0)
     return 0
 
 

@@ -9,6 +9,13 @@ from typing import NamedTuple
 
 from ...errors import FisheyeCalibError
 
+THREAD_NAME = "job"
+
+
+def is_any_job_running() -> bool:
+    """Tells whether a job of this process is running, such as one that `close` left behind."""
+    return any(thread.name == THREAD_NAME for thread in threading.enumerate())
+
 
 class Answer(NamedTuple):
     """How a job ended."""
@@ -35,12 +42,12 @@ class JobRunner:
         """Returns at once: with False, and without running `job`, if another is running."""
         if not self._turn.acquire(blocking=False):
             return False
-        threading.Thread(target=self._run, args=(job, on_answer), daemon=True).start()
+        threading.Thread(target=self._run, args=(job, on_answer), name=THREAD_NAME, daemon=True).start()
         return True
 
-    def close(self) -> None:
-        """Waits for the running job, and starts no other."""
-        self._turn.acquire()
+    def close(self, patience: float = -1) -> None:
+        """Waits for the running job, and starts no other. A `patience` in s leaves a job that takes longer behind."""
+        self._turn.acquire(timeout=patience)
 
     def _run(self, job: Callable[[], str], on_answer: Callable[[Answer], object]) -> None:
         """Answers whatever the job raises."""

@@ -40,6 +40,7 @@ from .watch import DueCheck, RigWatch
 FIRST_COLLECTION = 60.0  # s of frames, so that a known rig can be solved from a drive that begins as it is taken up
 ASKED_COLLECTION = 300.0  # s of frames after a request or an alarm: time to find a car park, and to drive round it
 PATIENCE = 8.0  # s for which a request waits until it is clear whether the vehicle is parked or driving
+STOP_TIME = 2.0  # s that a check gets to end; a launch sends its second signal after 5
 WAITING_ODOMETRY = 2000  # samples that may wait for the next frame: 2 s at the highest usual rate
 
 Solver = Callable[[], RigSolution]
@@ -141,8 +142,8 @@ class RigSession:
         self._is_cancelled = True
 
     def close(self) -> None:
-        """Waits for a running check, and for the frame in hand."""
-        self._checks.close()
+        """Waits a little for a running check, which holds nothing that must be kept, and for the frame in hand."""
+        self._checks.close(STOP_TIME)
         self._worker.close()
 
     def _cancellable(self, progress: Progress) -> Progress:
