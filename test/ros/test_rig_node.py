@@ -58,6 +58,7 @@ def test_a_knocked_camera_is_named_and_mended_from_the_phone_and_a_kill_loses_no
         page.goto(address)
         page.wait_for_function("preview.naturalWidth > 0 && cameras.children.length === 4")
         page.tap("#calibrate")
+        robot.logged("Calibrating. Fitting the floor", send)
         page.locator("#verdict").filter(has_text="It is saved").wait_for(timeout=120_000)
         page.wait_for_function("view.naturalWidth > 0")
         assert fits_a_thumb(page) and page.is_visible("#report") and b"Rig report" in robot.page("report")

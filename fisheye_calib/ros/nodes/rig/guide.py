@@ -83,12 +83,14 @@ class Guide:
         }
 
     def _instruction(self) -> Finding:
-        """Returns the first of: an alarm, a calibration, a camera with no frames, the watch's state, and advice."""
-        alarms = self._session.alarms
+        """Returns a calibration's step and an alarm; or else a camera with no frames, the watch's state, or advice."""
+        alarms, step = self._session.alarms, self._jobs.step
+        working = f"Calibrating. {step}." if step else ""
         if alarms and (alarms.moved or alarms.is_misfit):
-            return Finding(max((self._camera(name).level for name in alarms.moved), default=WARN), alarms.summary())
-        if step := self._jobs.step:
-            return Finding(OK, f"Calibrating. {step}.")
+            level = max((self._camera(name).level for name in alarms.moved), default=WARN)
+            return Finding(level, f"{working} {alarms.summary()}".strip())
+        if working:
+            return Finding(OK, working)
         if problems := self._feed.problems():
             return Finding(ERROR, f"There are no usable frames of {' or '.join(problems)}.")
         if alarms:
