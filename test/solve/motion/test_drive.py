@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from drives import assert_right, errors, given, projected, short_drive
 
-from fisheye_calib import CalibrationError, Rig
+from fisheye_calib import CalibrationError, Mount, Rig, RigCamera
 from fisheye_calib.geometry.rotations import angle_between, rotation
 from fisheye_calib.geometry.transform import Transform
 from fisheye_calib.observations import Tracks
 from fisheye_calib.rig import mount_of, vehicle_from_camera
 from fisheye_calib.sim.vehicle.drive import BodyTilt, Knock
+from fisheye_calib.solve.motion.odometry import Odometer
 from fisheye_calib.workflows.rig.drive import check_drive, solve_drive, solve_mount_by_drive
 
 CAR = short_drive()
@@ -71,6 +72,20 @@ def test_a_twist_with_the_wrong_sign_and_in_degrees_is_used_and_named(tracked):
 def test_what_is_wrong_with_a_recording_is_named(tracked, rough, spoil, words):
     with pytest.raises(CalibrationError, match=words):
         solve_drive(rough, spoil(tracked))
+
+
+def test_a_camera_that_looks_back_but_has_the_default_yaw_is_refused_or_warned_of():
+    drive = short_drive(cameras=["back"], route="no turn", seconds=3.5)
+    camera, tracked = RigCamera(drive.rig.cameras["back"].lens, Mount()), projected(drive)
+    with pytest.raises(CalibrationError, match=r"has a yaw of -?1[78]\d°, and was given 0°"):
+        solve_mount_by_drive(camera, tracked)
+    dead, backwards, *_ = solve_mount_by_drive(camera, twist_alone(tracked, speed=0, turn=0)).warnings
+    assert "never moves" in dead and "mostly backwards" in backwards
+
+
+def test_poses_and_a_twist_in_different_units_are_named(tracked):
+    odometry = with_odometry(tracked, linear_velocities=3.6 * tracked.odometry.linear_velocities).odometry
+    assert "0.278 times as fast as its twist" in Odometer.of(odometry).warnings[0]
 
 
 def test_frames_that_are_far_apart_are_named_before_the_odometry_is_blamed(tracked):

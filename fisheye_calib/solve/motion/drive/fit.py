@@ -118,7 +118,9 @@ class DriveProblem:
             smoothness_term(knots, np.isnan(self.timeline.uncut(knots.times))),
             Term(loose, [("cameras", each)], is_robust=False),
             Term(lambda a, b: np.hstack([a / LAG_SIGMA, b / SHUTTER_SIGMA]), [("lags", each), ("shutters", each)]),
-            Term(lambda *lags: sum(lags) / SAME_CLOCK, [("lags", index[None]) for index in each], is_robust=False),
+            Term(
+                lambda *lags: np.sum(lags, 0) / SAME_CLOCK, [("lags", index[None]) for index in each], is_robust=False
+            ),
             Term(lambda vehicle: vehicle, [("vehicle", np.zeros(1, int))]),
             given_term(self.cameras),
             optics.prior(),

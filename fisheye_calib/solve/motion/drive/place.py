@@ -60,7 +60,12 @@ def fit_mounts(cameras: Sequence[RoughCamera], drive: Drive, noise_px: Floats, p
     ]
     _require_travel(cameras, motions)
     odometer = None if drive.odometry is None else Odometer.of(drive.odometry)
-    start = find_start(cameras, motions, odometer)
+    if odometer is not None and not odometer.covered[:, :3].any():
+        idle = f"The odometry on {odometer.topic} never moves, though the pictures do, so it was not used."
+        odometer, start = None, find_start(cameras, motions, None)
+        start = replace(start, warnings=(idle, *start.warnings))
+    else:
+        start = find_start(cameras, motions, odometer)
     if odometer is not None:
         _require_metres(cameras, start, odometer.topic)
     is_scaling = start.sees_ground & np.isfinite(given_figures(cameras)[:, 2])
@@ -105,8 +110,7 @@ def _require_metres(cameras: Sequence[RoughCamera], start: Start, topic: str) ->
         return
     raise RigRefusal(
         f"By the odometry on {topic}, the cameras are {finding} that the odometry's unit is the metre and the second: "
-        "km/h gives 3.6 times the true lengths.",
-        is_final=True,
+        "km/h gives 3.6 times the true lengths."
     )
 
 

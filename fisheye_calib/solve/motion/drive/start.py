@@ -21,15 +21,15 @@ from ...rig.given import RoughCamera
 from ...sparse import Term, Unknowns, minimize
 from ..egomotion import SPACING, Egomotion
 from ..odometry import Odometer
+from .contradictions import reversing_warnings, travel_sign, turn_factor
 from .level import LevelMotion, level
 
 MAX_LAG, LAG_STEP = 3.0, 0.02  # s between two clocks, which videos that were started by hand may be
 LAG_SIGMA = 0.5  # s; of two lags that fit alike, the smaller is taken
 RATE_SIGMA, HEADING_SIGMA, SPEED_SIGMA = 0.03, np.radians(3), 0.15  # of one pair of frames: rad/s, rad, and its share
 PLACE_SIGMA, YAW_SIGMA = 10.0, np.radians(30)  # in heights, and rad; they decide only where the drive does not
-WRONG_YAW = 60.0  # degrees from the rough yaw, which is then another camera's
 MIN_COVER = 0.3  # of a camera's pairs of frames, that the odometry or the other cameras must cover
-SAME_TURN = 1.3  # the ratio of the odometry's turns to the pictures', within which a wheelbase's error explains it
+SPOT_SHARE = 0.05  # of a camera's height; where the origin's travel makes it seem lower, the vehicle turned on the spot
 
 Reference = Callable[[Floats], Floats]  # gives the vehicle's (..., 3) v, u and w at (...) times, or NaN
 
@@ -64,19 +64,15 @@ def find_start(cameras: Sequence[RoughCamera], motions: Sequence[Egomotion], odo
     reference = _of_lead(cameras[lead], levels[lead]) if odometer is None else _of_odometer(odometer)
     source = f"the odometry on {odometer.topic}" if odometer else cameras[lead].name
     lags, gains = np.array([_lag(c, own, reference, source) for c, own in zip(cameras, levels, strict=True)]).T
-    gain, warnings = _turn_gain(cameras, gains, odometer)
+    topic = None if odometer is None else odometer.topic
+    gain, of_turns = turn_factor(cameras, gains, topic)
     places = np.array(
         [_place(c, own, reference(own.times - lag)) for c, own, lag in zip(cameras, levels, lags, strict=True)]
     )
     yaws = [mount_of(_pose(own, place)).yaw for own, place in zip(levels, places, strict=True)]
-    sign = _travel_sign(cameras, np.array(yaws), source)
+    sign, of_speeds = travel_sign(cameras, np.array(yaws), topic)
     if sign < 0:
         places = places * (1, -1, -1, 1) + (np.pi, 0, 0, 0)
-        if odometer is not None:
-            warnings += (
-                f"The odometry on {odometer.topic} says backwards where the rough yaws say forwards, so its speed's "
-                "sign was changed. Check that sign, and the yaws.",
-            )
     if odometer is None:
         places[:, 1:] *= _scale(cameras, places[:, 3], [own.sees_ground for own in levels])
 
@@ -84,7 +80,10 @@ def find_start(cameras: Sequence[RoughCamera], motions: Sequence[Egomotion], odo
     velocities = np.concatenate([_vehicle_motion(own, place) for own, place in zip(levels, places, strict=True)])
     mounts = Transform.stack([_pose(own, place) for own, place in zip(levels, places, strict=True)])
     order, sees_ground = np.argsort(times), np.array([own.sees_ground for own in levels])
-    odometer = odometer and odometer.scaled(sign, gain)
+    if odometer is None:
+        warnings = reversing_warnings(cameras, velocities[:, 0])
+    else:
+        odometer, warnings = odometer.scaled(sign, gain), (*odometer.warnings, *of_turns, *of_speeds)
     return Start(mounts, lags, sees_ground, times[order], _medians(times[order], velocities[order]), odometer, warnings)
 
 
@@ -154,44 +153,14 @@ def _lag(camera: RoughCamera, own: LevelMotion, reference: Reference, source: st
     return float(lags[best]), float(gains[best]) if own.has_turned else np.nan
 
 
-def _turn_gain(
-    cameras: Sequence[RoughCamera], gains: Floats, odometer: Odometer | None
-) -> tuple[float, tuple[str, ...]]:
-    """Returns the factor that mends the odometry's turns, and what to say of it. A mirrored camera is refused."""
-    is_contrary = gains < 0
-    if is_contrary.any():
-        is_most = is_contrary.sum() > np.sum(gains > 0) + (odometer is not None)
-        is_mirrored = (gains > 0) if is_most else is_contrary
-        if is_mirrored.any():
-            names = " and ".join(cameras[index].name for index in np.flatnonzero(is_mirrored))
-            others = "the other cameras" if len(cameras) > 1 else "the odometry"
-            raise RigRefusal(
-                f"{names} turns the other way from {others}. Its picture is mirrored: switch that off in the camera. "
-                "Or it is upside down and sees no ground: give its roll as 180."
-                + " Or the sign of the odometry's turns is wrong."
-                * (len(cameras) == 1),
-                is_final=True,
-            )
-    gain = float(np.median(gains[np.isfinite(gains)])) if np.isfinite(gains).any() else 1.0
-    if odometer is None or 1 / SAME_TURN < gain < SAME_TURN:
-        return 1.0, ()
-    if gain < 0:
-        raise RigRefusal(
-            f"The odometry on {odometer.topic} turns the other way from every camera. Its sign is wrong: a turn to the "
-            "left is positive. Or every picture is mirrored.",
-            is_final=True,
-        )
-    finding = f"turns {1 / gain:.3g} times as fast as the pictures do" if gain else "does not turn"
-    return gain, (f"The odometry on {odometer.topic} {finding}, so the pictures' turns were used. It must be in rad.",)
-
-
 def _place(camera: RoughCamera, own: LevelMotion, vehicle: Floats) -> Floats:
     """Returns the turn from the vehicle's frame to the level one, x, y and the height, given its (M, 3) motion."""
     is_used = np.isfinite(vehicle[:, 0]) & (own.speeds > 0.2 * np.median(own.speeds[own.speeds > 0]))
     (v, u, _), w, headings, speeds = vehicle[is_used].T, own.rates[is_used], own.headings[is_used], own.speeds[is_used]
     rough, ratio = _rough_turn(camera, own), np.hypot(v, u).sum() / (speeds.sum() + 1e-12)
-    height = ratio if own.has_turned is False or ratio > 0.05 * (camera.mount.height or 1) else camera.mount.height or 1
-    near = np.array([camera.mount.x, camera.mount.y]) if camera.mount.height else np.zeros(2)
+    stated = camera.mount.height or 1.0
+    height = stated if own.has_turned and ratio < SPOT_SHARE * stated else ratio  # the unit of the fit's lengths
+    near = np.array([camera.mount.x, camera.mount.y]) / stated if camera.mount.height else np.zeros(2)
 
     def miss(place: Floats) -> Floats:
         ahead, left = v - w * place[:, 2] * height, u + w * place[:, 1] * height
@@ -200,7 +169,7 @@ def _place(camera: RoughCamera, own: LevelMotion, vehicle: Floats) -> Floats:
         return np.column_stack([angles, shares / (1 if own.sees_ground else 3)])
 
     def prior(place: Floats) -> Floats:
-        offsets = np.column_stack([wrapped(place[:, 0] - rough), place[:, 1:3] - near / (camera.mount.height or 1)])
+        offsets = np.column_stack([wrapped(place[:, 0] - rough), place[:, 1:3] - near])
         return np.asarray(offsets / (YAW_SIGMA, PLACE_SIGMA, PLACE_SIGMA))
 
     terms = [Term(miss, [("place", np.zeros(len(w), int))]), Term(prior, [("place", np.zeros(1, int))])]
@@ -211,25 +180,6 @@ def _place(camera: RoughCamera, own: LevelMotion, vehicle: Floats) -> Floats:
         fits.append(minimize({"place": Unknowns(np.array([[turn, place.real, place.imag, 0]]))}, terms, settled=1e-2))
     turn, x, y, taller = min(fits, key=lambda fit: fit.cost)["place"][0]
     return np.array([turn, x * height, y * height, np.exp(taller) * height])
-
-
-def _travel_sign(cameras: Sequence[RoughCamera], yaws: Floats, source: str) -> float:
-    """Returns -1 if all rough yaws say that the reference goes backwards. Refuses a camera that looks elsewhere."""
-    offsets = wrapped(yaws - [camera.mount.yaw for camera in cameras], 360)
-    if np.all(np.abs(offsets) > 180 - WRONG_YAW):
-        return -1.0
-    if (is_wrong := np.abs(offsets) > WRONG_YAW).any():
-        found = "; ".join(
-            f"{cameras[index].name} has a yaw of {yaws[index]:.0f}°, and was given {cameras[index].mount.yaw:g}°"
-            for index in np.flatnonzero(is_wrong)
-        )
-        raise RigRefusal(
-            f"The drive contradicts the rough yaws. By the motion of {source}, {found}. Check those yaws, whether "
-            "cables or topics are exchanged, and whether a picture is mirrored. Give the roll of a camera that is not "
-            "upright.",
-            is_final=True,
-        )
-    return 1.0
 
 
 def _scale(cameras: Sequence[RoughCamera], heights: Floats, sees_ground: Sequence[bool]) -> float:

@@ -24,9 +24,7 @@ from .level import MIN_TURN
 from .place import DriveFit
 from .vehicle import DELAY, INTERVAL, VEHICLE_SIGMAS
 
-TAPE_SHARES = np.array(
-    [0.75, 0.75, 0.75, 0.25, 0.25, 0.25]
-)  # of a given figure's sigma, below which a drive adds to it
+TAPE_SHARES = np.repeat([0.75, 0.25], 3)  # of a given length's and angle's sigma, below which a drive adds to it
 HEIGHT_SHARE = 0.25  # of the cameras' height: the sigma beyond which a length that was not given is of no use
 GOOD_BOUNDS = (0.75, 0.2)  # degrees, and a share of the cameras' height; beyond those a seam is plainly open
 DOUBTFUL_TURN = 3.0  # degrees of a bound
@@ -59,19 +57,22 @@ def estimate_of(cameras: Sequence[RoughCamera], fit: DriveFit, *, is_joined: boo
     elif not is_joined:
         bounds[:, 1] += length(poses.translation - fit.poses.translation) * fit.has_scale
 
-    doubts, warnings = list(fit.misfits), list(fit.problem.start.warnings)
-    is_open = ~is_measured & (True, fit.problem.start.odometer is not None or len(cameras) > 1, *[True] * 4)
-    is_needed = ~is_given & (len(cameras) > 1) & (not is_joined) | (np.arange(len(FIELDS)) > 2)
+    doubts, warnings, is_open = list(fit.misfits), list(fit.problem.start.warnings), ~is_measured
+    is_vital = np.zeros_like(is_open)  # without it the result is of no use: any angle, and a rig's length that is 0
+    is_vital[:, 3:], is_vital[:, :3] = True, ~is_given[:, :3] & (len(cameras) > 1 and not is_joined)
+    if len(cameras) == 1 and fit.problem.start.odometer is None:
+        is_open[:, 1] = False  # a note says that y counts from the camera
     if not fit.has_scale:
         warnings.append("Nothing set the scale, so no length was measured. Give a camera's height, or record odometry.")
         is_open[:, :3] = False
+    degrees, metres = bounds.max(axis=0)
     if is_open.any():
-        (doubts if (is_open & is_needed).any() else warnings).append(_left_open(cameras, fit, is_open))
-    elif (
-        bounds[:, 0].max() > GOOD_BOUNDS[0] or fit.has_scale * bounds[:, 1].max() > GOOD_BOUNDS[1] * fit.problem.height
-    ):
+        (doubts if (is_open & is_vital).any() or degrees > DOUBTFUL_TURN else warnings).append(
+            _left_open(cameras, fit, is_open)
+        )
+    elif degrees > GOOD_BOUNDS[0] or (fit.has_scale and metres > GOOD_BOUNDS[1] * fit.problem.height):
         weak = f"The drive determines the mounts only roughly. {_what_to_drive(fit)}"
-        (doubts if bounds[:, 0].max() > DOUBTFUL_TURN else warnings).append(weak)
+        (doubts if degrees > DOUBTFUL_TURN else warnings).append(weak)
 
     has_heights = is_measured[:, 2] | is_given[:, 2] if fit.has_scale else fit.problem.sees_ground
     estimate = RigEstimate(
@@ -135,8 +136,8 @@ def _left_open(cameras: Sequence[RoughCamera], fit: DriveFit, is_open: Mask) -> 
         if own.any():
             by_figures.setdefault(_listed([FIELDS[index] for index in np.flatnonzero(own)]), []).append(camera.name)
     named = "; ".join(f"the {figures} of {_listed(names)}" for figures, names in by_figures.items())
-    cures = [_what_to_drive(fit)] * bool(np.delete(is_open, 2, axis=1).any())
-    cures += ["A height needs textured ground in view, or a tape measure."] * bool(is_open[:, 2].any())
+    cures = [_what_to_drive(fit)] if np.delete(is_open, 2, axis=1).any() else []
+    cures += ["A height needs textured ground in view, or a tape measure."] if is_open[:, 2].any() else []
     return " ".join([f"The drive did not determine {named}. Those are as they were given, or 0.", *cures])
 
 
@@ -162,11 +163,9 @@ def _notes(cameras: Sequence[RoughCamera], fit: DriveFit) -> Iterator[str]:
             f"{start.odometer.topic}. The bounds take its scale as right: check one height with a tape measure."
         )
     else:
-        has_y = any("y" in camera.given for camera in fit.problem.cameras)
-        middle = (
-            "the given y" if has_y else "the camera" if len(cameras) == 1 else "midway between the outermost cameras"
-        )
-        scale = " The bounds take the given height as right: it sets the scale." * fit.has_scale
+        middle = "the camera" if len(cameras) == 1 else "midway between the outermost cameras"
+        middle = "the given y" if any("y" in camera.given for camera in fit.problem.cameras) else middle
+        scale = " The bounds take the given height as right: it sets the scale." if fit.has_scale else ""
         yield (
             f"From {seconds:.0f} s of driving, with no odometry. x counts from the axle that does not slide, and y "
             f"from {middle}.{scale}"

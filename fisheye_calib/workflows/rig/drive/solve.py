@@ -63,7 +63,7 @@ def solve_mount_by_drive(camera: RigCamera, drive: Drive, progress: Progress = n
     judged, stated = _judged(cameras, fit, is_joined=False), camera.mount
     found, mount = judged.estimate, mount_of(judged.estimate.poses[0], stated.yaw)
     measured = {key for key, own in zip(FIELDS[:3], judged.is_measured[0], strict=False) if own and fit.has_scale}
-    measured -= {"height"} if drive.odometry is None else set()
+    measured -= {"height"} if fit.problem.start.odometer is None else set()
     kept = {key: getattr(stated, key) for key in FIELDS[:3] if key not in measured}
     mount = replace(mount, **kept)
     ground, picture = view_from_above(camera, replace(mount, height=mount.height or 1.0), drive.pictures[0])
