@@ -73,12 +73,12 @@ def test_frames_are_subscribed_to_only_while_they_are_wanted(robot):
     from robot import message_of
 
     from fisheye_calib.ros.nodes.common import Log
-    from fisheye_calib.ros.nodes.rig.feed import Feed
+    from fisheye_calib.ros.nodes.rig.feed import RigFeed
 
     taken = []
     session = SimpleNamespace(wants_frames=True, faults={}, add_frame=lambda names, frame: taken.append(frame.stamp))
     node, camera = robot.new_node("rig"), robot.camera("both")
-    feed = Feed(node, Log(node), {"front": "/both", "back": "/both"}, session)
+    feed = RigFeed(node, Log(node), {"front": "/both", "back": "/both"}, session)
     for is_wanted in (True, False, True):
         session.wants_frames = is_wanted
         feed.follow_demand()
@@ -90,7 +90,7 @@ def test_frames_are_subscribed_to_only_while_they_are_wanted(robot):
 def test_a_doubtful_rig_is_set_aside_and_another_tools_file_is_never_replaced(robot, tmp_path):
     from fisheye_calib import export_rig
     from fisheye_calib.ros.nodes.common import Log
-    from fisheye_calib.ros.nodes.rig.jobs import Jobs
+    from fisheye_calib.ros.nodes.rig.jobs import RigJobs
     from fisheye_calib.workflows.rig.solution import RigSolution
 
     camchain, used = tmp_path / "chain.yaml", []
@@ -100,7 +100,7 @@ def test_a_doubtful_rig_is_set_aside_and_another_tools_file_is_never_replaced(ro
     good = RigSolution(rig=rig, bounds=bounds, links=(), notes=(), warnings=(), is_on_floor=True, picture=picture)
     answers = iter([replace(good, doubtful=True, warnings=("Two floors fit.",)), good])
     session = SimpleNamespace(solve=lambda *_: next(answers), use=used.append)
-    jobs = Jobs(robot.node, Log(robot.node), session, None, camchain)
+    jobs = RigJobs(robot.node, Log(robot.node), session, None, camchain)
     with pytest.raises(CalibrationError, match=r"(?s)^Doubtful.*chain\.rig\.rejected\.yaml"):
         jobs.calibrate()
     assert not used and not (tmp_path / "chain.rig.yaml").exists() and not jobs.attempt.summary()["saved"]

@@ -31,7 +31,7 @@ VIEWING = 5.0  # s for which frames are received after a page asked for a pictur
 STUCK = 1.0  # s for which a stamp must repeat before it is taken for none
 
 
-class Feed:
+class RigFeed:
     """Receives on the executor's thread. Any thread may call `pictures` and `problems`."""
 
     def __init__(self, node: Node, log: Log, topics: Mapping[str, str], session: RigSession) -> None:

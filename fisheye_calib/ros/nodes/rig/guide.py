@@ -12,8 +12,8 @@ from rclpy.node import Node
 
 from ....workflows.live.rig.session import RigSession, has_mounts
 from ..common import Diagnostics, Log
-from .feed import Feed
-from .jobs import Jobs
+from .feed import RigFeed
+from .jobs import RigJobs
 
 PERIOD = 1.0  # s between diagnostics while nothing changes
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -32,11 +32,11 @@ class Finding(NamedTuple):
     text: str
 
 
-class Guide:
+class RigGuide:
     """Any thread may call `summary`."""
 
     def __init__(
-        self, node: Node, log: Log, topics: Mapping[str, str], session: RigSession, feed: Feed, jobs: Jobs
+        self, node: Node, log: Log, topics: Mapping[str, str], session: RigSession, feed: RigFeed, jobs: RigJobs
     ) -> None:
         self._log, self._topics, self._session, self._feed, self._jobs = log, topics, session, feed, jobs
         self._diagnostics = Diagnostics(node, "rig")

@@ -19,7 +19,7 @@ from ....workflows.progress import NamedStep
 from ....workflows.rig.rough import require_square
 from ....workflows.rig.snapshot import ShownRefusal
 from ..common import Log, declare
-from .feed import Feed
+from .feed import RigFeed
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +38,10 @@ class RigAttempt:
         return {"text": verdict, "details": details, "good": self.result.good, "saved": self.is_saved}
 
 
-class Jobs:
+class RigJobs:
     """Each job blocks, so none is for the executor's thread. It returns its answer, or raises FisheyeCalibError."""
 
-    def __init__(self, node: Node, log: Log, session: RigSession, feed: Feed, rig_file: Path) -> None:
+    def __init__(self, node: Node, log: Log, session: RigSession, feed: RigFeed, rig_file: Path) -> None:
         """Declares the parameter square. Raises InputError for a bad one."""
         self._node, self._session, self._feed, self._rig_file = node, session, feed, rig_file
         declare(node, "square", 0.0, "Side of the mats' or board's squares in m; 0: unknown", live=True, any_type=True)

@@ -13,9 +13,9 @@ from ....workflows.live.rig.session import RigSession
 from ..common import Log, declare
 from ..controls import Controls
 from ..rig_source import RigSource
-from .feed import Feed
-from .guide import Guide
-from .jobs import Jobs
+from .feed import RigFeed
+from .guide import RigGuide
+from .jobs import RigJobs
 
 TICK = 0.5  # s between looks at whether frames are wanted, and at what there is to say
 WATCH_SHARE = 0.05  # of a core: less than stitching four small cameras at 10 Hz takes
@@ -32,9 +32,9 @@ class RigNode(Node):  # type: ignore[misc]
             raise InputError(f"watch_share is {share!r:.40}; give a share of one core, from 0 to 1.")
         source = RigSource(self, log, lambda rig: self._session.use(rig))
         self._session: RigSession = RigSession(source.rig, share, log.warning, log.error)
-        self._feed = Feed(self, log, source.topics, self._session)
-        self._jobs = Jobs(self, log, self._session, self._feed, source.path)
-        self._guide = Guide(self, log, source.topics, self._session, self._feed, self._jobs)
+        self._feed = RigFeed(self, log, source.topics, self._session)
+        self._jobs = RigJobs(self, log, self._session, self._feed, source.path)
+        self._guide = RigGuide(self, log, source.topics, self._session, self._feed, self._jobs)
         self._stitched = StitchedView()
         self._controls = Controls(self, log)
         self._controls.offer(self._jobs.calibrate, service="calibrate_rig", button="calibrate")
