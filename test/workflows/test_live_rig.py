@@ -204,6 +204,15 @@ def test_a_drives_checks_share_no_track_and_what_came_before_a_knock_is_not_solv
     assert drive.tracks[0].stamps[:, 0].min() > checked[1].max() and drive.odometry.child_frame == "base_link"
 
 
+def test_a_vehicle_that_has_just_set_off_is_not_solved_as_a_parked_one(monkeypatch):
+    monkeypatch.setattr(session, "PATIENCE", 0.0)
+    with closing(Player(DRIVE.rough)) as player:
+        for picture in pictures_of(DRIVE, "front")[:12]:
+            player.play({"front": picture}, 0.25)
+        with pytest.raises(CalibrationError, match="only begun to move"):
+            player.session.solve(NO_HINTS, no_progress)
+
+
 def test_cancelling_ends_a_solver_at_its_next_step():
     with closing(Player(ROUGH)) as player:
         player.play(frames(), 3)

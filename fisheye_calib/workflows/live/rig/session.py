@@ -263,6 +263,8 @@ class RigSession:
         if not was_collecting and not collected.is_still:
             cure = "Drive with a turn each way, or park where nothing moves, and then calibrate again."
             raise CalibrationError(f"The pictures are changing, and collecting has only now begun. {cure}")
+        if evidence.log.is_moving and not collected.has_moved:
+            raise CalibrationError("The vehicle has only begun to move. Drive a turn each way, and calibrate again.")
         alarms, moments = self.alarms or Alarms(), evidence.moments.all()
         rig, anchors = alarms.applied_to(self.rig), alarms.anchors(self.rig)
         parked: list[Solver] = [lambda: anchored(solve_rig(rig, moments, hints, progress), rig, anchors)]

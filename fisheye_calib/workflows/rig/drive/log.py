@@ -27,7 +27,7 @@ from ....observations import Drive, Frame, Odometry, Tracks
 from ....rig import Rig, vehicle_from_camera
 from ....solve.motion.drive.start import MAX_LAG
 from ....solve.motion.drive.verdict import STRAIGHT_RATE
-from ....solve.motion.egomotion import find_egomotion
+from ....solve.motion.egomotion import MIN_FEATURES, find_egomotion
 from ....solve.rig.optics import focal_length
 from ...progress import Progress, in_step, no_progress, read_ahead
 
@@ -76,6 +76,11 @@ class DriveLog:
     def has_moved(self) -> bool:
         """Tells whether the vehicle has travelled, as far as the last finished stretch."""
         return bool(self._stretches)
+
+    @property
+    def is_moving(self) -> bool:
+        """Tells whether most cameras are following features that move, which none does while the vehicle stands."""
+        return 2 * sum(len(each.open_tracks()) >= MIN_FEATURES for each in self._trackers.values()) > len(self._names)
 
     def wants(self, camera: str, stamp: float) -> bool:
         """Tells whether a frame with this stamp would be tracked, so that one which would not need not be decoded."""
