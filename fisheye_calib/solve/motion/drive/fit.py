@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ....geometry.arrays import Floats, Indices, Mask, dot, length
+from ....geometry.arrays import Floats, Indices, Mask, Vectors, dot, length
 from ....geometry.rotations import rotation
 from ....geometry.trajectory import Knots, turn_between
 from ....geometry.transform import Transform
@@ -22,7 +22,7 @@ from ...rig.optics import ImagePoints, Optics
 from ...sparse import Minimum, Term, Unknowns, minimize
 from ...sparse.validation import FOLDS
 from ..tracks import Bundle, track_term, triangulate
-from .ground import Ground, fitted_field
+from .ground import GRID_TIME, Ground, fitted_field
 from .level import MIN_DIP
 from .start import Start
 from .timeline import Timeline
@@ -35,6 +35,10 @@ OUTLIER_SIGMAS = 3.0  # RMS over a track's sightings
 GROUND_SLOPE = (
     0.025  # rad from the vehicle's plane, within which a point may be of the ground: a road's fall, and a lean
 )
+KERB = 0.1  # m; farther than KERB / GROUND_SLOPE from a camera, a pavement cannot be told from the road
+USUAL_HEIGHT = 1.6  # m, of a dashcam; a kerb is judged by it where the scale is not known
+LANE = 0.8  # of the cameras' height, to either side of the vehicle's path
+PATH_STEP = 0.02  # s
 BELOW_GROUND = 0.5  # of the ground's rho; a point so far below the ground is a shadow or a reflection
 MIN_GROUND_RATE = 2.0  # points for each second, with fewer of which a camera is not taken to see the ground
 MIN_NOISE_SHARE = 0.3  # of the assumed noise; no sigma is taken to be smaller
@@ -58,6 +62,7 @@ class DriveProblem:
     bundle: Bundle
     sigmas_px: Floats  # (C,)
     reckoned: Transform  # the control poses by dead reckoning
+    metre: float = 1.0  # in the fit's lengths, which are assumed ones if nothing sets the scale
     ground: Ground | None = None  # until the first round has chosen its points
     conventions: Sequence[Term] = ()  # they fix the origin and the scale where no measurement does
 
@@ -75,6 +80,20 @@ class DriveProblem:
     def sees_ground(self) -> Mask:
         """For each of the (C,) cameras, whether points of the ground hold it."""
         return np.bincount(self.bundle.cameras[self.is_ground], minlength=len(self.cameras)) > 0
+
+    def is_underfoot(self, points: Vectors, cameras: Vectors, times: Floats) -> Mask:
+        """Marks the (G, 3) points that are near their cameras, or that the vehicle drives over at about their times.
+
+        The points and their (G, 3) cameras are in the vehicle's frame.
+        """
+        from scipy.spatial import cKDTree
+
+        along = np.arange(0, self.timeline.end, PATH_STEP)
+        path = self.knots.poses(self.reckoned, along).translation
+        places = self.knots.poses(self.reckoned, times).apply(points)
+        distances, nearest = cKDTree(path[:, :2]).query(places[:, :2])
+        is_driven_over = (distances < LANE * self.height) & (np.abs(along[nearest] - times) < GRID_TIME)
+        return np.asarray(is_driven_over | (length((points - cameras)[:, :2]) < self.metre * KERB / GROUND_SLOPE))
 
     def anchors(self, optics: Optics, chosen: Mask | slice = slice(None)) -> ImagePoints:
         """Returns the anchors of all tracks, or of some."""
@@ -204,12 +223,15 @@ def _sifted(
     is_kept = bundle.track_means(dot(residuals, residuals)) < OUTLIER_SIGMAS**2
     is_kept &= ~(is_low & (ground_dips < BELOW_GROUND * dips))
     is_ground = is_kept & is_low & (np.abs(ground_dips - dips) < GROUND_SLOPE * np.sqrt(widening))
+    points = mounts.translation + rays / np.where(is_ground[:, None], rho, 1)
+    is_ground[is_ground] = problem.is_underfoot(
+        points[is_ground], mounts.translation[is_ground], bundle.times[is_ground]
+    )
     counts = np.bincount(bundle.cameras[is_ground], minlength=len(problem.cameras))
     is_ground &= counts[bundle.cameras] > MIN_GROUND_RATE * problem.timeline.end
 
-    points = mounts.translation[is_ground] + rays[is_ground] / rho[is_ground]
     tracks, times = np.flatnonzero(is_ground[is_kept]), bundle.times[is_ground]
-    ground = Ground.of(tracks, points, times, problem.intervals, problem.knots, problem.reckoned, unknowns)
+    ground = Ground.of(tracks, points[is_ground], times, problem.intervals, problem.knots, problem.reckoned, unknowns)
     problem = replace(problem, bundle=bundle.only(is_kept), ground=ground)
     unknowns = {**unknowns, "points": Unknowns(rho[is_kept], is_eliminated=True)}
     return problem, {**unknowns, "ground": fitted_field(ground, problem.ground_terms(optics, unknowns), unknowns)}

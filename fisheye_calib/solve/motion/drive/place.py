@@ -21,7 +21,7 @@ from ...rig.optics import focal_length
 from ...sparse import Minimum, Term, cross_validate
 from ..egomotion import Egomotion, find_egomotion
 from ..odometry import Odometer
-from .fit import DriveProblem, RoundProgress, fit_drive, set_up
+from .fit import USUAL_HEIGHT, DriveProblem, RoundProgress, fit_drive, set_up
 from .start import Start, find_start
 from .vehicle import SLIDE_SIGMA
 
@@ -75,7 +75,8 @@ def fit_mounts(cameras: Sequence[RoughCamera], drive: Drive, noise_px: Floats, p
 
     whole, unknowns = set_up(cameras, drive.tracks, start, noise_px)
     if odometer is None:
-        whole = replace(whole, conventions=_conventions(whole, is_scaling))
+        metre = 1.0 if has_scale else whole.height / USUAL_HEIGHT
+        whole = replace(whole, conventions=_conventions(whole, is_scaling), metre=metre)
     problem, minimum = fit_drive(whole, unknowns, progress)
     covariance = camera_covariance(minimum, cross_validate(minimum, predicts=False))
     has_scale &= odometer is not None or bool((is_scaling & problem.sees_ground).any())
