@@ -34,14 +34,17 @@ def twist_alone(tracked, speed=1.0, turn=1.0):
     return with_odometry(tracked, positions=0 * wheels.positions, orientations=0 * wheels.orientations, **velocities)
 
 
-def test_poses_with_no_twist_and_a_gap_serve_and_each_cameras_own_lag_is_found(tracked):
+def test_poses_with_no_twist_and_a_gap_serve_each_lag_is_found_and_a_second_run_is_no_surer(tracked):
     wheels = tracked.odometry[np.abs(tracked.odometry.stamps - 4) > 0.6]
     wheels = replace(wheels, linear_velocities=0 * wheels.linear_velocities)
     late = Tracks(tracked.tracks[1].stamps + 0.7, tracked.tracks[1].pixels)
-    result = solve_drive(CAR.rough, replace(tracked, odometry=wheels, tracks=[tracked.tracks[0], late]))
+    recorded = replace(tracked, odometry=wheels, tracks=[tracked.tracks[0], late])
+    result = solve_drive(CAR.rough, recorded)
     assert_right(result, CAR.rig)
     assert result.rig.has_origin and result.rig.has_scale and result.rig.has_ground
     front, left = (float(result.notes[1].split(name)[1].split()[0].strip(",")) for name in ("front", "left"))
+    again = solve_drive(result.rig, recorded)
+    assert np.all(np.array([*again.bounds.values()]) > 0.9 * np.array([*result.bounds.values()]))
     assert front == pytest.approx(1000 * CAR.lag, abs=15) and left - front == pytest.approx(700, abs=5)
 
 

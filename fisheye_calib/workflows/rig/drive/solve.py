@@ -20,7 +20,7 @@ from ....quality.rig import assess_rig
 from ....rig import Mount, Rig, RigCamera, mount_of
 from ....solve.motion.drive import DriveEstimate, DriveFit, estimate_of, fit_mounts, joined_with_known
 from ....solve.motion.drive.verdict import TURN_EACH_WAY
-from ....solve.rig.estimate import RigRefusal
+from ....solve.rig.estimate import RigRefusal, pose_bounds
 from ....solve.rig.given import FIELDS, RoughCamera
 from ...progress import Progress, in_step, no_progress
 from ..check import check_moments
@@ -43,6 +43,7 @@ def solve_drive(rig: Rig, drive: Drive, progress: Progress = no_progress) -> Rig
     """
     cameras = _cameras(rig, drive)
     fit, notes = _fit(cameras, drive, progress), []
+    least = np.minimum(pose_bounds(fit.covariance), stated_bounds(rig))  # so that one drive, given twice, gains nothing
     is_known = len(cameras) > 1 and all(camera.bound for camera in rig.cameras.values())
     if is_known:
         check = _compare(rig, cameras, fit, MOVED_LIMIT)
@@ -52,7 +53,8 @@ def solve_drive(rig: Rig, drive: Drive, progress: Progress = no_progress) -> Rig
             fit = joined_with_known(fit, rig, is_in_place)
             notes.append("The rig that was given keeps its precision, and the drive gives its heading and origin.")
     found = _judged(cameras, fit, is_joined=is_known).estimate
-    found = replace(found, notes=(*notes, *found.notes))
+    bounds = np.maximum(found.bounds, least) if is_known else found.bounds
+    found = replace(found, bounds=bounds, notes=(*notes, *found.notes))
     return solution_of(replace(rig, has_origin=True), cameras, found, drive.pictures, refine_lenses=False)
 
 
