@@ -32,9 +32,7 @@ KNOT_SPACING = 0.12  # s; a body sways at up to 2 Hz, and this gives each period
 SIGHTINGS_RATE = 1200  # that are fitted for each second of the drive; with more, the ground's error still dominates
 ROUNDS = ((8.0, 3), (3.0, 2), (1.0, 2), (1.0, 3))  # by how much each round widens the sigmas, and its steps
 OUTLIER_SIGMAS = 3.0  # RMS over a track's sightings
-GROUND_SLOPE = (
-    0.025  # rad from the vehicle's plane, within which a point may be of the ground: a road's fall, and a lean
-)
+GROUND_SLOPE = 0.025  # rad from the vehicle's plane, within which a point may be ground: a road's fall, and a lean
 KERB = 0.1  # m; farther than KERB / GROUND_SLOPE from a camera, a pavement cannot be told from the road
 USUAL_HEIGHT = 1.6  # m, of a dashcam; a kerb is judged by it where the scale is not known
 LANE = 0.8  # of the cameras' height, to either side of the vehicle's path
@@ -175,9 +173,8 @@ def set_up(
         slopes = (later - earlier) / INTERVAL
     guesses = start.velocities_at(times + INTERVAL / 2)
     swings = guesses[:, 2] * length(start.mounts.translation[:, :2]).mean()
-    intervals = Intervals(
-        starts, odometry, slopes, guesses[:, 0], float(np.mean(np.hypot(length(guesses[:, :2]), swings)))
-    )
+    pace = float(np.mean(np.hypot(length(guesses[:, :2]), swings)))
+    intervals = Intervals(starts, odometry, slopes, guesses[:, 0], pace)
 
     optics, zeros = Optics([camera.lens for camera in cameras]), np.zeros((len(cameras), 1))
     unknowns = {
@@ -215,18 +212,15 @@ def _sifted(
     bundle, rho = problem.bundle, unknowns["points"].value
     residuals = problem.track_term(optics, unknowns, widening).residuals(unknowns)
     mounts = unknowns["cameras"].value[bundle.cameras]
-    rays = np.einsum(
-        "nij,nj->ni", mounts.rotation, problem.anchors(optics).rays(unknowns["lenses"].value[bundle.cameras])
-    )
-    dips, ground_dips = -rays[:, 2], rho[:, 0] * mounts.translation[:, 2]
+    anchors = problem.anchors(optics).rays(unknowns["lenses"].value[bundle.cameras])
+    rays = np.einsum("nij,nj->ni", mounts.rotation, anchors)
+    dips, ground_dips = -rays[:, 2], rho[:, 0] * mounts.translation[:, 2]  # equal on level ground
     is_low = (dips > MIN_DIP) & problem.start.sees_ground[bundle.cameras]
     is_kept = bundle.track_means(dot(residuals, residuals)) < OUTLIER_SIGMAS**2
     is_kept &= ~(is_low & (ground_dips < BELOW_GROUND * dips))
     is_ground = is_kept & is_low & (np.abs(ground_dips - dips) < GROUND_SLOPE * np.sqrt(widening))
     points = mounts.translation + rays / np.where(is_ground[:, None], rho, 1)
-    is_ground[is_ground] = problem.is_underfoot(
-        points[is_ground], mounts.translation[is_ground], bundle.times[is_ground]
-    )
+    is_ground &= problem.is_underfoot(points, mounts.translation, bundle.times)
     counts = np.bincount(bundle.cameras[is_ground], minlength=len(problem.cameras))
     is_ground &= counts[bundle.cameras] > MIN_GROUND_RATE * problem.timeline.end
 

@@ -119,9 +119,8 @@ class DriveLog:
             joined = Odometry.joined(self._odometry)
             present = joined.stamps[-1]
             spans = np.array([*(each.span for each in self._stretches), (present - 3 * STRETCH, present)])
-            is_near = (joined.stamps[:, None] > spans[:, 0] - MAX_LAG) & (
-                joined.stamps[:, None] < spans[:, 1] + MAX_LAG
-            )
+            stamps = joined.stamps[:, None]
+            is_near = (stamps > spans[:, 0] - MAX_LAG) & (stamps < spans[:, 1] + MAX_LAG)
             self._odometry = [joined[is_near.any(axis=1)]]
 
     def missing(self) -> tuple[str, ...]:
@@ -162,10 +161,8 @@ class DriveLog:
                     mount = replace(camera.mount, pitch=camera.mount.pitch or USUAL_PITCH)
                     rates = motion.rates @ vehicle_from_camera(mount).rotation[2]
                     is_straight = np.abs(rates) < STRAIGHT_RATE
-                    amounts = np.array([is_straight, np.maximum(rates, 0), np.maximum(-rates, 0)])
-                    return np.asarray(
-                        np.where([[True], [False], [False]] | ~is_straight, amounts, 0) @ motion.durations
-                    )
+                    turns = np.maximum([rates, -rates], 0) * ~is_straight
+                    return np.asarray(np.vstack([is_straight, turns]) @ motion.durations)
         return None
 
 
