@@ -79,10 +79,21 @@ def fit_mounts(cameras: Sequence[RoughCamera], drive: Drive, noise_px: Floats, p
         whole = replace(whole, conventions=_conventions(whole, is_scaling), metre=metre)
     problem, minimum = fit_drive(whole, unknowns, progress)
     covariance = camera_covariance(minimum, cross_validate(minimum, predicts=False))
+    covariance += _tracker_bias(problem)
     has_scale &= odometer is not None or bool((is_scaling & problem.sees_ground).any())
     return DriveFit(
         minimum["cameras"], covariance, has_scale, problem, minimum, tuple(_misfits(whole, problem, minimum))
     )
+
+
+def _tracker_bias(problem: DriveProblem) -> Matrices:
+    """Returns the (6 C, 6 C) covariance of errors that last through the whole drive, and that no jackknife sees.
+
+    A patch changes its shape alike each time it passes one part of the picture, and a drop stays where it is. That is
+    taken to turn a camera, about each axis, by the angle of its tracks' noise.
+    """
+    angles = problem.sigmas_px / [focal_length(camera.lens) for camera in problem.cameras]
+    return np.diag(np.outer(angles**2, (1, 1, 1, 0, 0, 0)).ravel())
 
 
 def _require_travel(cameras: Sequence[RoughCamera], motions: Sequence[Egomotion]) -> None:
