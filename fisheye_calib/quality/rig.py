@@ -40,7 +40,8 @@ def _with_poor_lenses(cameras: Sequence[RoughCamera], found: RigEstimate, trial:
     is_shifted = found.has_ground and shifts.max() > DOUBTFUL_SHIFT * heights.mean()
     on_ground = np.radians(trial.turns_deg) * heights  # a move against the ground, which `_shifts` cannot see
     found = replace(found, bounds=found.bounds + np.column_stack([trial.turns_deg, np.maximum(shifts, on_ground)]))
-    is_doubtful = turn > DOUBTFUL_TURN or is_shifted
+    # In a chain nothing tells a poor lens from a wrong overlap that another lens would partly absorb.
+    is_doubtful = turn > DOUBTFUL_TURN or is_shifted or (found.is_chain and matters.any())
     if not matters.any() and not is_doubtful:
         return found
     named = np.flatnonzero(matters if matters.any() else trial.is_changed)

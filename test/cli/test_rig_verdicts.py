@@ -114,6 +114,11 @@ def test_a_contradiction_and_a_wrong_unit_are_never_good(answer):
     assert "front was given a pitch of -20°" in first and "in metres" in second
 
 
+def test_a_lens_that_does_not_fit_makes_a_chain_doubtful(answer):
+    answer(replace(with_trial(1, 0.1), is_chain=True))
+    assert find_rig(load_rig("rig.yaml"), "photos").doubtful
+
+
 @pytest.mark.parametrize(
     ("change_px", "turn_deg", "word"), [(0.1, 0.1, "Good"), (1, 0.1, "Usable"), (0.1, 1, "Usable"), (1, 4, "Doubtful")]
 )

@@ -77,6 +77,7 @@ class RigEstimate:
     has_ground: bool
     has_scale: bool
     has_origin: bool
+    is_chain: bool = False  # whether a floor's seams form no ring, so that none confirms another
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # what is weak, and the cure
     doubts: tuple[str, ...] = ()  # why the result may be far outside its bounds, and the cure

@@ -74,13 +74,13 @@ def place_on_floor(
         (doubts if len(cameras) > 2 else warnings).append(only_mats)
     fitted, seams = _last_fit(winner, refine_lenses=refine_lenses)
     doubts += _open_mat_doubts(cameras, fitted, seams)
-    if _is_chain(len(cameras), seams):
+    if is_chain := _is_chain(len(cameras), seams):
         warnings.append(
             "The cameras form no ring, so nothing confirms that their errors do not add up along the chain. Check the "
             "stitched picture; or lay something with corners, such as a chequered mat, in each overlap."
         )
     found = estimate_of(fitted, seams, square, refine_lenses=refine_lenses)
-    return replace(found, doubts=(*doubts, *found.doubts), warnings=(*warnings, *found.warnings))
+    return replace(found, is_chain=is_chain, doubts=(*doubts, *found.doubts), warnings=(*warnings, *found.warnings))
 
 
 def _last_fit(winner: Contender, *, refine_lenses: bool) -> tuple[FittedRig, list[tuple[int, int]]]:
