@@ -10,13 +10,12 @@ import numpy as np
 from ..geometry.arrays import Floats, length
 from ..geometry.rotations import nearest_rotation
 from ..geometry.transform import Transform
-from ..solve.rig.estimate import RigEstimate
+from ..solve.rig.estimate import DOUBTFUL_TURN, RigEstimate
 from ..solve.rig.given import RoughCamera, contradictions, unit_warnings
 from ..solve.rig.lenses import LensTrial
 
 VISIBLE_SHARE = 1 / 1280  # of a picture's longer side: a pixel at a usual size, and the least that shows in a seam
 VISIBLE_TURN = 180 * VISIBLE_SHARE  # degrees that such a pixel spans in a fisheye
-DOUBTFUL_TURN = 3.0  # degrees; it moves the ground by half a camera's height at three heights' distance
 DOUBTFUL_SHIFT = 0.1  # of the cameras' mean height; a line then misses itself in a seam by more than its own width
 
 

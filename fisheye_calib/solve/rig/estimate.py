@@ -15,6 +15,7 @@ from .lenses import LensTrial
 
 LOOKS_DOWN = np.radians(10)  # of mean pitch; such cameras are there to see the ground
 BOUND_SIGMAS = 2.5  # of the RMS error: 95% for a rig's worst camera, whose error lies mostly along one axis
+DOUBTFUL_TURN = 3.0  # degrees; it moves the ground by half a camera's height at three heights' distance
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...geometry.arrays import Floats, Indices, Vectors
-from ...geometry.rotations import rotation, rotation_vector
+from ...geometry.rotations import rotation
 from ...geometry.transform import Transform
 from ...observations.floor import GroundMatches
 from ...observations.matches import Matches
-from ..sparse import Minimum, Term, Unknowns, minimize
+from ..sparse import Minimum, Term, Unknowns, minimize, pose_steps
 from .floor.fit import SETTLED, clusters_of
 from .floor.matches import match_term
 from .optics import Optics
@@ -78,8 +78,7 @@ class ParkedProblem:
         """Returns the minimum. `noise` scales the sigmas of the patches, and of the scenery's features."""
 
         def from_known(poses: Transform) -> Floats:
-            turns = rotation_vector(poses.rotation @ self.known.rotation.transpose(0, 2, 1))
-            return np.hstack([turns / ANY_TURN, (poses.translation - self.known.translation) / self.place_sigma])
+            return np.asarray(pose_steps(self.known, poses) / np.repeat([ANY_TURN, self.place_sigma], 3))
 
         def prior(name: str, residual: Callable[..., Floats]) -> Term:
             return Term(residual, [(name, np.arange(start[name].shape[0]))], is_robust=False)

@@ -5,7 +5,17 @@ knows no kind: it differentiates each term itself, and its time and memory are l
 """
 
 from .minimize import Minimum, minimize
-from .problem import DERIVED, DerivedPoses, Term, Unknowns
+from .problem import DERIVED, DerivedPoses, Term, Unknowns, pose_steps
 from .validation import CrossValidation, cross_validate
 
-__all__ = ["DERIVED", "CrossValidation", "DerivedPoses", "Minimum", "Term", "Unknowns", "cross_validate", "minimize"]
+__all__ = [
+    "DERIVED",
+    "CrossValidation",
+    "DerivedPoses",
+    "Minimum",
+    "Term",
+    "Unknowns",
+    "cross_validate",
+    "minimize",
+    "pose_steps",
+]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...geometry.arrays import Floats, Indices, Jacobians, Mask, dot
-from ...geometry.rotations import rotation
+from ...geometry.rotations import rotation, rotation_vector
 from ...geometry.transform import Transform
 
 DIFFERENCE = 1e-6  # the step of the forward differences, so unknowns should be of the order of 1
@@ -50,6 +50,12 @@ class Unknowns:
             return [self.value + step for step in steps]
         pairs = zip(rotation(steps[:, :3]), steps[:, 3:], strict=True)
         return [Transform(turn @ self.value.rotation, self.value.translation + shift) for turn, shift in pairs]
+
+
+def pose_steps(first: Transform, second: Transform) -> Floats:
+    """Returns the (K, 6) steps by which `Unknowns.moved` takes (K,) poses to others, however far those are."""
+    turns = rotation_vector(second.rotation @ np.swapaxes(first.rotation, -1, -2))
+    return np.hstack([turns, second.translation - first.translation])
 
 
 @dataclass(frozen=True, eq=False)

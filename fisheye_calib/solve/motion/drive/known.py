@@ -16,7 +16,7 @@ from ....geometry.rotations import nearest_rotation, rotation, rotation_vector
 from ....geometry.transform import Transform
 from ....rig import Rig, vehicle_from_camera
 from ...rig.estimate import BOUND_SIGMAS
-from ...sparse import Term, Unknowns, minimize
+from ...sparse import Term, Unknowns, minimize, pose_steps
 from .place import DriveFit
 
 ODOMETER_SIGMA = 0.02  # of the scale: a tyre's rolling radius changes so much with its wear and pressure
@@ -34,13 +34,13 @@ def joined_with_known(fit: DriveFit, known: Rig, is_in_place: Mask) -> DriveFit:
 
     def by_drive(scale: Floats, *mounts: Transform) -> Floats:
         scaled = [Transform(mount.rotation, mount.translation * np.exp(scale)) for mount in mounts]
-        steps = np.hstack([_steps(fit.poses[each[[index]]], mount) for index, mount in enumerate(scaled)])
+        steps = np.hstack([pose_steps(fit.poses[each[[index]]], mount) for index, mount in enumerate(scaled)])
         return np.asarray(steps @ whitening.T)
 
     terms = [
         Term(by_drive, [("scale", one), *(("cameras", index[None]) for index in each)], is_robust=False),
         Term(
-            lambda mounts, frame: _steps(frame @ poses, mounts) / sigmas,
+            lambda mounts, frame: pose_steps(frame @ poses, mounts) / sigmas,
             [("cameras", each), ("frame", 0 * each)],
             1.0 * is_in_place,
             is_robust=False,
@@ -57,9 +57,3 @@ def joined_with_known(fit: DriveFit, known: Rig, is_in_place: Mask) -> DriveFit:
     minimum = minimize(unknowns, terms)
     has_scale = fit.has_scale or known.has_scale
     return replace(fit, poses=minimum["cameras"], covariance=minimum.covariance("cameras"), has_scale=has_scale)
-
-
-def _steps(first: Transform, second: Transform) -> Floats:
-    """Returns the (N, 6) steps from (N,) poses to others."""
-    turns = rotation_vector(second.rotation @ np.swapaxes(first.rotation, -1, -2))
-    return np.hstack([turns, second.translation - first.translation])

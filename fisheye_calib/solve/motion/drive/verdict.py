@@ -16,7 +16,7 @@ from ....geometry.arrays import Floats, Mask, length
 from ....geometry.rotations import angle_between
 from ....geometry.transform import Transform
 from ....rig import Mount, mount_of, vehicle_from_camera
-from ...rig.estimate import Marks, RigEstimate, pose_bounds
+from ...rig.estimate import DOUBTFUL_TURN, Marks, RigEstimate, pose_bounds
 from ...rig.given import FIELDS, SIGMAS, RoughCamera, deviations, given_figures
 from ...sparse import Unknowns
 from ...sparse.problem import DIFFERENCE
@@ -27,7 +27,6 @@ from .vehicle import DELAY, INTERVAL, VEHICLE_SIGMAS
 TAPE_SHARES = np.repeat([0.75, 0.25], 3)  # of a given length's and angle's sigma, below which a drive adds to it
 HEIGHT_SHARE = 0.25  # of the cameras' height: the sigma beyond which a length that was not given is of no use
 GOOD_BOUNDS = (0.75, 0.2)  # degrees, and a share of the cameras' height; beyond those a seam is plainly open
-DOUBTFUL_TURN = 3.0  # degrees of a bound
 STRAIGHT_RATE = 0.05  # rad/s; a slower turn shows little more than a straight line does
 MOST_MARKS = 600  # of each kind, in one camera's picture
 
