@@ -1,5 +1,6 @@
 """What passes between the layers: frames from io/ to detect/, and observations from detect/ to solve/."""
 
+from .arcs import Arcs, Flow
 from .corners import Corners
 from .edges import Edges, Outline, Sway
 from .frame import Frame, Moment
@@ -10,10 +11,12 @@ from .observation import Capture, Observation, Reject
 from .tracks import Drive, Tracks
 
 __all__ = [
+    "Arcs",
     "Capture",
     "Corners",
     "Drive",
     "Edges",
+    "Flow",
     "Frame",
     "ImuSamples",
     "LineGroup",

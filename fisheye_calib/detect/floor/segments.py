@@ -5,10 +5,11 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from ...geometry.arrays import Array, Floats, GreyImage, Indices, Pixels, Rays, dot, length, unit
+from ...geometry.arrays import Array, Floats, Indices, Pixels, Rays, dot, length, unit
 from ...geometry.pixels import size_factor
 from ...observations.floor import Segments
-from ..boards.sampling import bilinear, smoothed
+from ..boards.sampling import smoothed
+from ..chains import on_ridge, trace_chains
 from .picture import FloorPicture
 
 REFERENCE_DIAGONAL = 1300.0  # px; lengths in pixels grow with larger images
@@ -32,9 +33,9 @@ def find_segments(picture: FloorPicture) -> Segments:
     steepness: Array = cv2.max(cv2.max(blue, green), red)
     strong = max(float(np.percentile(steepness[::3, ::3], STRONG_PERCENTILE)), LEAST_STRONG * GAIN)
     edges = cv2.Canny(dx, dy, LOW_SHARE * strong, HIGH_SHARE * strong, L2gradient=True) * picture.inside
-    at, counts = _chains(edges, round(MIN_POINTS * scale))
+    at, counts = trace_chains(edges, round(MIN_POINTS * scale))
     gradients = np.stack([dx[at[:, 1], at[:, 0]], dy[at[:, 1], at[:, 0]]], axis=-1).astype(float)
-    pixels = _on_ridge(steepness, at, unit(gradients[np.arange(len(at)), length(gradients).argmax(axis=1)]))
+    pixels = on_ridge(steepness, at, unit(gradients[np.arange(len(at)), length(gradients).argmax(axis=1)]))
     rays, contrast = picture.lens.unproject(pixels), steepness[at[:, 1], at[:, 0]] / strong
 
     is_cut = np.isnan(rays[:, 0])  # a chain ends where the next begins, and where the lens has no rays
@@ -45,27 +46,6 @@ def find_segments(picture: FloorPicture) -> Segments:
     end_pixels = picture.own_lens.project(ends)
     segments = Segments(ends, end_pixels, length(end_pixels[:, 1] - end_pixels[:, 0]), contrasts)
     return segments.only(np.argsort(-segments.lengths)[: min(MOST_SEGMENTS, np.isfinite(segments.lengths).sum())])
-
-
-def _chains(edges: GreyImage, least: int) -> tuple[Indices, Indices]:
-    """Returns the (N, 2) pixels in order along each edge of at least so many, and the number in each edge.
-
-    A contour passes a thin edge twice, and the first pass counts.
-    """
-    contours = [own for own in cv2.findContours(edges, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0] if len(own) >= least]
-    points = np.concatenate([np.empty((0, 1, 2), int), *contours])[:, 0]
-    owners = np.repeat(np.arange(len(contours)), [len(own) for own in contours])
-    fresh = np.sort(np.unique(points @ (1, edges.shape[1]), return_index=True)[1])
-    is_start = (np.diff(fresh, prepend=0) > 2) | (np.diff(owners[fresh], prepend=-1) > 0)
-    counts = np.diff(np.flatnonzero(is_start), append=len(fresh))
-    return points[fresh[np.repeat(counts >= least, counts)]], counts[counts >= least]
-
-
-def _on_ridge(steepness: GreyImage, at: Indices, across: Floats) -> Pixels:
-    """Returns (N, 2) whole pixels, moved along the unit gradients to the peak of the steepness."""
-    behind, here, ahead = (bilinear(steepness, at + step * across) for step in (-1, 0, 1))
-    shift = np.clip((ahead - behind) / np.maximum(2 * (2 * here - ahead - behind), 1e-6), -1, 1)
-    return np.asarray(at + shift[:, None] * across)
 
 
 def _straight_pieces(rays: Rays, pixels: Pixels, pieces: Indices, scale: float) -> Indices:

@@ -53,14 +53,7 @@ def find_egomotion(lens: Lens, tracks: Tracks, noise: float) -> Egomotion:
     stamps, first, second, is_real = _pairs(lens, tracks)
     if not len(stamps):
         return Egomotion(stamps[:, 0], first[:, 0], first[:, 0], first, first[..., 0])
-    flows = np.nanmedian(np.where(is_real, length(second - first), np.nan), axis=1)
-    turns, candidates = np.tile(np.eye(3), (len(stamps), 1, 1)), np.tile(_hemisphere(), (len(stamps), 1, 1))
-    step = np.sqrt(2 * np.pi / DIRECTIONS)
-    for share in np.geomspace(COARSE_SHARE, FINE_SHARE, REFINEMENTS + 1):
-        sigmas, step = np.maximum(share * flows, noise), SHRINK * step
-        directions, turns = _best_direction(first, second, is_real, turns, candidates, sigmas)
-        candidates = unit(directions[:, None] + step * NEIGHBOURS @ _tangents(directions))
-
+    directions, turns, sigmas = relative_motions(first, second, is_real, noise)
     turned = second @ np.swapaxes(turns, 1, 2)
     normals, away = (each[:, 0] for each in _circle_axes(first, directions[:, None]))
     is_inlier = is_real & (np.abs(dot(normals, turned)) < INLIER_SIGMAS * sigmas[:, None])
@@ -73,6 +66,21 @@ def find_egomotion(lens: Lens, tracks: Tracks, noise: float) -> Egomotion:
         stamps.mean(axis=1), vectors / intervals, (directions[:, None] @ half_way)[:, 0], first @ half_way, nearness
     )
     return found[is_inlier.sum(axis=1) >= np.maximum(MIN_INLIERS * is_real.sum(axis=1), MIN_FEATURES)]
+
+
+def relative_motions(first: Rays, second: Rays, is_real: Mask, noise: float) -> tuple[Vectors, Rotations, Floats]:
+    """Returns t (M, 3), R (M, 3, 3) and the (M,) sigma in radians that they were sought with.
+
+    It takes the (M, P, 3) rays of M pairs of frames, of which the (M, P) mask marks those that are not padding.
+    """
+    flows = np.nanmedian(np.where(is_real, length(second - first), np.nan), axis=1)
+    turns, candidates = np.tile(np.eye(3), (len(first), 1, 1)), np.tile(_hemisphere(), (len(first), 1, 1))
+    step = np.sqrt(2 * np.pi / DIRECTIONS)
+    for share in np.geomspace(COARSE_SHARE, FINE_SHARE, REFINEMENTS + 1):
+        sigmas, step = np.maximum(share * flows, noise), SHRINK * step
+        directions, turns = _best_direction(first, second, is_real, turns, candidates, sigmas)
+        candidates = unit(directions[:, None] + step * NEIGHBOURS @ _tangents(directions))
+    return directions, turns, sigmas
 
 
 def _pairs(lens: Lens, tracks: Tracks) -> tuple[Floats, Rays, Rays, Mask]:
