@@ -13,18 +13,22 @@ from ..io.disk import PathLike, write_atomically, write_with_backup
 from ..io.files.lens_file import lens_text
 from ..io.files.target_file import load_target
 from ..lens import Lens, require_lens
+from ..observations import Capture
 from ..observations.hints import NO_HINTS, BoardHints, BoardSize
 from ..quality.check import Check
 from ..quality.result import Solution
+from ..quality.sufficiency import MIN_POSITIONS
 from ..solve.eigen.costs import CONSTRAINTS
 from ..solve.options import Options
 from ..ui.reports.lens import render_report
 from ..workflows.calibrate import solve
 from ..workflows.check import check_lens
 from ..workflows.observe.capture import observe
+from ..workflows.observe.scene import observe_scenes
 from ..workflows.progress import Progress, no_progress
 
 MIN_BOARD_SIDE, MAX_BOARD_SIDE = 3, 100  # inner corners
+NO_TARGET = "If the pictures show no target, add --scene: the lines of rooms and streets give a rougher lens."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,9 +64,11 @@ def calibrate(
     target: PathLike | None = None,
     crop: str | Sequence[int] | None = None,
     half: str | None = None,
+    scene: bool = False,
 ) -> Calibration:
     """Calibrates from a folder, a pattern like "left*.jpg", a video or a bag. The frames tell the target.
 
+    With `scene` there is no target: the lines of rooms and streets give a rougher lens, even from one picture.
     `board` (inner corners, like "8x6") and `target` (a Kalibr target file) are hints, and seldom needed.
     `crop` (X, Y, W, H in px) and `half` (left, right, top or bottom) use that part of each frame.
     `topic` picks one of a bag's image topics. `method` "paper", `degree` and `constraints` are for study: docs/cli.md.
@@ -72,8 +78,10 @@ def calibrate(
     if isinstance(constraints, str):
         constraints = [name.strip() for name in constraints.split(",")]
     options = Options(method=method, degree=degree, constraints=constraints)
-    capture = observe(Path(path), _hints(board, target), topic, progress, Window.of(crop, half))
-    return Calibration.of(solve(capture, options))
+    if scene:
+        options.refuse_for_scene()
+    capture = _capture(Path(path), _hints(board, target), topic, progress, Window.of(crop, half), scene)
+    return Calibration.of(solve(_naming_scene(capture, MIN_POSITIONS), options))
 
 
 def check(
@@ -87,6 +95,7 @@ def check(
     target: PathLike | None = None,
     crop: str | Sequence[int] | None = None,
     half: str | None = None,
+    scene: bool = False,
 ) -> Check:
     """Tells whether `lens` still fits a fresh capture. One position is enough; more make the test sharper.
 
@@ -94,10 +103,31 @@ def check(
     `path` and the other keywords are those of `calibrate`.
     """
     lens = require_lens(lens)
-    capture = observe(Path(path), _hints(board, target), topic, progress, Window.of(crop, half))
+    capture = _capture(Path(path), _hints(board, target), topic, progress, Window.of(crop, half), scene)
     left_out = [f"Left out: {reject}" for reject in capture.rejects if reject.kind == "position"]
     remarks = (*(f"Note: {note}" for note in capture.notes), *left_out)
-    return replace(check_lens(lens, capture, limit_px), remarks=remarks)
+    return replace(check_lens(lens, _naming_scene(capture, 1), limit_px), remarks=remarks)
+
+
+def _capture(
+    path: Path, hints: BoardHints, topic: str | None, progress: Progress, window: Window, scene: bool
+) -> Capture:
+    """Returns what the input shows of a target, or with `scene` its edges."""
+    if scene and hints != NO_HINTS:
+        raise InputError(
+            "A scene needs no target, so the board's size and the target file do not apply. Give one kind."
+        )
+    return observe_scenes(path, topic, progress, window) if scene else observe(path, hints, topic, progress, window)
+
+
+def _naming_scene(capture: Capture, least: int) -> Capture:
+    """Adds a note on --scene to a capture that has fewer than `least` positions, and more pictures with none."""
+    missed = sum(reject.kind == "position" for reject in capture.rejects)
+    return (
+        replace(capture, notes=(*capture.notes, NO_TARGET))
+        if len(capture.observations) < min(least, missed)
+        else capture
+    )
 
 
 def _hints(board: str | BoardSize | None, target: PathLike | None) -> BoardHints:

@@ -35,6 +35,7 @@ from ..rig import Mount, Rig, RigCamera
 from ..ui.reports.rig import render_mount_report, render_refusal_report, render_rig_report
 from ..workflows.progress import Progress, no_progress
 from ..workflows.rig.drive import check_source, read_drive, solve_drive, solve_mount_by_drive
+from ..workflows.rig.drive.lenses import SceneLenses, lenses_from_scenes
 from ..workflows.rig.mount import NAME, PICTURE_SUFFIX, MountSolution, mount_in_source
 from ..workflows.rig.snapshot import ShownRefusal
 from ..workflows.rig.solution import RigSolution
@@ -174,11 +175,13 @@ def find_rig(
     one of a bag's odometry topics.
     A Doubtful result is returned, marked as such. Raises PlacementError, naming the cameras at fault.
     """
-    _require_one_method(drive, odometry, square=square, board=board, refine_lenses=refine_lenses or None)
+    _require_one_method(drive, odometry, square=square, board=board)
     hints = BoardHints(size=parse_board_size(board), square=square)
     with open_source(path) as source, _with_report():
         if drive:
-            found = solve_drive(rig, read_drive(source, rig, odometry, progress), progress)
+            lenses = lenses_from_scenes(source, rig, progress) if refine_lenses else SceneLenses(rig, {}, ())
+            found = solve_drive(lenses.rig, read_drive(source, lenses.rig, odometry, progress), progress)
+            found = lenses.applied_to(found)
         else:
             moments, settling = (each.frames for each in read_moments(source, rig)), SETTLING * source.is_recording
             found = solve_rig(rig, moments, hints, progress, refine_lenses=refine_lenses, settling=settling)

@@ -23,13 +23,14 @@ def add_capture(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT", help=CAPTURE_HELP)
     parser.add_argument("--board", metavar="8x6", help="a hint: the chessboard's inner corners")
     parser.add_argument("--target", type=Path, metavar="FILE", help="a hint: a Kalibr target file")
+    parser.add_argument("--scene", action="store_true", help="with no target, from the lines of rooms and streets")
     add_topic(parser)
     add_window(parser)
 
 
 def capture_keywords(options: argparse.Namespace) -> dict[str, Any]:
     """Returns the flags of `add_capture`, as `calibrate` and `check` take them."""
-    flags = {name: getattr(options, name) for name in ("board", "target", "topic", "crop", "half")}
+    flags = {name: getattr(options, name) for name in ("board", "target", "scene", "topic", "crop", "half")}
     return {**flags, "progress": show_progress}
 
 

@@ -36,7 +36,9 @@ class Arcs(Measurement):
     @classmethod
     def joined(cls, parts: Sequence[Arcs]) -> Arcs:
         """Returns the arcs of all the parts, with no directions and no flow."""
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("pixels", "counts", "sigmas")))
+        return cls(
+            *(np.concatenate([getattr(part, name) for part in parts]) for name in ("pixels", "counts", "sigmas"))
+        )
 
     @property
     def target(self) -> str:

@@ -12,7 +12,7 @@ from ..detect.visible_area import VisibleArea
 from ..errors import CalibrationError
 from ..geometry.arrays import Floats, Pixels
 from ..geometry.pixels import cell_centres
-from ..lens import Lens
+from ..lens import Lens, PolynomialLens
 from ..lens.models.radial import incidence
 from ..observations import Capture
 from ..observations.observation import Observation
@@ -23,7 +23,7 @@ from ..solve.refine.fit import Fit
 from .doubts import find_doubts, pixel_scale
 from .result import Quality, Solution
 from .sufficiency import coverage_advice, coverage_warnings, require_positions
-from .uncertainty import MAP_COLUMNS, held_out_error, measure_uncertainty
+from .uncertainty import MAP_COLUMNS, Bounds, Uncertainty, held_out_error, measure_uncertainty
 
 POOR_UNCERTAINTY, NO_CERTAINTY = 1.0, 15.0  # px, times pixel_scale: from which to warn, and to refuse
 AMPLE_DEGREE = 5  # with which a degree that the user fixed is compared
@@ -37,17 +37,14 @@ def assess(found: LensFit, capture: Capture, area: VisibleArea, options: Options
     used = tuple(filter(set(fit.used_observations).__contains__, capture.observations))
     require_positions(used, rejects)
     with numerical_guard():
-        coverage, covered_deg = measure_coverage(used, area), float(_angles_deg(fit.lens, fit.points).max())
+        coverage, covered_deg = measure_coverage(used, area), float(angles_deg(fit.lens, fit.points).max())
         warnings = coverage_warnings(fit, coverage, covered_deg) + mirror_warnings(used)
         doubts = find_doubts(fit, options)
 
         uncertainty = measure_uncertainty(
             fit, found.model, AMPLE_DEGREE if options.restricted else 0, found.unconfirmed
         )
-        cells = cell_centres(area.image_size, MAP_COLUMNS)
-        pixels = cells.reshape(-1, 2)
-        visible = area.reach(pixels) <= 1
-        bounds = uncertainty.bounds(pixels, visible & (_angles_deg(fit.lens, pixels) <= covered_deg))
+        bounds, uncertainty_map = bounds_map(uncertainty, area, covered_deg)
         warnings += [*_uncertainty_warnings(fit, bounds.overall, coverage, options), *doubts]
 
         quality = Quality(
@@ -70,9 +67,9 @@ def assess(found: LensFit, capture: Capture, area: VisibleArea, options: Options
             targets=tuple(dict.fromkeys(observation.measurement.target for observation in used)),
         )
     return Solution(
-        lens=replace(fit.polynomial, covered_angle_deg=round(covered_deg, 2), field_angle_deg=_rim_deg(fit.lens, area)),
+        lens=with_angles(fit.polynomial, covered_deg, area),
         quality=quality,
-        uncertainty_map=np.where(visible, bounds.each, np.nan).reshape(cells.shape[:2]),
+        uncertainty_map=uncertainty_map,
         coverage=coverage,
         positions=used,
         points=fit.points,
@@ -80,6 +77,20 @@ def assess(found: LensFit, capture: Capture, area: VisibleArea, options: Options
         residuals=tuple(map(_residuals_by_observation(fit).__getitem__, used)),
         board_heights=max(fit.parts, key=lambda part: len(part.observations)).findings.board_heights,
     )
+
+
+def bounds_map(uncertainty: Uncertainty, area: VisibleArea, covered_deg: float) -> tuple[Bounds, Floats]:
+    """Returns the bounds over even cells of the image, and their (rows, columns) map, which is NaN outside the area."""
+    cells = cell_centres(area.image_size, MAP_COLUMNS)
+    pixels = cells.reshape(-1, 2)
+    visible = area.reach(pixels) <= 1
+    bounds = uncertainty.bounds(pixels, visible & (angles_deg(uncertainty.lens, pixels) <= covered_deg))
+    return bounds, np.where(visible, bounds.each, np.nan).reshape(cells.shape[:2])
+
+
+def with_angles(lens: PolynomialLens, covered_deg: float, area: VisibleArea) -> PolynomialLens:
+    """Returns the lens with the angles at which its data and its image circle end."""
+    return replace(lens, covered_angle_deg=round(covered_deg, 2), field_angle_deg=_rim_deg(lens, area))
 
 
 def _residuals_by_observation(fit: Fit) -> dict[Observation, Floats]:
@@ -92,7 +103,7 @@ def _residuals_by_observation(fit: Fit) -> dict[Observation, Floats]:
     return found
 
 
-def _angles_deg(lens: Lens, pixels: Pixels) -> Floats:
+def angles_deg(lens: Lens, pixels: Pixels) -> Floats:
     """Returns how far from the axis each of (N, 2) pixels looks, in degrees."""
     return np.degrees(incidence(lens.unproject(pixels)))
 
@@ -101,7 +112,7 @@ def _rim_deg(lens: Lens, area: VisibleArea) -> float | None:
     """Returns the degrees from the axis at which the image circle ends, if it shows and the lens has rays there."""
     if area.radii is None:
         return None
-    angle = float(_angles_deg(lens, area.rim()).max())
+    angle = float(angles_deg(lens, area.rim()).max())
     return round(angle, 2) if np.isfinite(angle) else None
 
 

@@ -95,7 +95,7 @@ def judge_lens(
         positions=len(observations),
         limit_px=limit_px or usual_limit,
         residual_px=np.inf,
-        tested=_tested_part(lens if fresh is None else fresh.lens, observations),
+        tested=tested_part(lens if fresh is None else fresh.lens, observations),
     )
     if np.isnan(lens.unproject(points)).mean() > MAX_WITHOUT_RAY:
         return outcome
@@ -140,7 +140,7 @@ def _has_bend(fit: Fit) -> bool:
     return any(part.findings.is_bent for part in fit.parts)
 
 
-def _tested_part(lens: Lens, observations: Sequence[Observation]) -> str:
+def tested_part(lens: Lens, observations: Sequence[Observation]) -> str:
     """Returns the angles and the parts of the rim that the observations cover, and those that they do not."""
     coverage = measure_coverage(observations, visible_area(observations))
     angles = np.degrees(incidence(lens.unproject(np.concatenate([o.points for o in observations]))))

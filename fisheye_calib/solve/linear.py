@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import CalibrationError
 from ..geometry.arrays import Floats, Indices, Matrices, dot
 
+NO_LENS = "The lines fit no lens. Capture a flat screen at several places in the image, with one camera."
 TINY = 1e-300  # stands in for a zero that would be divided by
 STEP_RIDGE, INVERSE_RIDGE = 1e-15, 1e-14  # on a unit diagonal: an unknown with no data then stays where it is
 
@@ -51,15 +52,13 @@ def costs_at(matrices: Matrices, s: Floats) -> Floats:
 
 
 @contextmanager
-def numerical_guard() -> Iterator[None]:
+def numerical_guard(message: str = NO_LENS) -> Iterator[None]:
     """Silences the NaN of trial steps that leave the model's range. A singular system raises CalibrationError."""
     try:
         with np.errstate(all="ignore"):
             yield
     except np.linalg.LinAlgError as error:
-        raise CalibrationError(
-            "The lines fit no lens. Capture a flat screen at several places in the image, with one camera."
-        ) from error
+        raise CalibrationError(message) from error
 
 
 def _jacobi_scale(normal: Matrices) -> Floats:

@@ -34,6 +34,11 @@ class Options:
         if self.left_out:  # the refinement would put the missing constraints back
             object.__setattr__(self, "method", "paper")
 
+    def refuse_for_scene(self) -> None:
+        """Raises InputError for any setting but the default, since a scene takes none."""
+        if self.restricted:
+            raise InputError("The method, the degree and the constraints are for a target. Leave them out for a scene.")
+
     @property
     def restricted(self) -> bool:
         """Tells whether the user, and not the data, chose the model."""

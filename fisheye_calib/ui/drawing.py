@@ -10,7 +10,7 @@ import numpy as np
 from ..detect.grey import white_level
 from ..geometry.arrays import Image, Pixels, length
 from ..geometry.pixels import Size, size_of
-from ..observations import Observation
+from ..observations import Arcs, Observation
 
 Colour = tuple[int, int, int]
 PALETTE = ((60, 200, 255), (255, 190, 70), (120, 230, 90), (200, 120, 255), (90, 110, 255), (230, 230, 90))
@@ -67,11 +67,13 @@ def round_magnification(wanted: float, actual: float) -> float:
 
 
 def draw_edges(canvas: Image, position: Observation, colour: Colour) -> None:
-    """Draws the first two directions, which make a grid. A board's lines break at each corner that was not seen."""
+    """Draws the first two directions, which make a grid, or all edges of a scene.
+
+    A board's lines break at each corner that was not seen.
+    """
     if (grid := position.corners) is None:
-        draw_curves(
-            canvas, [line for group in position.groups[:2] for line in group.lines()], position.image_size, colour
-        )
+        groups = position.groups if isinstance(position.measurement, Arcs) else position.groups[:2]
+        draw_curves(canvas, [line for group in groups for line in group.lines()], position.image_size, colour)
         return
     draw_curves(canvas, _runs(grid) + _runs(grid.transpose(1, 0, 2)), position.image_size, colour)
     seen = np.pad(np.isfinite(grid[..., 0]), 1)

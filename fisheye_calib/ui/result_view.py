@@ -14,6 +14,11 @@ MAX_FOV = 120.0  # degrees across; wide enough to show a bend, and not yet stret
 SHARE_OF_FIELD = 0.8  # of the covered angle, so that a narrower lens fills the view's corners too
 
 
+def view_ahead(solution: Solution) -> View:
+    """Returns the perspective view along the axis that suits a lens."""
+    return View("ahead", fov=min(MAX_FOV, 2 * SHARE_OF_FIELD * solution.quality.covered_angle_deg))
+
+
 class ResultView:
     """Keeps the table of the latest solution. Call it from one thread at a time."""
 
@@ -26,8 +31,7 @@ class ResultView:
         With no frame, the last position's picture stands in.
         """
         if self._rectifier is None or self._rectifier.lens is not solution.lens:
-            fov = min(MAX_FOV, 2 * SHARE_OF_FIELD * solution.quality.covered_angle_deg)
-            self._rectifier = Rectifier(solution.lens, [View("ahead", fov=fov)])
+            self._rectifier = Rectifier(solution.lens, [view_ahead(solution)])
         if frame is None:
             frame = cv2.resize(solution.positions[-1].picture, solution.lens.image_size)
         view = self._rectifier.views["ahead"]

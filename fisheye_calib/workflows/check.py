@@ -8,7 +8,8 @@ from ..errors import CalibrationError, InputError
 from ..lens import Lens
 from ..observations import Capture
 from ..quality.check import Check, judge_lens
-from .calibrate import solve
+from ..quality.scene_check import judge_lens_on_scene
+from .calibrate import is_scene, solve, solve_scene
 
 
 def check_lens(lens: Lens, capture: Capture, limit_px: float | None = None) -> Check:
@@ -19,6 +20,8 @@ def check_lens(lens: Lens, capture: Capture, limit_px: float | None = None) -> C
         reasons = [*map(str, capture.rejects), *capture.notes]
         raise CalibrationError("\n  ".join(["The capture has no usable position.", *reasons]))
     lens = lens.resized(capture.observations[0].image_size)
+    if is_scene(capture):
+        return judge_lens_on_scene(lens, solve_scene(capture, lens), limit_px)
     try:
         fresh = solve(capture)
     except CalibrationError:

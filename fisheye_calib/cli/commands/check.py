@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ...quality.check import Check
     from ...quality.drift import RigCheck
 
-LENS_FLAGS = ("camera", "image_size", "lens_model", "board", "target", "topic", "crop", "half")
+LENS_FLAGS = ("camera", "image_size", "lens_model", "board", "target", "scene", "topic", "crop", "half")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +48,7 @@ def _check_lens(options: argparse.Namespace) -> Check:
 def _check_rig(options: argparse.Namespace) -> RigCheck:
     from ...api.rig import check_rig
 
-    if given := [name for name in LENS_FLAGS if getattr(options, name) is not None]:
+    if given := [name for name in LENS_FLAGS if getattr(options, name) not in (None, False)]:
         raise InputError(
             f"--{given[0].replace('_', '-')} is for a lens, and {options.lens} is a rig file. Leave it out to check "
             "the mounts, or give one of the lens files that it names."

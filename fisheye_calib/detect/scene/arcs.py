@@ -45,7 +45,9 @@ def find_arcs(grey: GreyImage) -> Arcs:
     cell = POINT_SPACING * shrinking / 2
     taken = np.zeros([math.ceil(side / cell) + 1 for side in grey.shape], np.uint8)
     taken[tuple(np.rint(fine.pixels / cell).astype(int).T[::-1])] = 1
-    is_taken = cv2.dilate(taken, np.ones((3, 3), np.uint8))[tuple(np.rint(coarse.pixels / cell).astype(int).T[::-1])] > 0
+    is_taken = (
+        cv2.dilate(taken, np.ones((3, 3), np.uint8))[tuple(np.rint(coarse.pixels / cell).astype(int).T[::-1])] > 0
+    )
     return Arcs.joined([fine, coarse.only(coarse.shares(is_taken) < NEW_SHARE)])
 
 
@@ -65,7 +67,7 @@ def _edges(grey: GreyImage) -> tuple[Pixels, Floats, Indices]:
     """Returns (N, 2) edge points, their (N, 2) unit gradients, and the (P, 2) ranges of them that have no corner."""
     image = smoothed(grey, SMOOTHING)
     dx, dy = cv2.Sobel(image, cv2.CV_32F, 1, 0, scale=GAIN), cv2.Sobel(image, cv2.CV_32F, 0, 1, scale=GAIN)
-    steepness = cv2.magnitude(dx, dy)
+    steepness: Floats = cv2.magnitude(dx, dy)
     height, width = grey.shape
     middle = steepness[height // 6 : -height // 6 : 4, width // 6 : -width // 6 : 4]  # the corners may be black
     median = max(float(np.median(middle)), LEAST_MEDIAN * GAIN)

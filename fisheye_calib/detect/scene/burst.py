@@ -28,7 +28,7 @@ def observe_scene(name: str, frames: Sequence[Frame]) -> Observation:
 
 def _flow(frames: Sequence[Frame]) -> Flow | None:
     """Returns the features that moved, and that were followed from the first frame to the last that was used."""
-    if len(frames) < BURST:
+    if len(frames) < BURST or len({frame.image.shape for frame in frames}) > 1:
         return None
     tracker = Tracker(size_of(frames[0].image))
     for number, frame in enumerate(frames):

@@ -13,7 +13,7 @@ ALONG, ACROSS = 0.7, 0.2  # of the spacing of an arc's points: how near a point 
 ALIKE = np.cos(np.radians(10))  # between two edges that are one
 REPEAT_SHARE = 0.6  # of a picture's points; a camera that has not moved finds about 0.8 of them again
 FIXED_SHARE = 0.5  # of an arc's points
-FIXED_PICTURES = 1 / 3  # of the other pictures; the light hides an edge of the body in many
+FIXED_PICTURES = 1 / 4  # of the other pictures; the light hides an edge of the body in many
 
 
 def repeats(arcs: Arcs, other: Arcs) -> bool:

@@ -14,13 +14,13 @@ import numpy as np
 
 from ...errors import InputError
 from ...limits import check_image_size, check_position_count
-from ...observations import Corners, Edges, LineGroup, Observation, Outline, Sway
+from ...observations import Arcs, Corners, Edges, Flow, LineGroup, Observation, Outline, Sway
 from ...observations.corners import MIN_GROUP_LINES
 from ..disk import visible_entries, write_atomically
 from ..sources.images import require_one_size
 
-FORMAT_VERSION = 2
-READABLE_VERSIONS = (1, 2)  # version 1 is version 2 with no stamp and no corners
+FORMAT_VERSION, SCENE_VERSION = 2, 3  # of a target, which earlier releases can read, and of a scene
+READABLE_VERSIONS = (1, 2, 3)  # version 1 is version 2 with no stamp and no corners
 OPTIONAL_OF_CORNERS = ("numbered", "gap", "sigmas", "velocities", "mirrored")
 MAX_BYTES = 64_000_000  # unpacked; a real position holds under 1 MB
 BAD_ARCHIVE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
@@ -56,6 +56,10 @@ def save_position(path: Path, observation: Observation) -> None:
     if isinstance(measurement, Corners):
         arrays |= {"corners": measurement.pixels, "places": measurement.places, "board": measurement.board}
         arrays |= {key: value for key in OPTIONAL_OF_CORNERS if (value := getattr(measurement, key)) is not None}
+    if isinstance(measurement, Arcs):
+        arrays |= {"format_version": SCENE_VERSION, "edge_sigmas": measurement.sigmas}
+        arrays |= {"points": measurement.pixels, "points_per_line": measurement.counts}
+        arrays |= {"flow": [flow.first, flow.last]} if (flow := measurement.flow) else {}
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     write_atomically(path, buffer.getvalue())
@@ -94,9 +98,8 @@ def _observation(arrays: Arrays, path: Path) -> Observation:
     (width, height), picture = arrays["image_size"].tolist(), arrays["picture"]
     _require(arrays["image_size"].dtype.kind in "iu")
     check_image_size(width, height, str(path))
-    measurement = _corners(arrays) if "corners" in arrays else _edges(arrays)
+    measurement = _arcs(arrays) if version == SCENE_VERSION else _target(arrays)
     _require(picture.ndim == 2 and np.isfinite(measurement.points).all())
-    _require(all(len(group.counts) >= MIN_GROUP_LINES for group in measurement.line_groups))
     stamp = float(arrays.get("stamp", np.nan))
     return Observation(
         path.stem,
@@ -106,6 +109,33 @@ def _observation(arrays: Arrays, path: Path) -> Observation:
         camera=str(arrays["camera"]),
         stamp=stamp if np.isfinite(stamp) else None,
     )
+
+
+def _target(arrays: Arrays) -> Corners | Edges:
+    """Reads what was seen of a board or of stripes."""
+    measurement = _corners(arrays) if "corners" in arrays else _edges(arrays)
+    _require(all(len(group.counts) >= MIN_GROUP_LINES for group in measurement.line_groups))
+    return measurement
+
+
+def _arcs(arrays: Arrays) -> Arcs:
+    """Reads the edges of a scene, and the (2, N, 2) flow if there is one."""
+    points, counts, sigmas = (
+        arrays["points"].astype(float),
+        arrays["points_per_line"],
+        arrays["edge_sigmas"].astype(float),
+    )
+    _require(counts.ndim == 1 and counts.dtype.kind == "i" and counts.min() > MIN_LINE_POINTS)
+    _require(
+        points.shape == (counts.sum(), 2)
+        and sigmas.shape == (len(points),)
+        and 0 < sigmas.min() <= sigmas.max() < np.inf
+    )
+    if "flow" not in arrays:
+        return Arcs(points, counts, sigmas)
+    flow = arrays["flow"].astype(float)
+    _require(flow.size and flow.shape == (2, flow.shape[1], 2) and np.isfinite(flow).all())
+    return Arcs(points, counts, sigmas, flow=Flow(*flow))
 
 
 def _edges(arrays: Arrays) -> Edges:

@@ -40,8 +40,9 @@ class SetAside:
 class PositionStore:
     """Keeps the folder NAME.positions beside the lens file NAME.yaml. It never deletes a position."""
 
-    def __init__(self, lens_file: Path) -> None:
-        self.folder = lens_file.with_suffix(".positions")
+    def __init__(self, lens_file: Path, *, scene: bool = False) -> None:
+        """With `scene` the folder is NAME.scenes, so that the two kinds never mix."""
+        self.folder = lens_file.with_suffix(".scenes" if scene else ".positions")
         self.positions: tuple[Observation, ...] = ()
         self._unsaved: dict[Observation, Path] = {}  # the folder that each is bound for
 

@@ -16,10 +16,12 @@ from .drivers import PACKAGE
 from .plan import ARGUMENTS, RIG_ARGUMENTS, SURROUND_ARGUMENTS, NodePlan, plan_nodes, plan_rig, plan_surround
 from .rviz import plan_rviz
 
+CALIBRATOR_ONLY = ("page_host", "scene")
+
 
 def describe(*, calibrate: bool) -> Any:
     """Returns the LaunchDescription of the driver and the rectifier, and with `calibrate` of the calibrator too."""
-    arguments = {name: argument for name, argument in ARGUMENTS.items() if calibrate or name != "page_host"}
+    arguments = {name: argument for name, argument in ARGUMENTS.items() if calibrate or name not in CALIBRATOR_ONLY}
     plan = partial(plan_nodes, calibrate=calibrate, is_installed=_is_installed)
     return _description("calibrate" if calibrate else "rectify", arguments, plan)
 

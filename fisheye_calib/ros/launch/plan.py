@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...io.disk import write_atomically
-from ...io.documents import number
+from ...io.documents import as_kind_of, number
 from ...io.files.rig_file import load_rig, rig_text
 from ..names import home_folder
 from .drivers import DRIVERS, PACKAGE, Driver, Request, driver_parameters
@@ -27,6 +27,7 @@ ARGUMENTS = {  # name: default, description
     "lens_file": ("", "Empty: $ROS_HOME/fisheye_calib/NAMESPACE/lens.yaml"),
     "params_file": ("", "Parameters for the driver and our nodes, such as the views"),
     "page_host": ("", "0.0.0.0 lets other devices open the calibrator's pages. Empty: this machine only"),
+    "scene": ("", "true calibrates from the lines of rooms and streets, with no target. Empty: false"),
     "rviz": ("false", "true also starts RViz, if it is installed, with the views"),
 }
 SURROUND_ARGUMENTS = {
@@ -102,9 +103,18 @@ def plan_nodes(
         given["lens_file"] = str(home_folder(namespace, environment) / "sim_lens.yaml")
     for name in ("calibrator", "rectifier") if calibrate else ("rectifier",):
         chosen = {key: given[key] for key in NODE_ARGUMENTS[name] if given[key]}
+        if name == "calibrator" and given["scene"]:
+            chosen["scene"] = is_true(given, "scene")
         parameters = layered(f"/{namespace}/{name}", {}, files, chosen)
         plans.append(NodePlan(PACKAGE, f"{name}_node", name, namespace, parameters, [("image_raw", topic)], profile))
     return plans
+
+
+def is_true(arguments: Mapping[str, str], name: str) -> bool:
+    """Reads a launch argument that is true, false or empty. Raises InputError for anything else."""
+    if not isinstance(wish := as_kind_of(True, arguments.get(name) or False), bool):
+        raise InputError(f"{name}:={wish} must be true or false.")
+    return wish
 
 
 def plan_surround(arguments: Mapping[str, str], *, config: Path, environment: Mapping[str, str]) -> list[NodePlan]:

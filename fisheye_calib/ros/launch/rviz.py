@@ -9,12 +9,10 @@ from typing import Any
 
 import yaml
 
-from ...errors import InputError
 from ...io.disk import read_text
-from ...io.documents import as_kind_of
 from ...rig import BASE_LINK
 from ..names import frame_in, view_frame
-from .plan import NodePlan, apt_name, parameter_files, profile_environment
+from .plan import NodePlan, apt_name, is_true, parameter_files, profile_environment
 from .precedence import settings_in, temporary_file
 
 RVIZ = "rviz2"  # the package, and its executable
@@ -30,9 +28,7 @@ def plan_rviz(
     is_installed: Callable[[str], bool],
 ) -> NodePlan | str | None:
     """Plans RViz for the launch file of that name. Returns why it cannot start instead, or None if it is not wanted."""
-    if not isinstance(wish := as_kind_of(True, arguments.get("rviz") or False), bool):
-        raise InputError(f"rviz:={wish} must be true or false.")
-    if not wish:
+    if not is_true(arguments, "rviz"):
         return None
     if not is_installed(RVIZ):
         return (

@@ -18,13 +18,15 @@ from .directions import MOST_PAIRS
 from .fit import Grouping, SceneFit
 from .lines import Lines
 from .motion import Runs
-from .start import MIN_LINES, Candidate, odds_of_distortion, search
+from .start import MIN_LINES, Candidate, after_rounds, search
 
 MOST_PICTURES = 30  # more of one place add time, and no accuracy
-SEARCHED_PICTURES = 3  # those with the most edges
+SEARCHED_PICTURES, JUDGING_PICTURES = 3, 6  # those with the most edges, for the search and for its finalists
+FINALISTS, FINAL_STAGE = 4, ((0.5, 0.35), 0.25)  # lenses; and the degrees of slack in their rounds, and in judging them
 REACH_QUANTILE = 0.98  # of the points' distances from the centre; the few beyond may be on the rim
 SLACKS = np.radians([0.3, 0.2, 0.1, 0.1, 0.1])  # of the last rounds; a builder's level is good to 0.1°
 CURE = "Film rooms or buildings, with long edges near the rim too, or calibrate from a screen"
+NO_LENS = f"No lens makes the edges of this scene straight. {CURE}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +48,21 @@ def fit_scene(observations: Sequence[Observation], known: Lens | None = None) ->
     if not pictures:
         raise too_few_lines(max((len(arcs_of(each).counts) for each in observations), default=0))
     area = visible_area(pictures)
-    richest = sorted(arcs, key=lambda own: -len(own.pixels))[:SEARCHED_PICTURES]
-    candidates = search(first_fit(area, richest, arcs), known)
+    richest = sorted(arcs, key=lambda own: -len(own.pixels))
+    candidates = search(first_fit(area, richest[:SEARCHED_PICTURES], arcs), known)
+    if len(arcs) > SEARCHED_PICTURES:
+        finalists = (replace(each, fit=_on(each.fit, richest[:JUDGING_PICTURES])) for each in candidates[:FINALISTS])
+        candidates = after_rounds(finalists, *FINAL_STAGE)
     if not candidates:
-        raise CalibrationError(f"No lens makes the edges of this scene straight. {CURE}.")
+        raise CalibrationError(NO_LENS)
     best = candidates[0].fit
-    runs = Runs.of(best.lens, [own.flow for own in arcs])
-    fit = replace(best, pieces=Lines.of(arcs), pictures=len(arcs), frames=None, runs=runs).after(SLACKS, MOST_PAIRS)
+    fit = replace(_on(best, arcs), runs=Runs.of(best.lens, [own.flow for own in arcs])).after(SLACKS, MOST_PAIRS)
     return SceneEstimate(fit.grouped(SLACKS[-1], MOST_PAIRS), pictures, tuple(candidates), rejects)
+
+
+def _on(fit: SceneFit, pictures: Sequence[Arcs]) -> SceneFit:
+    """Returns the same lens as the start of a fit to other pictures."""
+    return replace(fit, pieces=Lines.of(pictures), pictures=len(pictures), frames=None)
 
 
 def arcs_of(observation: Observation) -> Arcs:
@@ -62,7 +71,9 @@ def arcs_of(observation: Observation) -> Arcs:
     return observation.measurement
 
 
-def distinct_pictures(observations: Sequence[Observation]) -> tuple[tuple[Observation, ...], list[Arcs], tuple[Reject, ...]]:
+def distinct_pictures(
+    observations: Sequence[Observation],
+) -> tuple[tuple[Observation, ...], list[Arcs], tuple[Reject, ...]]:
     """Returns the pictures that have enough edges and repeat no other, their edges that moved, and what is left out."""
     distinct: list[Observation] = []
     for each in observations:

@@ -1,6 +1,6 @@
 """The lens that a scene is fitted with, and what is known of it beforehand.
 
-A scene says far less than a target, so the prior decides much. It is simplest for the radius as a function of the angle:
+A scene says far less than a target, so the prior decides much. It is simplest for the radius by the angle:
 
     r(theta) = c1 P1(u) + c3 P3(u) + c5 P5(u) + c7 P7(u),    u = theta / the angle that the edges reach
 
@@ -28,7 +28,7 @@ ASPECT, RADIAL = 2, slice(3, len(PARAMETERS))
 POWERS_FROM_LEGENDRE = np.array([np.r_[legendre.leg2poly([0] * n + [1]), [0] * (7 - n)][ORDERS] for n in ORDERS]).T
 WIDEST = np.radians(140)  # from the axis; no lens sees farther
 NEAR_FOLD = 0.95  # of the angle at which the radius stops rising
-ONWARD, ONWARD_WEIGHT = np.linspace(1.1, 1.3, 16), 0.03  # times the angle that the edges reach; and their weight
+ONWARD, ONWARD_WEIGHT = np.linspace(1.1, 1.3, 16), 0.01  # times the angle that the edges reach; and their weight
 TABLE = np.linspace(0, 1, 256)  # of the widest angle; one step of Newton's method from it is exact to 1e-6 px
 
 
@@ -40,7 +40,7 @@ class SceneLens(KannalaBrandtLens):
 
     @classmethod
     def shaped(cls, size: Size, centre: Pixels, aspect: float, reach: float, angle: float, bulge: float) -> SceneLens:
-        """Returns the lens that sees `angle` radians from its axis at `reach` px, with c3 = `bulge` times that reach."""
+        """Returns the lens that sees `angle` radians from its axis at `reach` px, with c3 = `bulge` times that."""
         radial = reach * np.array([1 - bulge, bulge, 0, 0])
         blank = cls(image_size=size, focal=(1.0, 1.0), centre=(0.0, 0.0), coefficients=(), reach=reach)
         return blank._with(np.r_[centre, aspect, radial], angle)
@@ -71,7 +71,10 @@ class SceneLens(KannalaBrandtLens):
         fits = []
         for name in BASES if base is None else [base]:
             weights = slopes / BASES[name].derivative(theta) * np.where(theta > held, ONWARD_WEIGHT, 1)  # for px
-            design, goal = (radii[:, None] / radii[-1]) ** powers * weights[:, None], BASES[name].radius(theta) * weights
+            design, goal = (
+                (radii[:, None] / radii[-1]) ** powers * weights[:, None],
+                BASES[name].radius(theta) * weights,
+            )
             scaled = np.linalg.lstsq(design, goal, rcond=None)[0]
             fits.append((float(length(design @ scaled - goal)), name, scaled / radii[-1] ** powers))
         _, name, (first, *others) = min(fits, key=lambda fit: fit[0])
@@ -94,7 +97,9 @@ class SceneLens(KannalaBrandtLens):
     def parameters(self) -> Floats:
         """The (P,) values that PARAMETERS names. All are px, but for the aspect."""
         powers = self.focal[0] * np.r_[1, self.coefficients] * self.angle**ORDERS
-        return np.asarray(np.r_[self.centre, self.focal[1] / self.focal[0], np.linalg.solve(POWERS_FROM_LEGENDRE, powers)])
+        return np.asarray(
+            np.r_[self.centre, self.focal[1] / self.focal[0], np.linalg.solve(POWERS_FROM_LEGENDRE, powers)]
+        )
 
     def moved(self, step: Floats) -> SceneLens:
         """Returns the lens with a (P,) step added to its parameters."""

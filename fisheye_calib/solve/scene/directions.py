@@ -38,7 +38,9 @@ class Structure:
 def direction_vectors(frames: Rotations, yaws: Floats, directions: Indices) -> Vectors:
     """Returns (N, 3) unit vectors in the camera's frame, given each one's frame, its pair's yaw and its number."""
     angles = yaws + np.pi / 2 * (directions % 2 == 0)
-    in_scene = np.where(directions[:, None] > 0, np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]), (0, 0, 1))
+    in_scene = np.where(
+        directions[:, None] > 0, np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]), (0, 0, 1)
+    )
     return np.asarray(np.einsum("nij,nj->ni", frames, in_scene))
 
 
@@ -61,7 +63,14 @@ class _Voters:
     slack: float
 
     def __getitem__(self, chosen: Indices | slice) -> _Voters:
-        return _Voters(self.normals[chosen], self.axes[chosen], self.covariances[chosen], self.odds[chosen], self.weights[chosen], self.slack)
+        return _Voters(
+            self.normals[chosen],
+            self.axes[chosen],
+            self.covariances[chosen],
+            self.odds[chosen],
+            self.weights[chosen],
+            self.slack,
+        )
 
     def support(self, vectors: Vectors) -> Floats:
         """Returns each line's (L, D) support for (D, 3) directions."""
@@ -69,7 +78,13 @@ class _Voters:
         misses = self.normals @ vectors.T / sigmas
         line, column = np.nonzero(np.abs(misses) < GATE)
         sines = length(np.cross(self.axes[line, 0], vectors[column]))
-        odds = self.odds[line] * np.sqrt(np.pi / 2) * sines / sigmas[line, column] * np.exp(-misses[line, column] ** 2 / 2)
+        odds = (
+            self.odds[line]
+            * np.sqrt(np.pi / 2)
+            * sines
+            / sigmas[line, column]
+            * np.exp(-(misses[line, column] ** 2) / 2)
+        )
         support = np.zeros(misses.shape)
         support[line, column] = self.weights[line] * np.log1p(odds)
         return support
@@ -79,7 +94,9 @@ class _Voters:
 
         It keeps clear of the (D, 3) `others`.
         """
-        firsts = unit(np.cross(vertical, self.normals[np.argsort(taken > self.weights, kind="stable")[:PROPOSERS]]) + 1e-12)
+        firsts = unit(
+            np.cross(vertical, self.normals[np.argsort(taken > self.weights, kind="stable")[:PROPOSERS]]) + 1e-12
+        )
         support = self.support(np.concatenate([firsts, np.cross(vertical, firsts)]))
         gains = np.maximum(np.maximum(*np.split(support, 2, axis=1)) - taken[:, None], 0).sum(axis=0)
         gains[np.abs(firsts @ others.T).max(axis=1) > np.cos(DISTINCT + 2 * self.slack)] = 0
@@ -103,7 +120,14 @@ def find_structure(planes: Planes, pictures: int, slack: float, frames: Rotation
         own = surest[planes.picture[surest] == picture]
         if len(own) < 2:
             continue
-        voters = _Voters(planes.normals[own], planes.axes[own], planes.covariances[own], MEMBER_ODDS * planes.widths[own], planes.weights[own], slack)
+        voters = _Voters(
+            planes.normals[own],
+            planes.axes[own],
+            planes.covariances[own],
+            MEMBER_ODDS * planes.widths[own],
+            planes.weights[own],
+            slack,
+        )
         triple = _best_triple(voters[:VOTERS], None if frames is None else frames[picture].T)
         vectors = _with_more_pairs(voters[:VOTERS], triple, pairs) if pairs > 1 else triple
         support = voters.support(vectors)

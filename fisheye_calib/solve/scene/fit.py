@@ -13,20 +13,24 @@ from functools import cached_property
 import numpy as np
 
 from ...detect.visible_area import VisibleArea
-from ...geometry.arrays import Floats, Indices, Mask, Rotations, dot, unit
+from ...geometry.arrays import Floats, Indices, Mask, Rotations, dot, length, unit
+from ...geometry.pixels import cell_centres
 from ...geometry.transform import Transform
+from ...lens import Lens
+from ...lens.fitting.compare import lens_error
 from ..sparse import Minimum, Term, Unknowns, minimize
 from .curve import ASPECT, PARAMETERS, RADIAL, SceneLens
 from .directions import MOST_PAIRS, NONE, Structure, direction_sigmas, direction_vectors, find_structure
 from .joining import join_pieces
 from .lines import Lines, Planes, fit_planes
-from .motion import Runs
+from .motion import SHUTTER_SIGMA, Runs
 
 CENTRE_SIGMA = 0.06  # of the reach, from the middle of the visible area
 RADIAL_SIGMAS = np.array([0.2, 0.07, 0.006, 0.002])  # of the reach: of one step in c1, and of c3 to c7 in real lenses
 SQUARE_PIXELS, ANY_PIXELS = 0.001, 0.08  # sigmas of the aspect: what the glass does, and what a rescaled picture has
 ITERATIONS, SETTLED = 4, 1e-3  # of the engine, in one round
 SECTORS, SCENES = 8, 6  # the parts of the picture, and of the recording, that are held out in turn
+DISTANCE_COLUMNS = 24  # of the grid on which two lenses are compared
 SIDES = 4  # of a direction: the floor, the ceiling and two walls
 
 
@@ -54,6 +58,12 @@ class SceneFit:
         likely = np.zeros(len(PARAMETERS))
         likely[:2], likely[ASPECT], likely[RADIAL.start] = self.area.centre, 1, self.lens.parameters[RADIAL.start]
         return np.asarray((self.lens.parameters - likely) / self.units)
+
+    def distance(self, other: Lens) -> float:
+        """Returns the RMS px between the lens and another, over the visible area within the reach."""
+        pixels = cell_centres(self.area.image_size, DISTANCE_COLUMNS).reshape(-1, 2)
+        is_seen = (self.area.reach(pixels) <= 1) & (length(pixels - self.lens.centre) <= self.lens.reach)
+        return float(np.sqrt(np.nanmean(lens_error(self.lens, other, pixels[is_seen]) ** 2)))
 
     def grouped(self, slack: float, pairs: int = 1) -> Grouping:
         """Joins and groups the lines under the present lens, with at most so many horizontal pairs in a picture."""
@@ -92,7 +102,8 @@ class Grouping:
         """Returns the best step of the stack "lens", with "frames", "yaws" and any "runs".
 
         With a `skew`, each group of lines and each side of it may miss its direction by so many radians, as a floor
-        that slopes does. With a `wander`, each picture's "centres" may be off by so many px.
+        that slopes does. With a `wander`, each picture's centre may be off by so many px, which the first two
+        unknowns of "pictures" then count in.
         """
         fit, structure, planes = self.fit, self.structure, self.planes
         used, members = np.flatnonzero(self.is_used), np.flatnonzero(structure.directions != NONE)
@@ -101,39 +112,42 @@ class Grouping:
         vectors = direction_vectors(structure.frames[picture], structure.yaws.ravel()[pair], direction)
         # The derivatives at the measured points would share their errors, and bias the focal length.
         ideal = fit_planes(fit.lens, self._ideal_lines(members, vectors), differentiates=True)
-        wandering = np.eye(2, len(PARAMETERS)) * wander / fit.units
+        # A picture has five unknowns of its own, in sigmas: the shift of its centre, and the turn of its shutter.
+        count, shutter = len(PARAMETERS), SHUTTER_SIGMA * (fit.runs is not None)
+        by_lens = np.eye(count, count + 3) * fit.units[:, None]
+        by_own = np.r_[wander * np.eye(2, count + 3), shutter * np.eye(3, count + 3, count)]
 
         sigmas = planes.bend_sigmas(self.slack)[used, None]
-        bends, d_bends = planes.bends[used] / sigmas, np.nan_to_num(ideal.d_bends[used]) * fit.units / sigmas[..., None]
+        bends, d_bends = planes.bends[used] / sigmas, np.nan_to_num(ideal.d_bends[used]) / sigmas[..., None]
 
-        def bend(lens: Floats, centre: Floats) -> Floats:
-            return np.asarray(bends + np.einsum("nkp,np->nk", d_bends, lens + centre @ wandering))
+        def bend(lens: Floats, own: Floats) -> Floats:
+            return np.asarray(bends + np.einsum("nkp,np->nk", d_bends, lens @ by_lens + own @ by_own))
 
         sigmas = direction_sigmas(planes.axes[members], planes.covariances[members], vectors[..., None], self.slack)
         misses, normals = dot(planes.normals[members] / sigmas, vectors), np.nan_to_num(ideal.normals[members]) / sigmas
-        d_misses = np.einsum("nip,ni->np", np.nan_to_num(ideal.d_normals[members]), vectors / sigmas) * fit.units
+        d_misses = np.einsum("nip,ni->np", np.nan_to_num(ideal.d_normals[members]), vectors / sigmas)
 
-        def miss(lens: Floats, centre: Floats, frame: Transform, yaw: Floats, *skews: Floats) -> Floats:
+        def miss(lens: Floats, own: Floats, frame: Transform, yaw: Floats, *skews: Floats) -> Floats:
             turn = direction_vectors(frame.rotation, yaw[:, 0], direction) - vectors + skew * sum(skews)
-            return np.asarray(misses + dot(d_misses, lens + centre @ wandering) + dot(normals, turn))[:, None]
+            return np.asarray(misses + dot(d_misses, lens @ by_lens + own @ by_own) + dot(normals, turn))[:, None]
 
         groups, sides = self._groups_and_sides(members, vectors)
         unknowns = {
             "lens": Unknowns(np.zeros((1, len(PARAMETERS)))),
-            "centres": Unknowns(np.zeros((fit.pictures, 2)), wander > 0),
+            "pictures": Unknowns(np.zeros((fit.pictures, len(by_own))), by_own.any(axis=1)),
             "frames": Unknowns(Transform(structure.frames, np.zeros((fit.pictures, 3))), np.arange(6) < 3),
             "yaws": Unknowns(structure.yaws.reshape(-1, 1), np.arange(structure.yaws.size)[:, None] % MOST_PAIRS > 0),
             "groups": Unknowns(np.zeros((groups.max(initial=0) + 1, 3)), skew > 0),
             "sides": Unknowns(np.zeros((sides.max(initial=0) + 1, 3)), skew > 0),
         }
-        reads = [("centres", picture), ("frames", picture), ("yaws", pair), ("groups", groups), ("sides", sides)]
+        reads = [("pictures", picture), ("frames", picture), ("yaws", pair), ("groups", groups), ("sides", sides)]
         oddness, weights, clusters = fit.oddness, planes.weights, self.clusters
         terms = [
-            Term(bend, [("lens", 0 * used), ("centres", planes.picture[used])], weights[used], clusters[used]),
+            Term(bend, [("lens", 0 * used), ("pictures", planes.picture[used])], weights[used], clusters[used]),
             Term(miss, [("lens", 0 * members), *reads], weights[members], clusters[members]),
             Term(lambda lens: oddness + lens, [("lens", np.zeros(1, int))], is_robust=False),
         ]
-        for name in ("centres",) * (wander > 0) + ("groups", "sides") * (skew > 0):
+        for name in ("pictures",) * bool(by_own.any()) + ("groups", "sides") * (skew > 0):
             terms.append(Term(lambda own: own, [(name, np.arange(unknowns[name].shape[0]))], is_robust=False))
         if fit.runs is not None and not wander:
             unknowns["runs"] = fit.runs.unknowns()

@@ -61,7 +61,7 @@ def join_pieces(lens: Lens, pieces: Lines, slack: float) -> Lines:
         own_misfits[a], normals[a], sizes[a], sizes[b] = misfits[chosen], common[chosen], sizes[a] + sizes[b], 0
 
     order = np.lexsort((rank[pieces.line_of_point], line_of_piece[pieces.line_of_point]))
-    alive = sizes > 0
+    alive = np.flatnonzero(sizes)
     return Lines(pieces.points[order], pieces.sigmas[order], totals[alive, 1].astype(int), pieces.picture[alive])
 
 

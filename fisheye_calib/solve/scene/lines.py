@@ -40,8 +40,11 @@ class Lines:
     @classmethod
     def of(cls, pictures: Sequence[Arcs]) -> Lines:
         """Makes a line of each arc."""
-        fields = (np.concatenate([getattr(arcs, name) for arcs in pictures]) for name in ("pixels", "sigmas", "counts"))
-        return cls(*fields, np.repeat(np.arange(len(pictures)), [len(arcs.counts) for arcs in pictures]))
+        arcs, picture = (
+            Arcs.joined(pictures),
+            np.repeat(np.arange(len(pictures)), [len(own.counts) for own in pictures]),
+        )
+        return cls(arcs.pixels, arcs.sigmas, arcs.counts, picture)
 
     @cached_property
     def starts(self) -> Indices:
@@ -79,7 +82,10 @@ class Lines:
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """Holds the plane of each of L lines under one lens, and the derivatives by P of its parameters."""
+    """Holds the plane of each of L lines under one lens, and its derivatives.
+
+    Those are by the lens's P parameters, and by the 3 radians that a rolling shutter turns the last row from the first.
+    """
 
     picture: Indices  # (L,)
     normals: Vectors  # (L, 3) n, towards the brighter side
@@ -90,8 +96,8 @@ class Planes:
     bends: Floats  # (L, 2) RMS px of the bow and of the S
     noise: Floats  # (L,) px, the sigma of either
     misses: Pixels  # (N, 2) px from each point to its plane
-    d_normals: Jacobians  # (L, 3, P)
-    d_bends: Jacobians  # (L, 2, P)
+    d_normals: Jacobians  # (L, 3, P + 3)
+    d_bends: Jacobians  # (L, 2, P + 3)
 
     @cached_property
     def weights(self) -> Floats:
@@ -148,10 +154,13 @@ def fit_planes(lens: SceneLens, lines: Lines, *, differentiates: bool = False) -
     normals = unit(normals + np.einsum("lk,lki->li", turns[..., 0], axes))
     misses = -(distances / per_px)[:, None] * gradients
 
-    d_turns = d_bends = np.empty((len(normals), 2, 0))
+    d_turns, d_bends = turns[..., :0], bends[..., :0]
     if differentiates:
         by_lens = lens.pixels_by_parameters(lines.points)
-        d_turns, d_bends = expand(-np.einsum("ni,nip->np", gradients / per_px[:, None], by_lens))
+        by_shutter = np.cross(rays, normals[own]) * (lines.points[:, 1:] / lens.image_size[1] - 0.5)
+        d_turns, d_bends = expand(
+            np.hstack([-np.einsum("ni,nip->np", gradients, by_lens), by_shutter]) / per_px[:, None]
+        )
     steps = length(np.diff(lines.points, axis=0, prepend=lines.points[:1]))
     lengths = lines.sums(steps) - steps[lines.starts]
     inflation = 1 + SHARED_NOISE**2 * lines.counts

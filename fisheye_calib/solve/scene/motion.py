@@ -23,10 +23,11 @@ from ..motion.egomotion import MOST_FEATURES, relative_motions
 from ..sparse import Term, Unknowns
 from .curve import SceneLens
 
-STEP_SIGMAS = np.repeat([0.1, 0.5, 0.005], 3)  # of one step in the turn and the travel, and radians of the shutter's
+SHUTTER_SIGMA = 0.005  # radians between the first row and the last: 15°/s, for 20 ms
+STEP_SIGMAS = np.repeat([0.1, 0.5, SHUTTER_SIGMA], 3)  # of one step in the turn and the travel, and of the shutter's
 MAD_TO_SIGMA = 1.48
 LEAST_SIGMA = 0.15  # px; features that fit better still drift alike, as their patches change shape
-FEATURE_WEIGHT = 0.25  # neighbours drift alike, so four count as one
+FEATURE_WEIGHT = 0.1  # neighbours drift alike, and all do as the camera nears them, so ten count as one
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Runs:
         pixels = [np.stack([flow.first, flow.last]) for flow in flows if flow is not None]
         picks = [np.linspace(0, own.shape[1] - 1, MOST_FEATURES).astype(int) for own in pixels]
         rays = lens.unproject(np.stack([own[:, pick] for own, pick in zip(pixels, picks, strict=True)], axis=1))
-        is_real = np.isfinite(rays).all(axis=(0, 3))
+        is_real = np.asarray(np.isfinite(rays).all(axis=(0, 3)))
         first, last = np.where(is_real[..., None], rays, (0, 0, 1))
         travels, turns, _ = relative_motions(first, last, is_real, LEAST_SIGMA / lens.focal[0])
         run = np.repeat(np.arange(len(pixels)), [own.shape[1] for own in pixels])
@@ -66,12 +67,12 @@ class Runs:
         return replace(self, turns=turns, travels=travels, shutters=self.shutters + shutter)
 
     def terms(self, lens: SceneLens, units: Floats, clusters: Indices) -> list[Term]:
-        """Returns the features' term and the runs' prior. "lens" is in these (P,) units, and `clusters` is by picture."""
+        """Returns the features' term and the runs' prior. "lens" is in (P,) `units`, and `clusters` is by picture."""
         misses, gradients, _ = self._linearized(lens, self.pixels)
         # The derivatives at the measured pixels would share their noise, and bias the lens.
         feet = self.pixels - np.nan_to_num(misses[:, None] * gradients)
         _, gradients, by_run = self._linearized(lens, feet)
-        by_lens = -sum(np.einsum("ni,nip->np", g, lens.pixels_by_parameters(at)) for g, at in zip(gradients, feet, strict=True))
+        by_lens = -np.einsum("fni,fnip->np", gradients, np.stack([lens.pixels_by_parameters(at) for at in feet]))
         is_seen = np.isfinite(misses + np.sum(by_lens, axis=1))
         run, misses = self.run[is_seen], misses[is_seen]
         typical = np.array([np.median(np.abs(np.r_[misses[run == each], 0])) for each in range(len(self.turns))])

@@ -7,13 +7,13 @@ Lenses of every field and shape are tried. The best start the eigenvalue minimiz
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...geometry.arrays import dot, length
+from ...geometry.arrays import Floats, dot, length
 from ...lens import Lens
 from ..eigen.lineset import LineSet
 from ..eigen.minimize import minimize
@@ -21,7 +21,7 @@ from .curve import ASPECT, RADIAL, SceneLens
 from .directions import NONE, find_structure
 from .fit import ANY_PIXELS, SQUARE_PIXELS, SceneFit
 from .joining import join_pieces
-from .lines import GATE, Lines, Planes, fit_planes
+from .lines import GATE, Planes, fit_planes
 
 ANGLES = np.radians(np.geomspace(35, 130, 10))  # from the axis to the outermost edges
 BULGES = (-0.12, -0.04, 0.04, 0.12)  # c3 over the reach: from past an equisolid lens to past a stereographic one
@@ -34,6 +34,7 @@ BOW_RANGE = 1 / 27  # RMS px that a circle of the lens's reach bows, over its le
 OVERDISPERSION = 4.0  # by which the support overstates the odds, since a scene repeats itself
 STRETCHED_ODDS = 0.1  # that pixels are not square
 MOST_ODDNESS = 4.0  # sigmas of any radial term; no real lens is beyond it
+ONE_LENS = 0.003  # of the reach; two lenses that are nearer will end as one
 PINHOLE_ANGLE = 0.02  # radians; so narrow a lens bends no line by a twentieth of a pixel
 MIN_LINES = 12  # for three directions, a centre and a focal length, twice over
 
@@ -55,7 +56,9 @@ def search(start: SceneFit, known: Lens | None = None) -> list[Candidate]:
     size, reach = start.area.image_size, start.lens.reach
     centres = np.array([start.area.centre, (np.array(size) - 1) / 2])
     centres = centres if length(centres[0] - centres[1]) > OFF_CENTRE * reach else centres[:1]
-    shapes = (SceneLens.shaped(size, at, 1, reach, angle, bulge) for at in centres for bulge in BULGES for angle in ANGLES)
+    shapes = (
+        SceneLens.shaped(size, at, 1, reach, angle, bulge) for at in centres for bulge in BULGES for angle in ANGLES
+    )
     candidates = _ranked(Candidate(fit := replace(start, lens=lens), log_odds(fit, FIRST_SLACK)) for lens in shapes)
     for stage, (count, slacks, judged_at) in enumerate(STAGES):
         chosen = candidates[:count]
@@ -67,23 +70,38 @@ def search(start: SceneFit, known: Lens | None = None) -> list[Candidate]:
                 chosen += [each for each in candidates if each.fit.aspect_sigma == sigma][:1]
         if known is not None and stage == len(STAGES) - 1:
             chosen += _starts_at(known, start)
-        candidates = []
-        for each in chosen:
-            with suppress(np.linalg.LinAlgError, ValueError):
-                fit = each.fit.after(np.radians(slacks))
-                candidates.append(replace(each, fit=fit, odds=log_odds(fit, np.radians(judged_at))))
-        candidates = _ranked(candidates)
+        candidates = after_rounds(chosen, slacks, judged_at)
     return candidates
+
+
+def after_rounds(candidates: Iterable[Candidate], slacks: Sequence[float], judged_at: float) -> list[Candidate]:
+    """Returns the distinct lenses that the candidates reach, the best first. The slacks are in degrees."""
+    reached, distinct = [], list[Candidate]()
+    for each in candidates:
+        with suppress(np.linalg.LinAlgError, ValueError):
+            fit = each.fit.after(np.radians(slacks))
+            reached.append(replace(each, fit=fit, odds=log_odds(fit, np.radians(judged_at))))
+    for each in _ranked(reached):
+        alike = (other for other in distinct if other.fit.aspect_sigma == each.fit.aspect_sigma)
+        if all(each.fit.distance(other.fit.lens) > ONE_LENS * each.fit.lens.reach for other in alike):
+            distinct.append(each)
+    return distinct
 
 
 def log_odds(fit: SceneFit, slack: float) -> float:
     """Returns the log of the odds that this lens made the edges of straight lines, against edges that run any way."""
     oddness = fit.oddness
-    if not np.abs(oddness[RADIAL]).max() < MOST_ODDNESS or len((pieces := fit.pieces.seen_by(fit.lens)).counts) < MIN_LINES:
+    if (
+        not np.abs(oddness[RADIAL]).max() < MOST_ODDNESS
+        or len((pieces := fit.pieces.seen_by(fit.lens)).counts) < MIN_LINES
+    ):
         return -np.inf
     planes = fit_planes(fit.lens, pieces)
-    support = _straightness(fit.lens, pieces, planes, slack)
+    support = planes.weights @ _straightness(planes, fit.lens.reach, slack)
     support += find_structure(planes, fit.pictures, slack, fit.frames, 1).support.sum()
+    straight = pieces.only(planes.is_straight(slack))
+    joins = len(straight.counts) - len(join_pieces(fit.lens, straight, slack).counts)
+    support += JOIN_SUPPORT * joins * planes.weights.mean()
     prior = -dot(oddness, oddness) / 2 + (np.log(STRETCHED_ODDS) if fit.aspect_sigma == ANY_PIXELS else 0)
     return float(support / OVERDISPERSION + prior)
 
@@ -91,19 +109,17 @@ def log_odds(fit: SceneFit, slack: float) -> float:
 def odds_of_distortion(fit: SceneFit) -> float:
     """Returns the log of the odds that this lens straightens the edges, against their being straight as they are."""
     lens, slack = fit.lens, np.radians(STAGES[-1][-1])
-    pieces = fit.pieces.seen_by(lens)
-    pinhole = SceneLens.shaped(lens.image_size, np.array(lens.centre), 1, lens.reach, PINHOLE_ANGLE, 0)
-    ours, theirs = (_straightness(each, pieces, fit_planes(each, pieces), slack) for each in (lens, pinhole))
-    return (ours - theirs) / OVERDISPERSION
+    pinhole, odds = SceneLens.shaped(lens.image_size, np.array(lens.centre), 1, lens.reach, PINHOLE_ANGLE, 0), 0.0
+    for lines in (fit.pieces.seen_by(lens), fit.grouped(slack).lines):  # the joined lines are only those that it fits
+        ours, theirs = fit_planes(lens, lines), fit_planes(pinhole, lines)
+        odds += ours.weights @ (_straightness(ours, lens.reach, slack) - _straightness(theirs, lens.reach, slack))
+    return float(odds / OVERDISPERSION)
 
 
-def _straightness(lens: SceneLens, pieces: Lines, planes: Planes, slack: float) -> float:
-    """Returns the support that the pieces give a lens by being straight under it, and by lining up."""
-    sigmas, bows = planes.bend_sigmas(slack), BOW_RANGE * planes.lengths**2 / lens.reach
-    support = planes.weights @ np.log1p(bows / sigmas / 2 * np.exp(-((planes.bends[:, 0] / sigmas) ** 2) / 2))
-    straight = pieces.only(planes.is_straight(slack))
-    joins = len(straight.counts) - len(join_pieces(lens, straight, slack).counts)
-    return float(support + JOIN_SUPPORT * joins * planes.weights.mean())
+def _straightness(planes: Planes, reach: float, slack: float) -> Floats:
+    """Returns the (L,) support that each line gives a lens by being straight under it."""
+    sigmas, bows = planes.bend_sigmas(slack), BOW_RANGE * planes.lengths**2 / reach
+    return np.asarray(np.log1p(bows / sigmas / 2 * np.exp(-((planes.bends[:, 0] / sigmas) ** 2) / 2)))
 
 
 def _starts_at(known: Lens, start: SceneFit) -> list[Candidate]:

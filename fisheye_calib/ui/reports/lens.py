@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from html import escape
-from itertools import cycle
+from itertools import chain, cycle
 from string import Template
 
 import cv2
@@ -14,20 +14,25 @@ from ...geometry.pixels import pixel_grid
 from ...lens import Lens
 from ...quality.field_of_view import Span, field_of_view
 from ...quality.result import Solution
+from ...quality.scene import SceneQuality
 from ...rectify.views import View
 from ...rig import Mount
 from ..drawing import PALETTE, canvas_from, draw_curves, draw_edges, on_canvas
+from ..result_view import view_ahead
 from ..templates import page
 from .charts import MAP_SIDE, correction_map, heat_map, height_map, html_table, image_tag, radius_chart
 from .overlays import residual_overlays
 
 RESIDUAL_CELLS = 32  # across the image
+SCENE_PICTURES, SCENE_SIDE = 6, 640  # that are shown with their lines, and their px
+UNGROUPED = (255, 255, 255)
 AFTER_SIZE, AFTER_FOV = (480, 360), 110.0  # px and degrees, of the rectified picture
 
 
 def render_report(solution: Solution, name: str) -> str:
     """Returns the whole HTML page, with `name` in its heading and every picture inside it."""
     quality, lens = solution.quality, solution.lens
+    is_scene = isinstance(quality, SceneQuality)
     values = dict(zip(lens.parameter_names, lens.parameters, strict=True))
     parameters = [(key, f"{values[key]:.7g}", f"{sigma:.2g}") for key, sigma in quality.standard_deviations.items()]
     rejects = [(r.name, "all" if r.kind == "position" else f"{r.kind}: {r.count}", r.reason) for r in quality.rejects]
@@ -44,9 +49,9 @@ def render_report(solution: Solution, name: str) -> str:
         curve=radius_chart(lens, quality.covered_angle_deg),
         board=_board_shape(solution),
         correction=_correction(solution),
-        overlays=_overlays(solution),
+        overlays=_scene_lines(solution) if is_scene else _overlays(solution),
         rejects=html_table(("Position", "What", "Why"), rejects) if rejects else "<p>Nothing.</p>",
-        pictures=_before_and_after(solution),
+        pictures=_straightened(solution) if is_scene else _before_and_after(solution),
         parameters=html_table(("Parameter", "Value", "Standard deviation"), parameters),
     )
 
@@ -81,12 +86,13 @@ def _fit_figures(solution: Solution) -> list[tuple[str, str, str]]:
     """Returns the rows that say how far to trust it."""
     quality = solution.quality
     bound = f"{quality.uncertainty_px:.3f} px, {quality.uncertainty_deg:.3f}°"
+    seen = quality.evidence if isinstance(quality, SceneQuality) else f"in {quality.positions} positions"
     return [
         ("Uncertainty", bound, "95% bound on the RMS error, out to the covered angle"),
         ("Covered angle", f"{quality.covered_angle_deg:.1f}°", "from the optical axis"),
         ("Held-out error", f"{quality.held_out_px:.3f} px", "of each position, under a lens fitted without it"),
         ("Residual", f"{quality.residual_px:.3f} px", f"RMS over {len(solution.points):,} points"),
-        ("Target", "; ".join(quality.targets), f"in {quality.positions} positions"),
+        ("Target", "; ".join(quality.targets), seen),
         ("Model", quality.model, f"method: {quality.method}"),
     ]
 
@@ -131,6 +137,20 @@ def _overlays(solution: Solution) -> str:
     return _section("Residuals on the pictures", words, f'<div class="strip many">{"".join(figures)}</div>')
 
 
+def _scene_lines(solution: Solution) -> str:
+    """Returns the section that shows a scene's straight lines on some of its pictures."""
+    figures = []
+    for position in solution.positions[:: -(-len(solution.positions) // SCENE_PICTURES)]:
+        canvas = canvas_from(position.picture, SCENE_SIDE) // 2
+        for group, colour in zip(position.groups, chain([UNGROUPED], cycle(PALETTE)), strict=False):
+            draw_curves(canvas, group.lines(), position.image_size, colour)
+        figures.append(_figure(canvas, position.name))
+    words = (
+        "Lines of one colour are parallel in space. White lines follow no such direction, and only count as straight."
+    )
+    return _section("The lines that were used", words, f'<div class="strip">{"".join(figures)}</div>')
+
+
 def _section(heading: str, words: str, html: str) -> str:
     """Returns an HTML section, in which the heading and the words are escaped."""
     return f'<section><h2>{escape(heading)}</h2>\n<p class="aside">{escape(words)}</p>{html}</section>'
@@ -173,6 +193,14 @@ def _before_and_after(solution: Solution) -> str:
     after = _rectified(position.picture, lens, view)
     caption = f"Rectified at yaw {yaw:.0f}°, pitch {pitch:.0f}°: what is straight on the target should be straight here"
     return _figure(position.picture, f"{position.name}, as captured") + _figure(after, caption)
+
+
+def _straightened(solution: Solution) -> str:
+    """Returns HTML figures of the scene's picture with the most lines, and of a perspective view along the axis."""
+    position = max(solution.positions, key=lambda p: len(p.points))
+    view = view_ahead(solution)
+    after = _figure(_rectified(position.picture, solution.lens, view), "Straightened: no wall or kerb should bend here")
+    return _figure(position.picture, f"{position.name}, as captured") + after
 
 
 def _rectified(picture: GreyImage, lens: Lens, view: View) -> GreyImage:

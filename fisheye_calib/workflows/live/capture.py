@@ -48,11 +48,12 @@ class Status:
     positions: tuple[Observation, ...] = ()
     coverage: Coverage | None = None
     latest: Observation | None = None  # the edges last found
+    lacks_pictures: bool = False  # of a scene, which needs more than its coverage says
 
     @property
     def ready(self) -> bool:
         """Tells whether the positions are enough to calibrate out to the rim."""
-        return self.coverage is not None and self.coverage.ready
+        return self.coverage is not None and self.coverage.ready and not self.lacks_pictures
 
     @property
     def uncovered(self) -> str:
@@ -110,8 +111,11 @@ class LiveCapture:
         now = self._clock()
         if (frame.camera, size_of(frame.image)) != (self._camera, self._size):
             self._change_camera(frame.camera, size_of(frame.image))
-        if self._shows_two_lenses(frame, now):
-            return
+        if not self._shows_two_lenses(frame, now):
+            self._look(frame, now)
+
+    def _look(self, frame: Frame, now: float) -> None:
+        """Looks for a target in a frame of the present camera."""
         if not self._arrivals or now - self._arrivals[-1] > PATIENCE:
             self._progress_at = now
         self._arrivals.append(now)

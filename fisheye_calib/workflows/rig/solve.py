@@ -151,7 +151,7 @@ def solution_of(
         cameras[name] = replace(camera, mount=mount_of(poses[index], camera.mount.yaw), given=MOUNT_FIELDS)
         if refine_lenses and trial is not None and trial.is_changed[index]:
             refined[name], fitted[index] = camera.lens_file, replace(rough[index], lens=trial.lenses[index])
-            lens = _at_size(trial.lenses[index], camera.lens.image_size)
+            lens = at_size(trial.lenses[index], camera.lens.image_size)
             cameras[name] = RigCamera(lens, cameras[name].mount, camera.topic, camera.window)
         cameras[name] = replace(cameras[name], bound=tuple(found.bounds[index].tolist()))
     snapshot = Snapshot.of(fitted, pictures, found.marks, poses, has_ground=found.has_ground)
@@ -169,7 +169,7 @@ def solution_of(
     )
 
 
-def _at_size(lens: Lens, size: Size) -> PolynomialLens:
+def at_size(lens: Lens, size: Size) -> PolynomialLens:
     """Returns a refined lens for another resolution, still in the model that a lens file holds."""
     assert isinstance(lens, PolynomialLens) and lens.correction is None
     across, down = np.divide(size, lens.image_size).tolist()

@@ -16,7 +16,8 @@ from ....io.messages.cdr import FrameMessage, camera_label
 from ....observations import Frame
 from ....workflows.live.capture import LiveCapture, Status
 from ....workflows.live.frame_worker import FrameWorker
-from ..common import Log
+from ....workflows.live.scene import LiveScene
+from ..common import Log, declare
 from ..image_source import ImageSource, declare_window
 
 T = TypeVar("T")
@@ -33,7 +34,10 @@ class Feed:
             check_writable(lens_file)
         except InputError as error:
             log.error(f"{error} Until then, positions are kept in memory only.")
-        self.capture = LiveCapture(PositionStore(lens_file), log.info, log.warning)
+        scene = declare(node, "scene", False, "Use the lines of rooms and streets, with no target")
+        self.capture = (LiveScene if scene else LiveCapture)(
+            PositionStore(lens_file, scene=scene), log.info, log.warning
+        )
         self.frames = 0  # that have been worked on
         self._latest: FrameMessage | None = None
         self._worker = FrameWorker(log.error, self._process, self.capture.flush)
