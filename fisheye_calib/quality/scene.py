@@ -13,7 +13,7 @@ from ..observations import Arcs, Capture, Observation
 from ..solve.model import Model
 from ..solve.scene.calibration import CURE, SceneEstimate
 from ..solve.scene.directions import NONE
-from ..solve.scene.fit import ANY_PIXELS, Grouping
+from ..solve.scene.fit import Grouping
 from ..solve.scene.lines import fit_planes
 from ..solve.scene.start import odds_of_distortion
 from ..solve.sparse import CrossValidation, cross_validate
@@ -83,7 +83,7 @@ def assess_scene(found: SceneEstimate, capture: Capture) -> Solution:
     pictures = _with_used_lines(found)
     quality = SceneQuality(
         method="scene",
-        model=str(Model(lens.base, DEGREE, aspect=fit.aspect_sigma == ANY_PIXELS)),
+        model=str(Model(lens.base, DEGREE, aspect=True)),
         positions=fit.pictures,
         iterations=found.candidates[0].iterations,
         residual_px=rms(length(misses)),

@@ -11,6 +11,7 @@ from .boards.capture import PHOTO_STEM, WALK_FILE, write_photos, write_walk
 from .boards.printed import AprilGrid, Charuco, Chessboard, board_placements
 from .camera import Camera
 from .capture import write_stills
+from .scene import SCENE_FILE, write_scene
 from .screen import placements_round_lens
 from .vehicle.capture import PICTURES, ROUGH_FILE, ROUGH_MOUNTS, SQUARE, TRUTH_FILE, write_car
 from .vehicle.drive import Knock, random_drive, write_bag, write_drive_rigs
@@ -26,7 +27,7 @@ def write_capture(
     """Returns a few words for what it wrote. Raises InputError rather than write over a capture or a user's lens."""
     if any(folder.glob("position*")):
         raise InputError(f"{folder} already holds positions. Choose a new folder.")
-    if any(folder.glob(f"{PHOTO_STEM}[0-9]*.jpg")) or (folder / WALK_FILE).exists():
+    if any(folder.glob(f"{PHOTO_STEM}[0-9]*.jpg")) or any((folder / name).exists() for name in (WALK_FILE, SCENE_FILE)):
         raise InputError(f"{folder} already holds a capture. Choose a new folder.")
     if knock is not None and target != "drive":
         raise InputError("Only a drive has a camera to knock. Add --target drive, or leave out --knock.")
@@ -46,6 +47,9 @@ def write_capture(
         write_bag(drive, folder / BAG)
         write_drive_rigs(drive, folder)
         return f"four lenses, {BAG}/ with a drive of {drive.seconds:g} s, {ROUGH_FILE} and {TRUTH_FILE}"
+    if target == "scene":
+        write_scene(folder, camera, seed=seed)
+        return f"{SCENE_FILE} and truth.json"
     if target == "car":
         write_car(folder, camera, seed=seed)
         return f"four lenses, {PICTURES}/ with mats of {SQUARE} m squares, {ROUGH_FILE} and {TRUTH_FILE}"

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...geometry.pixels import Size
 from ...io.sources.images import write_image
 from ...io.video_writer import video_file
 from ..camera import Camera
@@ -28,12 +29,16 @@ def write_photos(folder: Path, camera: Camera, board: Board, placements: Sequenc
     write_truth(folder, camera)
 
 
+def require_even(size: Size) -> None:
+    """Raises InputError for a size that a video cannot have. OpenCV would crop the picture and say nothing."""
+    if size[0] % 2 or size[1] % 2:
+        raise InputError("A video cannot be {}x{}. Choose an even width and height.".format(*size))
+
+
 def write_walk(folder: Path, camera: Camera, *, seconds: float = SECONDS, seed: int = 0) -> None:
     """Writes the chequered tablet in the hand as a lossless video, and truth.json."""
-    path, (width, height) = folder / WALK_FILE, camera.lens.image_size
-    if width % 2 or height % 2:  # OpenCV would crop the picture and say nothing
-        raise InputError(f"A video cannot be {width}x{height}. Choose an even width and height.")
-    with video_file(path, LOSSLESS_CODEC, RATE, (width, height), is_colour=False) as append:
+    require_even(size := camera.lens.image_size)
+    with video_file(folder / WALK_FILE, LOSSLESS_CODEC, RATE, size, is_colour=False) as append:
         for frame in render_walk(camera, seconds=seconds, seed=seed):
             append(frame)
     write_truth(folder, camera)

@@ -18,7 +18,7 @@ from .directions import MOST_PAIRS
 from .fit import Grouping, SceneFit
 from .lines import Lines
 from .motion import Runs
-from .start import MIN_LINES, Candidate, after_rounds, search
+from .start import MIN_LINES, Candidate, after_rounds, search, stretched_rivals
 
 MOST_PICTURES = 30  # more of one place add time, and no accuracy
 SEARCHED_PICTURES, JUDGING_PICTURES = 3, 6  # those with the most edges, for the search and for its finalists
@@ -35,7 +35,7 @@ class SceneEstimate:
 
     grouping: Grouping  # under the final lens
     pictures: tuple[Observation, ...]  # those that were used, by the grouping's numbers
-    candidates: tuple[Candidate, ...]  # of the search, the best first
+    candidates: tuple[Candidate, ...]  # the best of the search, and then its rivals
     rejects: tuple[Reject, ...]
 
 
@@ -57,7 +57,10 @@ def fit_scene(observations: Sequence[Observation], known: Lens | None = None) ->
         raise CalibrationError(NO_LENS)
     best = candidates[0].fit
     fit = replace(_on(best, arcs), runs=Runs.of(best.lens, [own.flow for own in arcs])).after(SLACKS, MOST_PAIRS)
-    return SceneEstimate(fit.grouped(SLACKS[-1], MOST_PAIRS), pictures, tuple(candidates), rejects)
+    if not fit.is_plausible:
+        raise CalibrationError(NO_LENS)
+    rivals = stretched_rivals(candidates[0])
+    return SceneEstimate(fit.grouped(SLACKS[-1], MOST_PAIRS), pictures, (*candidates, *rivals), rejects)
 
 
 def _on(fit: SceneFit, pictures: Sequence[Arcs]) -> SceneFit:

@@ -52,11 +52,14 @@ class SceneLens(KannalaBrandtLens):
         aspect = float(np.divide(*length(lens.rays_and_jacobians(centre[None])[1][0].T)))
         radii = reach * TABLE[1:]
         theta = incidence(lens.unproject(centre + radii[:, None] * np.sqrt(0.5) * np.array([1, aspect])))
-        theta, radii = theta[np.isfinite(theta)], radii[np.isfinite(theta)]
-        shapes = (theta[:, None] / theta.max()) ** ORDERS @ POWERS_FROM_LEGENDRE
-        radial = np.linalg.lstsq(shapes, radii, rcond=None)[0]
         blank = cls(image_size=lens.image_size, focal=(1.0, 1.0), centre=(0.0, 0.0), coefficients=(), reach=reach)
-        return blank._with(np.r_[centre, aspect, radial], theta.max())
+        return blank._through(np.r_[centre, aspect], theta[np.isfinite(theta)], radii[np.isfinite(theta)])
+
+    def stretched(self, factor: float) -> SceneLens:
+        """Returns the lens whose undistorted picture is so many times larger. It keeps straight what this one does."""
+        theta = self.angle * TABLE[1:]
+        radii = self.focal[0] * odd_value(theta, self.coefficients)
+        return self._through(self.parameters[: RADIAL.start], np.arctan2(factor * np.sin(theta), np.cos(theta)), radii)
 
     def polynomial(self, degree: int, base: str | None = None) -> PolynomialLens:
         """Returns the nearest lens of the paper's form, on this base or on the one that fits best.
@@ -140,6 +143,11 @@ class SceneLens(KannalaBrandtLens):
         """Angles from the axis, as far as the lens holds, and their radii in focal lengths."""
         angles = TABLE * NEAR_FOLD * odd_limit(self.coefficients, WIDEST / NEAR_FOLD)
         return angles, odd_value(angles, self.coefficients)
+
+    def _through(self, first: Floats, theta: Floats, radii: Floats) -> SceneLens:
+        """Returns the lens with this (3,) centre and aspect whose curve fits (N,) angles and their px best."""
+        shapes = (theta[:, None] / theta.max()) ** ORDERS @ POWERS_FROM_LEGENDRE
+        return self._with(np.r_[first, np.linalg.lstsq(shapes, radii, rcond=None)[0]], theta.max())
 
     def _with(self, parameters: Floats, angle: float) -> SceneLens:
         u0, v0, aspect = map(float, parameters[: RADIAL.start])

@@ -26,7 +26,8 @@ from .lines import Lines, Planes, fit_planes
 from .motion import SHUTTER_SIGMA, Runs
 
 CENTRE_SIGMA = 0.06  # of the reach, from the middle of the visible area
-RADIAL_SIGMAS = np.array([0.2, 0.07, 0.006, 0.002])  # of the reach: of one step in c1, and of c3 to c7 in real lenses
+RADIAL_SIGMAS = np.array([0.2, 0.07, 0.008, 0.0025])  # of the reach: of one step in c1, and of c3 to c7 in real lenses
+MOST_ODDNESS = 4.0  # sigmas of any radial term; no real lens is beyond it
 SQUARE_PIXELS, ANY_PIXELS = 0.001, 0.08  # sigmas of the aspect: what the glass does, and what a rescaled picture has
 ITERATIONS, SETTLED = 4, 1e-3  # of the engine, in one round
 SECTORS, SCENES = 8, 6  # the parts of the picture, and of the recording, that are held out in turn
@@ -58,6 +59,11 @@ class SceneFit:
         likely = np.zeros(len(PARAMETERS))
         likely[:2], likely[ASPECT], likely[RADIAL.start] = self.area.centre, 1, self.lens.parameters[RADIAL.start]
         return np.asarray((self.lens.parameters - likely) / self.units)
+
+    @property
+    def is_plausible(self) -> bool:
+        """Tells whether a real lens could have this curve."""
+        return bool(np.abs(self.oddness[RADIAL]).max() < MOST_ODDNESS)
 
     def distance(self, other: Lens) -> float:
         """Returns the RMS px between the lens and another, over the visible area within the reach."""

@@ -17,7 +17,7 @@ from ...geometry.arrays import Floats, dot, length
 from ...lens import Lens
 from ..eigen.lineset import LineSet
 from ..eigen.minimize import minimize
-from .curve import ASPECT, RADIAL, SceneLens
+from .curve import ASPECT, SceneLens
 from .directions import NONE, find_structure
 from .fit import ANY_PIXELS, SQUARE_PIXELS, SceneFit
 from .joining import join_pieces
@@ -33,7 +33,8 @@ JOIN_SUPPORT = 2.0  # the log of the odds against two pieces lining up by chance
 BOW_RANGE = 1 / 27  # RMS px that a circle of the lens's reach bows, over its length squared in reaches
 OVERDISPERSION = 4.0  # by which the support overstates the odds, since a scene repeats itself
 STRETCHED_ODDS = 0.1  # that pixels are not square
-MOST_ODDNESS = 4.0  # sigmas of any radial term; no real lens is beyond it
+STRETCHES = (0.6, 0.75, 0.87, 1.15, 1.33, 1.66)  # of the undistorted picture, for the rivals of the best lens
+STRETCH_SLACK = 0.5  # degrees; they are not fitted again
 ONE_LENS = 0.003  # of the reach; two lenses that are nearer will end as one
 PINHOLE_ANGLE = 0.02  # radians; so narrow a lens bends no line by a twentieth of a pixel
 MIN_LINES = 12  # for three directions, a centre and a focal length, twice over
@@ -88,13 +89,16 @@ def after_rounds(candidates: Iterable[Candidate], slacks: Sequence[float], judge
     return distinct
 
 
+def stretched_rivals(best: Candidate) -> list[Candidate]:
+    """Returns the lenses that only right angles tell from the best one. One wall that faces the camera does not."""
+    slack, lenses = np.radians(STRETCH_SLACK), map(best.fit.lens.stretched, STRETCHES)
+    start, fits = best.odds - log_odds(best.fit, slack), (replace(best.fit, lens=lens) for lens in lenses)
+    return _ranked(Candidate(fit, start + log_odds(fit, slack)) for fit in fits)
+
+
 def log_odds(fit: SceneFit, slack: float) -> float:
     """Returns the log of the odds that this lens made the edges of straight lines, against edges that run any way."""
-    oddness = fit.oddness
-    if (
-        not np.abs(oddness[RADIAL]).max() < MOST_ODDNESS
-        or len((pieces := fit.pieces.seen_by(fit.lens)).counts) < MIN_LINES
-    ):
+    if not fit.is_plausible or len((pieces := fit.pieces.seen_by(fit.lens)).counts) < MIN_LINES:
         return -np.inf
     planes = fit_planes(fit.lens, pieces)
     support = planes.weights @ _straightness(planes, fit.lens.reach, slack)
@@ -102,7 +106,7 @@ def log_odds(fit: SceneFit, slack: float) -> float:
     straight = pieces.only(planes.is_straight(slack))
     joins = len(straight.counts) - len(join_pieces(fit.lens, straight, slack).counts)
     support += JOIN_SUPPORT * joins * planes.weights.mean()
-    prior = -dot(oddness, oddness) / 2 + (np.log(STRETCHED_ODDS) if fit.aspect_sigma == ANY_PIXELS else 0)
+    prior = -dot(fit.oddness, fit.oddness) / 2 + (np.log(STRETCHED_ODDS) if fit.aspect_sigma == ANY_PIXELS else 0)
     return float(support / OVERDISPERSION + prior)
 
 
