@@ -8,6 +8,7 @@
     half: ""                  # left, right, top or bottom, where two lenses share a frame
     method: refined           # or paper, to stop after the eigenvalue minimization
     degree: -1                # the correction degree; -1 lets the data choose
+    scene: false              # use the lines of rooms and streets, with no target
     accept_doubtful: false    # let a Doubtful result replace the lens in use
     set_camera_info: false    # also send each result to the camera's driver
     camera_info_service: ""   # the driver's service; empty: find it by its type

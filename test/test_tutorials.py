@@ -19,13 +19,14 @@ from fisheye_calib.sim import targets
 from fisheye_calib.sim.vehicle.drive import random_drive
 
 
-def follow(name, folder):
+def follow(name, folder, warning=""):
     """Runs the commands. Apart from their figures, they must print the lines that the page shows."""
     printed = ""
     for line in commands(name, "fisheye-calib "):
         words = [sys.executable, "-m", "fisheye_calib", *shlex.split(line)[1:]]
         done = subprocess.run(words, cwd=folder, capture_output=True, encoding="utf-8")
-        assert done.returncode == 0 and "Warning" not in done.stdout + done.stderr, (line, done.stdout, done.stderr)
+        unexpected = done.stdout.replace(warning, "") + done.stderr
+        assert done.returncode == 0 and "Warning" not in unexpected, (line, done.stdout, done.stderr)
         printed += done.stdout
     (shown,) = blocks(name, "text")
     assert without_figures(shown) in without_figures(printed)
@@ -35,14 +36,14 @@ def without_figures(text):
     return re.sub(r"-?\d+(\.\d+)?|(?<=model: )[^;]*", "#", text)
 
 
-def assert_near_truth(lens_file, truth_file):
+def assert_near_truth(lens_file, truth_file, px=0.3):
     truth = json.loads(truth_file.read_text())
     errors = load_lens(lens_file).project(truth["rays"]) - truth["pixels"]
-    assert np.sqrt(np.mean(errors**2)) < 0.3
+    assert np.sqrt(np.mean(errors**2)) < px
 
 
 def test_every_tutorial_and_every_command_is_tested():
-    assert NAMES == ["board", "drive", "rig", "tablet"]
+    assert NAMES == ["board", "drive", "rig", "scene", "tablet"]
     known = ("fisheye-calib ", "ros2 launch ", "ros2 service call ", "ros2 topic hz ", "ros2 param set ")
     assert [line for name in NAMES for line in commands(name) if not line.startswith(known)] == []
 
@@ -58,6 +59,12 @@ def test_a_tablet_in_the_hand(tmp_path):
     follow("tablet", tmp_path)
     assert_near_truth(tmp_path / "lens.yaml", tmp_path / "walk" / "truth.json")
     assert (tmp_path / "flat" / "walk_whole.mp4").stat().st_size > 10_000
+
+
+def test_a_video_with_no_target(tmp_path):
+    follow("scene", tmp_path, warning="Warning: This lens is fit for")
+    assert_near_truth(tmp_path / "lens.yaml", tmp_path / "park" / "truth.json", 2)
+    assert (tmp_path / "flat" / "front_whole.mp4").stat().st_size > 10_000
 
 
 def test_a_four_camera_rig(tmp_path):

@@ -21,7 +21,7 @@ from ..quality.sufficiency import MIN_POSITIONS
 from ..solve.eigen.costs import CONSTRAINTS
 from ..solve.options import Options
 from ..ui.reports.lens import render_report
-from ..workflows.calibrate import solve
+from ..workflows.calibrate import is_scene, solve
 from ..workflows.check import check_lens
 from ..workflows.observe.capture import observe
 from ..workflows.observe.scene import observe_scenes
@@ -121,13 +121,9 @@ def _capture(
 
 
 def _naming_scene(capture: Capture, least: int) -> Capture:
-    """Adds a note on --scene to a capture that has fewer than `least` positions, and more pictures with none."""
-    missed = sum(reject.kind == "position" for reject in capture.rejects)
-    return (
-        replace(capture, notes=(*capture.notes, NO_TARGET))
-        if len(capture.observations) < min(least, missed)
-        else capture
-    )
+    """Adds a note on --scene to a capture of a target that has fewer than `least` positions."""
+    is_short = len(capture.observations) < least and not is_scene(capture)
+    return replace(capture, notes=(*capture.notes, NO_TARGET)) if is_short else capture
 
 
 def _hints(board: str | BoardSize | None, target: PathLike | None) -> BoardHints:

@@ -22,7 +22,6 @@ from .result import Quality, Solution
 from .scene_bound import MOST_SCENES, count_scenes, scene_uncertainty, wander_px
 
 DEGREE = 4  # of the paper's form; it then follows the fitted curve to a few hundredths of a pixel
-MIN_SUPPORT = 50.0  # of the lines for their directions: a dozen long ones, where chance gives random edges 30
 MIN_DISTORTION_ODDS = 3.0  # as a log: twenty to one
 MOST_WANDER = 0.008  # of the reach; real scenes that are not quite square leave a third of that
 MOST_ERROR = 0.05  # of the reach; a guess from the image circle alone is about as good
@@ -115,13 +114,10 @@ def assess_scene(found: SceneEstimate, capture: Capture) -> Solution:
 def _require_a_fisheye_scene(found: SceneEstimate) -> None:
     """Raises CalibrationError for edges that no building made, and for pictures that software has changed."""
     grouping = found.grouping
-    support = np.bincount(grouping.lines.picture, grouping.structure.support, 1)
-    if support.max() < MIN_SUPPORT:
-        raise CalibrationError(f"The scene has too few lines that are straight and parallel. {CURE}.")
     if odds_of_distortion(found.candidates[0].fit) < MIN_DISTORTION_ODDS:
         raise CalibrationError(
-            "The scene's lines are straight as they are: the pictures were undistorted already, or the lens is no "
-            "fisheye. Give the camera's raw pictures, or calibrate from a screen."
+            "No lens makes the scene's edges straighter than they are. It has too few straight ones, or the pictures "
+            f"were undistorted already, or the lens is no fisheye. Give the camera's raw pictures. {CURE}."
         )
     if (wander := wander_px(grouping)) > MOST_WANDER * grouping.fit.lens.reach:
         raise CalibrationError(

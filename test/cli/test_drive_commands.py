@@ -7,7 +7,7 @@ import pytest
 from drives import errors, short_drive
 from rigs import SHARED
 
-from fisheye_calib import load_rig, load_views
+from fisheye_calib import compare, find_rig, load_rig, load_views
 from fisheye_calib.cli.main import main
 from fisheye_calib.io.sources.source import Source
 from fisheye_calib.sim.vehicle.drive import write_bag, write_drive_rigs, write_videos
@@ -58,9 +58,20 @@ def test_a_real_cars_pitch_and_yaw(tmp_path):
     assert [found.pitch, found.yaw] == pytest.approx([5.35, 2.1], abs=0.4) and found.height == 0
 
 
-@pytest.mark.parametrize("flags", ["--drive --square 0.3", "--drive --refine-lenses", "--odometry /odom"])
+@pytest.mark.parametrize("flags", ["--drive --square 0.3", "--odometry /odom"])
 def test_a_flag_of_the_other_method_is_refused(tmp_path, capsys, flags):
     rough = write_drive_rigs(short_drive(), tmp_path)
     (tmp_path / "in").mkdir()
     assert main(["rig", str(rough), str(tmp_path / "in"), *flags.split(), "-o", str(tmp_path / "out.yaml")]) == 2
     assert flags.removeprefix("--drive ").split()[0] in capsys.readouterr().err
+
+
+def test_refine_lenses_replaces_a_lens_that_the_drives_lines_refute(tmp_path):
+    drive = short_drive(3, cameras=["front"], seconds=4, size=(400, 300))
+    true, rough = drive.rig.cameras["front"], load_rig(write_drive_rigs(drive, tmp_path))
+    zoomed = replace(true.lens, focal=tuple(1.08 * np.array(true.lens.focal)))
+    given = replace(rough, cameras={"front": replace(rough.cameras["front"], lens=zoomed)})
+    result = find_rig(given, write_bag(drive, tmp_path / "bag"), drive=True, refine_lenses=True)
+    assert list(result.refined) == ["front"] and "The new lens of front is from the scene" in result.summary()
+    assert compare(result.rig.cameras["front"].lens, true.lens).rms_px < 2 < 8 < compare(zoomed, true.lens).rms_px
+    assert result.rig.cameras["front"].bound == result.bounds["front"] and result.bounds["front"][0] > 1

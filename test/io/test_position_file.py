@@ -27,6 +27,13 @@ def test_format_version_2_still_opens():
     assert np.allclose(position.points, PIXELS) and np.isnan(position.corners[1, 2]).all()
 
 
+def test_format_version_3_still_opens_and_is_written_back_whole(tmp_path):
+    save_position(tmp_path / "p.npz", load_position(SAMPLES / "position-v3.npz"))
+    arcs = load_position(tmp_path / "p.npz").measurement
+    assert arcs.counts.tolist() == [44, 44, 14] and arcs.flow.last.tolist() == [[11, 22], [33, 44]]
+    assert [*arcs.pixels[0], arcs.sigmas[0]] == pytest.approx([123.3095, 264.6884, 0.23865], abs=1e-4)
+
+
 @pytest.mark.parametrize("make", [lambda: BOARD, lambda: capture().observations[0]], ids=["corners", "stripes"])
 def test_write_then_read_keeps_everything(tmp_path, make):
     saved = make()
@@ -46,6 +53,6 @@ def test_corners_that_make_no_lines_and_a_newer_version_are_refused(tmp_path):
     save_position(tmp_path / "p.npz", replace(BOARD, measurement=Corners(PIXELS[:5], PLACES[:5])))
     with pytest.raises(InputError, match=r"p\.npz is not a readable"):
         load_position(tmp_path / "p.npz")
-    np.savez(tmp_path / "p.npz", format_version=3)
+    np.savez(tmp_path / "p.npz", format_version=4)
     with pytest.raises(InputError, match="newer release"):
         load_position(tmp_path / "p.npz")

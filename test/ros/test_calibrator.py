@@ -9,6 +9,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
+import scenes
 from cv_bridge import CvBridge
 from encoders import COLOUR, COMPRESSED, GREY, compress, encode
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -281,3 +282,12 @@ def test_the_pages_survive_a_busy_port_and_serve_nothing_else(robot):
     for path in ("lens.yaml", "../setup.py", "pages/report.html"):
         with pytest.raises(urllib.error.HTTPError, match="404"):
             robot.page(path)
+
+
+def test_with_scene_it_guides_the_camera_and_calibrates_with_no_target(robot):
+    robot.start("calibrator", scene=True)
+    camera, frame = robot.camera(), message_of(scenes.street())
+    robot.logged("This view is kept already", lambda: camera.publish(frame))
+    answer = robot.call("calibrate")
+    assert answer.success and "1 picture;" in answer.message and scenes.error_px(load_lens(robot.lens_file)) < 1
+    assert robot.page("preview.jpg") and b"The lines that were used" in robot.page("report")

@@ -97,3 +97,10 @@ def test_the_launch_files(name, nodes):
     *arguments, start = module.generate_launch_description().entities
     assert {"driver", "device", "image_topic", "namespace", "lens_file", "params_file"} <= {a.name for a in arguments}
     assert len(start.execute(context)) == nodes
+
+
+def test_scene_reaches_the_calibrator_as_a_boolean():
+    _, calibrator, rectifier = plan(scene="true")
+    assert values_of(calibrator)["scene"] is True and "scene" not in values_of(rectifier) | values_of(plan()[1])
+    with pytest.raises(InputError, match="scene:=room must be true or false"):
+        plan(scene="room")

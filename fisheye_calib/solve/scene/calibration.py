@@ -59,7 +59,7 @@ def fit_scene(observations: Sequence[Observation], known: Lens | None = None) ->
     fit = replace(_on(best, arcs), runs=Runs.of(best.lens, [own.flow for own in arcs])).after(SLACKS, MOST_PAIRS)
     if not fit.is_plausible:
         raise CalibrationError(NO_LENS)
-    rivals = stretched_rivals(candidates[0])
+    rivals = stretched_rivals(replace(candidates[0], fit=replace(best, lens=fit.lens)))
     return SceneEstimate(fit.grouped(SLACKS[-1], MOST_PAIRS), pictures, (*candidates, *rivals), rejects)
 
 

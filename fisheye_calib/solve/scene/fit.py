@@ -153,7 +153,7 @@ class Grouping:
             Term(miss, [("lens", 0 * members), *reads], weights[members], clusters[members]),
             Term(lambda lens: oddness + lens, [("lens", np.zeros(1, int))], is_robust=False),
         ]
-        for name in ("pictures",) * bool(by_own.any()) + ("groups", "sides") * (skew > 0):
+        for name in ("pictures",) * bool(by_own.any()) + ("groups", "sides") * bool(skew):
             terms.append(Term(lambda own: own, [(name, np.arange(unknowns[name].shape[0]))], is_robust=False))
         if fit.runs is not None and not wander:
             unknowns["runs"] = fit.runs.unknowns()
