@@ -11,11 +11,13 @@ import cv2
 import numpy as np
 import pytest
 import yaml
+from scenes import error_px
 from tutorials import NAMES, blocks, commands
 
 from fisheye_calib import load_lens, load_rig
 from fisheye_calib.cli.main import _parser, main
 from fisheye_calib.sim import targets
+from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.vehicle.drive import random_drive
 
 
@@ -36,10 +38,10 @@ def without_figures(text):
     return re.sub(r"-?\d+(\.\d+)?|(?<=model: )[^;]*", "#", text)
 
 
-def assert_near_truth(lens_file, truth_file, px=0.3):
+def assert_near_truth(lens_file, truth_file):
     truth = json.loads(truth_file.read_text())
     errors = load_lens(lens_file).project(truth["rays"]) - truth["pixels"]
-    assert np.sqrt(np.mean(errors**2)) < px
+    assert np.sqrt(np.mean(errors**2)) < 0.3
 
 
 def test_every_tutorial_and_every_command_is_tested():
@@ -63,7 +65,7 @@ def test_a_tablet_in_the_hand(tmp_path):
 
 def test_a_video_with_no_target(tmp_path):
     follow("scene", tmp_path, warning="Warning: This lens is fit for")
-    assert_near_truth(tmp_path / "lens.yaml", tmp_path / "park" / "truth.json", 2)
+    assert error_px(load_lens(tmp_path / "lens.yaml"), make_camera(size=(400, 300)).lens) < 2
     assert (tmp_path / "flat" / "front_whole.mp4").stat().st_size > 10_000
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..geometry.arrays import Floats, length
+from ..geometry.arrays import Floats, Mask, length
 from ..geometry.rotations import nearest_rotation
 from ..geometry.transform import Transform
 from ..solve.rig.estimate import DOUBTFUL_TURN, RigEstimate
@@ -29,12 +29,15 @@ def assess_rig(cameras: Sequence[RoughCamera], found: RigEstimate, *, refine_len
     return found if trial is None or not trial.is_changed.any() else _with_poor_lenses(cameras, found, trial)
 
 
+def is_visibly_changed(cameras: Sequence[RoughCamera], trial: LensTrial) -> Mask:
+    """Tells for each of (C,) cameras whether a lens that fits differs from its own by enough to show in a seam."""
+    return np.asarray(trial.changes_px > VISIBLE_SHARE * np.array([max(each.lens.image_size) for each in cameras]))
+
+
 def _with_poor_lenses(cameras: Sequence[RoughCamera], found: RigEstimate, trial: LensTrial) -> RigEstimate:
     """Widens the bounds by the move that better lenses would bring, and names the lenses whose change matters."""
-    sides = np.array([max(camera.lens.image_size) for camera in cameras])
-    is_visible = trial.changes_px > VISIBLE_SHARE * sides
     is_turned = trial.turns_deg > np.maximum(found.bounds[:, 0], VISIBLE_TURN)
-    matters, turn = trial.is_changed & (is_visible | is_turned), trial.turns_deg.max()
+    matters, turn = trial.is_changed & (is_visibly_changed(cameras, trial) | is_turned), trial.turns_deg.max()
     shifts, heights = _shifts(found, trial), np.abs(found.poses.translation[:, 2]) * found.has_ground
     is_shifted = found.has_ground and shifts.max() > DOUBTFUL_SHIFT * heights.mean()
     on_ground = np.radians(trial.turns_deg) * heights  # a move against the ground, which `_shifts` cannot see

@@ -47,6 +47,7 @@ OTHERS = {
     "--drive",
     "--help",
     "--output",
+    "--scene",
     "--strict",
     "--mirror",
     "--whole",

@@ -28,13 +28,13 @@ BULGES = (-0.12, -0.04, 0.04, 0.12)  # c3 over the reach: from past an equisolid
 OFF_CENTRE = 0.03  # of the reach; an image circle that is farther from the frame's middle may be mistaken
 FIRST_SLACK = np.radians(2)  # what the nearest of those lenses leaves
 STAGES = ((10, (2, 1.4), 1), (5, (1, 1, 0.7), 0.5), (4, (0.5, 0.35, 0.35, 0.25), 0.25))  # lenses; degrees of slack
+JUDGING_SLACK = np.radians(STAGES[-1][-1])
 EIGEN_POINTS, EIGEN_ITERATIONS = 5, 4
 JOIN_SUPPORT = 2.0  # the log of the odds against two pieces lining up by chance
 BOW_RANGE = 1 / 27  # RMS px that a circle of the lens's reach bows, over its length squared in reaches
 OVERDISPERSION = 4.0  # by which the support overstates the odds, since a scene repeats itself
 STRETCHED_ODDS = 0.1  # that pixels are not square
 STRETCHES = (0.6, 0.75, 0.87, 1.15, 1.33, 1.66)  # of the undistorted picture, for the rivals of the best lens
-STRETCH_SLACK = 0.5  # degrees; they are not fitted again
 ONE_LENS = 0.003  # of the reach; two lenses that are nearer will end as one
 PINHOLE_ANGLE = 0.02  # radians; so narrow a lens bends no line by a twentieth of a pixel
 MIN_LINES = 12  # for three directions, a centre and a focal length, twice over
@@ -91,7 +91,7 @@ def after_rounds(candidates: Iterable[Candidate], slacks: Sequence[float], judge
 
 def stretched_rivals(best: Candidate) -> list[Candidate]:
     """Returns the lenses that only right angles tell from the best one. One wall that faces the camera does not."""
-    slack, lenses = np.radians(STRETCH_SLACK), map(best.fit.lens.stretched, STRETCHES)
+    slack, lenses = JUDGING_SLACK, map(best.fit.lens.stretched, STRETCHES)
     start, fits = best.odds - log_odds(best.fit, slack), (replace(best.fit, lens=lens) for lens in lenses)
     return _ranked(Candidate(fit, start + log_odds(fit, slack)) for fit in fits)
 
@@ -112,7 +112,7 @@ def log_odds(fit: SceneFit, slack: float) -> float:
 
 def odds_of_distortion(fit: SceneFit) -> float:
     """Returns the log of the odds that this lens straightens the edges, against their being straight as they are."""
-    lens, slack = fit.lens, np.radians(STAGES[-1][-1])
+    lens, slack = fit.lens, JUDGING_SLACK
     pinhole, odds = SceneLens.shaped(lens.image_size, np.array(lens.centre), 1, lens.reach, PINHOLE_ANGLE, 0), 0.0
     for lines in (fit.pieces.seen_by(lens), fit.grouped(slack).lines):  # the joined lines are only those that it fits
         ours, theirs = fit_planes(lens, lines), fit_planes(pinhole, lines)

@@ -74,6 +74,11 @@ class Contender:
         is_off_mat = ~self.rig.is_on_mat(self.patches)
         return all(corners_agree(self.patches, pair, is_off_mat) or self.is_confirmed(pair) for pair in self.seams)
 
+    @property
+    def is_on_bare_floor(self) -> bool:
+        """Whether nothing but the floor's own pattern ties the cameras: no mat, and no scenery."""
+        return not self.rig.is_on_mat(self.patches).any() and not any(map(self.is_confirmed, self.seams))
+
     def moved_in(self, other: Contender) -> Mask:
         """Tells for each camera whether another rig has it elsewhere, once the rest are laid on each other."""
         own, theirs, pairs = self.rig.poses, other.rig.poses, self.seams

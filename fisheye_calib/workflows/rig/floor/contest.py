@@ -7,10 +7,12 @@ floors on each other, and the rigs in which two cameras are exchanged or one is 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 from ....quality.seams import DECISIVE
+from ....solve.rig.estimate import is_ring
 from ....solve.rig.given import RoughCamera
 from ....solve.rig.optics import is_folded
 from ...progress import in_parallel
@@ -23,6 +25,7 @@ from .search import RigSearch, Wiring, closed
 HOPELESS = 4 * DECISIVE  # a first estimate whose merit is so far below zero is not fitted
 RIVAL_SHARE = 0.6  # of the best first estimate's merit, from which another is fitted too
 PROMISE_SHARE = 0.85  # of the correlations of the cameras as they are named, from which another wiring is assembled
+UNFITTED = 3 * math.log(25)  # three cameras, each of which may slip by up to two tiles either way, along and across
 MOST_TILTS = 4  # attempts with other tilts
 MOST_CANDIDATES = 60  # first estimates of one attempt that are looked at
 MOST_RIVALS, MOST_WIRINGS = 2, 3  # that are fitted: of the cameras as they are named, and of other wirings
@@ -53,8 +56,19 @@ class Contest:
         others = [
             each for each in others if each.rig.candidate.has_other_lenses == winner.rig.candidate.has_other_lenses
         ]
-        near = [each for each in others if winner.sure_log_odds(each) < DECISIVE]
+        near = [each for each in others if winner.sure_log_odds(each) < self._margin(winner, each)]
         return sorted((each for each in near if not each.finer.is_like(winner.finer)), key=winner.sure_log_odds)
+
+    def _margin(self, winner: Contender, rival: Contender) -> float:
+        """Returns the log odds by which the winner must beat a rival.
+
+        Where tiles close the ring in two ways, they do so in hundreds, and the true one may not have been fitted.
+        """
+        is_located = all({"x", "y"} <= camera.given for camera in self._rough)
+        is_endless = (
+            rival.wiring == winner.wiring and is_ring(len(self._rough), rival.seams) and winner.is_on_bare_floor
+        )
+        return DECISIVE + UNFITTED * (is_endless and not is_located)
 
     def steps(self) -> Iterator[None]:
         """Runs the search, and yields between its long steps."""

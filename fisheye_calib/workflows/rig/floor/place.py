@@ -12,11 +12,13 @@ from ....geometry.arrays import Image
 from ....geometry.frames import angles_of
 from ....geometry.transform import Transform
 from ....observations.floor import NO_SQUARES
+from ....quality.rig import is_visibly_changed
 from ....quality.seams import holding_seams
 from ....solve.rig.estimate import RigEstimate, RigRefusal, is_ring
 from ....solve.rig.floor.level import WIDE_MATS, mat_spans
 from ....solve.rig.floor.matches import shared_corners
 from ....solve.rig.given import CONTRADICTION, RoughCamera, deviations
+from ....solve.rig.lenses import LensTrial
 from ...progress import Progress, in_parallel
 from ..features import SceneFeatures
 from .contender import MISWIRING, Contender
@@ -80,6 +82,7 @@ def place_on_floor(
             "stitched picture; or lay something with corners, such as a chequered mat, in each overlap."
         )
     found = estimate_of(fitted, seams, square, refine_lenses=refine_lenses)
+    doubts += _exchange_doubts(cameras, contest.rivals(winner), found.lens_trial)
     return replace(found, is_chain=is_chain, doubts=(*doubts, *found.doubts), warnings=(*warnings, *found.warnings))
 
 
@@ -156,6 +159,22 @@ def _judge_rivals(cameras: Sequence[RoughCamera], winner: Contender, contest: Co
                 "or lay something distinct, such as a tag or a newspaper, in each overlap."
             )
     return doubts, warnings
+
+
+def _exchange_doubts(
+    cameras: Sequence[RoughCamera], rivals: Sequence[Contender], trial: LensTrial | None
+) -> Iterator[str]:
+    """Yields a sentence for two cameras that the floor cannot tell apart, if a lens of theirs does not fit either.
+
+    Exchanged cables give each picture the other's lens. A rival keeps those lenses, so it cannot win by mending that.
+    """
+    is_poor = np.zeros(len(cameras), bool) if trial is None else is_visibly_changed(cameras, trial)
+    for wiring in dict.fromkeys(rival.wiring for rival in rivals):
+        if wiring.exchanged and is_poor[list(wiring.exchanged)].any():
+            yield (
+                f"The floor fits about as well with {_in_words(cameras, wiring)}, and their pictures do not fit their "
+                f"lens files. {_cure(wiring)}"
+            )
 
 
 def _same_way_doubts(cameras: Sequence[RoughCamera], winner: Contender) -> Iterator[str]:
