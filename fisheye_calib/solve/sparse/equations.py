@@ -108,7 +108,6 @@ def normal_equations(
 def solve(hessian: Any, right: Floats, layout: Layout, damping: float = 0.0) -> Floats:
     """Returns x of (H + damping diag(H)) x = right, for a (total,) or (total, M) right-hand side."""
     from scipy import sparse
-    from scipy.sparse.linalg import splu
 
     diagonal, kept, size = hessian.diagonal(), layout.kept, layout.block
     factors = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))
@@ -119,11 +118,18 @@ def solve(hessian: Any, right: Floats, layout: Layout, damping: float = 0.0) -> 
     matrix = (scale @ hessian @ scale + (damping + RIDGE) * sparse.identity(layout.total)).tocsc()
     right = scale @ right
     if kept == layout.total:
-        return np.asarray(scale @ splu(matrix).solve(right))
+        return np.asarray(scale @ _factorized(matrix).solve(right))
     count, entries, coupling = (layout.total - kept) // size, matrix[kept:, kept:].tocoo(), matrix[:kept, kept:]
     blocks = np.zeros((count, size, size))
     blocks[entries.row // size, entries.row % size, entries.col % size] = entries.data
     inverse = sparse.bsr_matrix((np.linalg.inv(blocks), np.arange(count), np.arange(count + 1))).tocsr()
     gain = coupling @ inverse
-    first = splu((matrix[:kept, :kept] - gain @ coupling.T).tocsc()).solve(right[:kept] - gain @ right[kept:])
+    first = _factorized((matrix[:kept, :kept] - gain @ coupling.T).tocsc()).solve(right[:kept] - gain @ right[kept:])
     return np.asarray(scale @ np.concatenate([first, inverse @ (right[kept:] - coupling.T @ first)]))
+
+
+def _factorized(matrix: Any) -> Any:
+    """Returns the LU factors of a positive definite matrix. It needs no exchange of rows, which would fill them in."""
+    from scipy.sparse.linalg import splu
+
+    return splu(matrix, diag_pivot_thresh=0.0)
