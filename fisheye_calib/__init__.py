@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .api.imu import ImuResult, find_imu
     from .api.lens import Calibration, calibrate, check
     from .api.rig import MountResult, PlacementError, RigResult, check_rig, find_mount, find_rig
     from .detect.coverage import Coverage
@@ -18,12 +19,13 @@ if TYPE_CHECKING:
     from .quality.check import Check
     from .quality.comparison import Comparison, compare
     from .quality.drift import CameraDrift, Load, RigCheck
+    from .quality.imu import ImuCamera
     from .quality.result import Quality
     from .rectify.rectifier import Rectifier
     from .rectify.surround import Footprint, Surround, default_surround_view
     from .rectify.undistort import undistort
     from .rectify.views import View
-    from .rig import Mount, Rig, RigCamera
+    from .rig import Imu, ImuNoise, Mount, Rig, RigCamera
     from .solve.rig.estimate import Link
 
 __version__ = "0.1.0"
@@ -37,6 +39,10 @@ __all__ = [
     "Export",
     "FisheyeCalibError",
     "Footprint",
+    "Imu",
+    "ImuCamera",
+    "ImuNoise",
+    "ImuResult",
     "InputError",
     "Lens",
     "LensWarning",
@@ -63,6 +69,7 @@ __all__ = [
     "default_surround_view",
     "export_lens",
     "export_rig",
+    "find_imu",
     "find_mount",
     "find_rig",
     "lens_from_matrix",
@@ -74,6 +81,7 @@ __all__ = [
 
 # Each is imported when it is first used, so that the command line starts quickly.
 _NAMES_OF_MODULE = {
+    ".api.imu": "ImuResult find_imu",
     ".api.lens": "Calibration calibrate check",
     ".detect.coverage": "Coverage",
     ".errors": "CalibrationError FisheyeCalibError InputError LensWarning",
@@ -85,11 +93,12 @@ _NAMES_OF_MODULE = {
     ".api.rig": "MountResult PlacementError RigResult check_rig find_mount find_rig",
     ".lens": "Lens",
     ".solve.rig.estimate": "Link",
-    ".rig": "Mount Rig RigCamera",
+    ".rig": "Imu ImuNoise Mount Rig RigCamera",
     ".observations": "Observation Reject",
     ".quality.check": "Check",
     ".quality.comparison": "Comparison compare",
     ".quality.drift": "CameraDrift Load RigCheck",
+    ".quality.imu": "ImuCamera",
     ".quality.result": "Quality",
     ".rectify.rectifier": "Rectifier",
     ".rectify.surround": "Footprint Surround default_surround_view",

@@ -35,6 +35,7 @@ from ..rig import Mount, Rig, RigCamera
 from ..ui.reports.rig import render_mount_report, render_refusal_report, render_rig_report
 from ..workflows.progress import Progress, no_progress
 from ..workflows.rig.drive import check_source, read_drive, solve_drive, solve_mount_by_drive
+from ..workflows.rig.drive.imu import read_drive_imu
 from ..workflows.rig.drive.lenses import SceneLenses, lenses_from_scenes
 from ..workflows.rig.mount import NAME, PICTURE_SUFFIX, MountSolution, mount_in_source
 from ..workflows.rig.snapshot import ShownRefusal
@@ -87,7 +88,7 @@ class MountResult(MountSolution):
         else:
             settings = {"mount": values} | ({self.ground.name: ground} if self.mount.height else {})
             text = dump_yaml({"/**/rectifier": {"ros__parameters": settings}})
-        write_with_backup(path, with_remark(text, _caution(self, path)))
+        write_with_backup(path, with_remark(text, caution_of(self, path)))
         write_atomically(path.with_suffix(REPORT_SUFFIX), render_mount_report(self, path.name))
         write_image(path.with_suffix(PICTURE_SUFFIX), self.picture)
         return path.with_suffix(PICTURE_SUFFIX)
@@ -116,7 +117,7 @@ class RigResult(RigSolution):
         }
         text, caution = (
             rig_text(replace(self.rig, cameras=cameras), path.absolute().parent, quality),
-            _caution(self, path),
+            caution_of(self, path),
         )
         write_with_backup(path, f"# {caution}\n{text}" if caution else text)
         write_atomically(path.with_suffix(REPORT_SUFFIX), render_rig_report(self, path.name))
@@ -167,20 +168,24 @@ def find_rig(
     refine_lenses: bool = False,
     drive: bool = False,
     odometry: str | None = None,
+    imu: str | None = None,
 ) -> RigResult:
     """Finds every camera's mount, from a folder with a sub-folder for each camera, or from a bag.
 
     `rig` needs only each lens and a rough yaw. `square` is in m. `refine_lenses` fits the lenses too.
     With `drive`, they are found from the vehicle's own motion, in a bag or a video for each camera; `odometry` picks
-    one of a bag's odometry topics.
+    one of a bag's odometry topics, and `imu` one of its IMUs, whose rotation is found too.
     A Doubtful result is returned, marked as such. Raises PlacementError, naming the cameras at fault.
     """
     _require_one_method(drive, odometry, square=square, board=board)
+    if imu is not None and not drive:
+        raise InputError(f"--imu {imu} is for a drive. Add --drive, or use the imu command with a board.")
     hints = BoardHints(size=parse_board_size(board), square=square)
     with open_source(path) as source, _with_report():
         if drive:
+            samples = read_drive_imu(source, rig, imu)
             lenses = lenses_from_scenes(source, rig, progress) if refine_lenses else SceneLenses(rig, {}, ())
-            found = solve_drive(lenses.rig, read_drive(source, lenses.rig, odometry, progress), progress)
+            found = solve_drive(lenses.rig, read_drive(source, lenses.rig, odometry, progress), progress, samples)
             found = lenses.applied_to(found)
         else:
             moments, settling = (each.frames for each in read_moments(source, rig)), SETTLING * source.is_recording
@@ -237,7 +242,7 @@ def _with_report() -> Iterator[None]:
         raise reportable(refusal) from refusal
 
 
-def _caution(result: Judged, path: Path) -> str | None:
+def caution_of(result: Judged, path: Path) -> str | None:
     """Returns what a file must say of itself, if it is rejected or Doubtful."""
     if is_rejected_path(path):
         return f"Rejected. {result.verdict}"

@@ -40,6 +40,11 @@ def add_drive(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--odometry", metavar="TOPIC", help="for a drive, if the bag has several odometry topics")
 
 
+def add_imu(parser: argparse.ArgumentParser) -> None:
+    """Adds --imu, which chooses among a bag's IMU topics."""
+    parser.add_argument("--imu", metavar="TOPIC", help="if the bag has several IMU topics; or two, as /gyro,/accel")
+
+
 def add_topic(parser: argparse.ArgumentParser) -> None:
     """Adds --topic, which chooses among a bag's image topics."""
     parser.add_argument("--topic", help="for a bag with several image topics")

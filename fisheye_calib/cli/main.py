@@ -28,9 +28,10 @@ COMMANDS = {
     "rectify": "write the views of images, videos or bags",
     "mount": "find one camera's roll, pitch and yaw, from the floor or a drive",
     "rig": "find every camera's mount, from the floor, a carried board or a drive",
+    "imu": "find an IMU's pose and time offset against a camera or a rig, from a board",
     "locate": "tell where points lie in the image, in each view and on the ground",
     "surround": "stitch a rig's cameras into a view from above, or any other",
-    "export": "fit another tool's model, and write its file; or a rig's camchain or URDF",
+    "export": "fit another tool's model, and write its file; or a rig's, with its IMU",
     "pattern": "write the stripe page or the chequer page",
     "simulate": "render a capture",
 }

@@ -182,9 +182,23 @@ def respelt(mapping: Any, keys: Iterable[str]) -> Any:
     return result
 
 
-def dump_yaml(document: dict[str, Any]) -> str:
-    """Returns a document as YAML. Keys stay in their order, and the innermost lists are written in brackets."""
-    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+def settings_of(section: Any, known: tuple[str, ...], example: str) -> dict[str, Any]:
+    """Returns a map with its keys spelt as the `known` ones are. Raises InputError for any other key."""
+    if not isinstance(section, dict):
+        raise InputError(
+            f"{brief(section)} is no map of settings. Write one like {example}, with a space after a colon."
+        )
+    settings: dict[str, Any] = respelt(section, known)
+    for key in settings:
+        if key not in known:
+            raise InputError(f"{brief(key)} is not a setting. {cure_for_key(key, known)}")
+    return settings
+
+
+def dump_yaml(document: dict[str, Any], *, brackets: bool = True) -> str:
+    """Returns a document as YAML. Keys stay in their order, and the innermost lists and maps are in `brackets`."""
+    style = None if brackets else False
+    return yaml.safe_dump(document, sort_keys=False, default_flow_style=style, allow_unicode=True, width=120)
 
 
 def entry(mapping: Any, key: str) -> Any:

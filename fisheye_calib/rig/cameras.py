@@ -9,6 +9,7 @@ from typing import Protocol
 from ..geometry.pixels import Size
 from ..geometry.window import WHOLE_FRAME, Window
 from ..lens import Lens
+from .imu import Imu
 from .mount import MOUNT_FIELDS, Mount
 
 BASE_LINK = "base_link"  # the vehicle's own frame (REP 105)
@@ -49,6 +50,7 @@ class Rig:
     has_ground: bool = True  # whether the heights and the level are those above the real ground
     has_scale: bool = True  # whether the lengths between the cameras were measured, and not only assumed
     has_origin: bool = True  # whether x and y count from the vehicle's own origin, such as its base_link
+    imu: Imu | None = None
 
 
 def optical_frame(camera: str) -> str:

@@ -7,8 +7,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from . import CYCLES
-from .boards.capture import PHOTO_STEM, WALK_FILE, write_photos, write_walk
+from .boards.capture import BAG, PHOTO_STEM, WALK_FILE, write_photos, write_shake, write_walk
 from .boards.printed import AprilGrid, Charuco, Chessboard, board_placements
+from .boards.shake import SQUARE as SHAKE_SQUARE
+from .boards.shake import Shake
 from .camera import Camera
 from .capture import write_stills
 from .scene import SCENE_FILE, write_scene
@@ -16,8 +18,8 @@ from .screen import placements_round_lens
 from .vehicle.capture import PICTURES, ROUGH_FILE, ROUGH_MOUNTS, SQUARE, TRUTH_FILE, write_car
 from .vehicle.drive import Knock, random_drive, write_bag, write_drive_rigs
 
-BAG = "bag"
 KNOCK = 2.0  # degrees
+SHAKE_CAMERA, SHAKE_OFFSET = "cam0", -0.012  # s by which its stamps are late
 BOARDS = {"chessboard": Chessboard(9, 6), "aprilgrid": AprilGrid(), "charuco": Charuco()}
 
 
@@ -40,6 +42,12 @@ def write_capture(
         ):
             if (folder / name).exists():
                 raise InputError(f"{folder} already holds {name}. Choose a new folder.")
+    if target == "shake":
+        for name in (BAG, f"{SHAKE_CAMERA}.yaml", "truth.json"):
+            if (folder / name).exists():
+                raise InputError(f"{folder} already holds {name}. Choose a new folder.")
+        write_shake(folder, Shake(cameras={SHAKE_CAMERA: camera}, seed=seed, offset=SHAKE_OFFSET))
+        return f"{SHAKE_CAMERA}.yaml, {BAG}/ with an IMU and a board of {SHAKE_SQUARE} m squares, and truth.json"
     if target == "drive":
         drive = random_drive(seed, lens=replace(camera.lens, field_angle_deg=camera.fov / 2))
         knocks = [] if knock is None else [Knock(knock, pitch=KNOCK)]

@@ -7,18 +7,23 @@ import sys
 
 from ...errors import InputError
 from ...io.disk import write_with_backup
-from ...io.files.rig_file import is_rig_file, lens_files
+from ...io.files.imu_file import imu_path
+from ...io.files.rig_file import chain_in, is_rig_file, lens_files
 from ...io.formats.writers.lens_export import BEST, EXPORT_MODELS, FORMATS, export_lens
 from ...rig import BASE_LINK
 from ..calibrations import add_lens, lens_of, rig_of
-from ..common import DONE, add_output, check_output
+from ..common import DONE, add_output, check_output, warn
+
+INERTIAL, ONLY_RIGS = ("kalibr", "orbslam3", "basalt"), ("openvins", "urdf")  # formats that hold a rig and its IMU
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Adds LENS --format NAME -o FILE, and the model."""
     add_lens(parser)
     add_output(parser, "FILE", required=False)
-    parser.add_argument("--format", choices=(*FORMATS, "urdf"), required=True, help="for a rig file: kalibr or urdf")
+    parser.add_argument(
+        "--format", choices=(*FORMATS, *ONLY_RIGS), required=True, help=f"for a rig: {', '.join(INERTIAL + ONLY_RIGS)}"
+    )
     models = "; ".join(f"{name}: {', '.join(models)}" for name, models in EXPORT_MODELS.items())
     parser.add_argument("--model", metavar="NAME", help=f"{BEST}, or one of the tool's (default: the first). {models}")
     parser.add_argument("--base-frame", metavar="LINK", help=f"the parent in a URDF (default: {BASE_LINK})")
@@ -29,7 +34,9 @@ def run(options: argparse.Namespace) -> int:
 
     if options.base_frame is not None and options.format != "urdf":
         raise InputError("--base-frame goes with --format urdf. Leave it out.")
-    if options.format == "urdf" or is_rig_file(options.lens):
+    wants_lens = options.camera or options.image_size or options.lens_model or options.format not in INERTIAL
+    chain = None if wants_lens else chain_in(options.lens)
+    if options.format in ONLY_RIGS or is_rig_file(options.lens) or (chain and chain.first_from_imu):
         return _export_rig(options)
     if options.output is None:
         raise InputError("Say where to write, with -o FILE.")
@@ -52,8 +59,13 @@ def _export_rig(options: argparse.Namespace) -> int:
     if options.output is None:
         print(export.text, end="")
         print(export.summary(), file=sys.stderr)
+        if export.imu_text:
+            warn("The IMU has a file of its own, which is written only with -o FILE.", sys.stderr)
     else:
-        check_output(options.output, options.lens, *lens_files(rig))
-        write_with_backup(options.output, export.text)
-        print(f"{export.summary()}\nWrote {options.output}".lstrip())
+        texts = {options.output: export.text} | ({imu_path(options.output): export.imu_text} if export.imu_text else {})
+        for path in texts:
+            check_output(path, options.lens, *lens_files(rig))
+        for path, text in texts.items():
+            write_with_backup(path, text)
+        print(f"{export.summary()}\nWrote {' and '.join(map(str, texts))}".lstrip())
     return DONE

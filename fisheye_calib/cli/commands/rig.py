@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from ..calibrations import rig_of
-from ..common import add_drive, add_output, check_output, input_files, show_progress
+from ..common import add_drive, add_imu, add_output, check_output, input_files, show_progress
 from ..verdicts import add_strict, conclude, destination, reporting_refusal
 
 
@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--board", metavar="8x6", help="a hint: the inner corners of a board that was carried")
     parser.add_argument("--refine-lenses", action="store_true", help="fit the lenses too, and write them as new files")
     add_drive(parser)
+    add_imu(parser)
     add_strict(parser, "the output")
 
 
@@ -31,7 +32,7 @@ def run(options: argparse.Namespace) -> int:
 
     rig = rig_of(options.rig, options.input)
     check_output(options.output, *lens_files(rig), *input_files(options.input))
-    flags = {name: getattr(options, name) for name in ("square", "board", "refine_lenses", "drive", "odometry")}
+    flags = {name: getattr(options, name) for name in ("square", "board", "refine_lenses", "drive", "odometry", "imu")}
     with reporting_refusal(options.output):
         result = find_rig(rig, options.input, progress=show_progress, **flags)
     path = destination(result, options)

@@ -9,7 +9,7 @@ from ...limits import MAX_POSITIONS
 from ...sim import CYCLES, LENS_KINDS
 from ..common import DONE, add_output
 
-TARGETS = ("stripes", "chequer", "chessboard", "aprilgrid", "charuco", "car", "drive", "scene")
+TARGETS = ("stripes", "chequer", "chessboard", "aprilgrid", "charuco", "car", "drive", "scene", "shake")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=TARGETS,
         default="stripes",
         help="chequer is a video of a tablet in the hand, the boards are photographs, car is four cameras over "
-        "mats, drive is a bag of them in a car park, and scene is a video of that with no target; "
+        "mats, drive is a bag of them in a car park, scene is a video of that with no target, and shake a bag of a "
+        "camera and an IMU before a board; "
         "default: %(default)s",
     )
     parser.add_argument("--lens", choices=LENS_KINDS, default=LENS_KINDS[0])

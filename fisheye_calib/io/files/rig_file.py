@@ -16,16 +16,17 @@ from ...errors import InputError, LensWarning, MissingImageSize, naming
 from ...geometry.pixels import Size, size_of
 from ...geometry.window import Window
 from ...limits import NAME_PATTERN, check_camera_count
-from ...rig import MOUNT_FIELDS, RIG_FLAGS, Mount, Rig, RigCamera, mount_of
+from ...rig import MOUNT_FIELDS, RIG_FLAGS, Imu, Mount, Rig, RigCamera, imu_at, mount_of, vehicle_from_camera
 from ..disk import PathLike
-from ..documents import brief, cure_for_key, dump_yaml, entry, number, opened, respelt, truth
-from ..formats.chains import Chain, read_chain
+from ..documents import brief, cure_for_key, dump_yaml, entry, number, opened, respelt, settings_of, truth
+from ..formats.chains import IMU_KEY, Chain, read_chain
 from ..formats.common import parse_size
+from .imu_file import imu_section, read_imu_section
 from .lens_file import is_rig, load_lens
 
 FORMAT_VERSION = 1  # a new key needs no new version if earlier releases lose nothing by passing over it, or refuse it
 HEADER = "# A fisheye_calib rig. Metres and degrees; x is forward, y left, and positive pitch looks down.\n"
-RIG_KEYS = ("format_version", *RIG_FLAGS, "cameras", "quality")
+RIG_KEYS = ("format_version", *RIG_FLAGS, "cameras", "imu", "quality")
 CAMERA_KEYS = ("lens", "camera", "image_size", "lens_model", "mount", "topic", "half", "crop")
 MOUNT_ORDER = ("x", "y", "height", "roll", "pitch", "yaw")
 DECIMALS = 5  # a hundredth of a millimetre
@@ -77,10 +78,20 @@ def is_rig_file(path: PathLike) -> bool:
         return False
 
 
+def chain_in(path: PathLike) -> Chain | None:
+    """Returns the poses in Kalibr's or Basalt's file. Any other file gives None, as does one that cannot be read."""
+    try:
+        with opened(path) as document:
+            return read_chain(document)
+    except InputError:
+        return None
+
+
 def rig_text(rig: Rig, folder: Path, quality: Mapping[str, Any] | None = None) -> str:
     """Returns the text of a rig file that is to lie in `folder`. Every camera must have a `lens_file`."""
     document: dict[str, Any] = {"format_version": FORMAT_VERSION} | {key: bool(getattr(rig, key)) for key in RIG_FLAGS}
     document["cameras"] = {name: _camera_section(camera, folder) for name, camera in rig.cameras.items()}
+    document |= {"imu": imu_section(rig.imu)} if rig.imu else {}
     return HEADER + dump_yaml(document | ({"quality": dict(quality)} if quality else {}))
 
 
@@ -116,12 +127,14 @@ def _read(document: Any, folder: Path, images: PathLike | None) -> Rig:
                 warnings.warn(note, LensWarning, stacklevel=3)
                 cameras[name] = _with_lens(each._replace(lens_image_size=size))
     cameras = {name: replace(camera, bound=_stated_bound(document, name)) for name, camera in cameras.items()}
-    return Rig(cameras, **_flags_by_mounts(cameras.values()) | _flags_by_notes(document) | _stated_flags(document))
+    imu = None if document.get("imu") is None else read_imu_section(document["imu"], cameras)
+    flags = _flags_by_mounts(cameras.values()) | _flags_by_notes(document) | _stated_flags(document)
+    return Rig(cameras, imu=imu, **flags)
 
 
 def _read_entry(section: Any, folder: Path) -> _CameraEntry:
-    section = _settings(section, CAMERA_KEYS, "{lens: front.yaml}")
-    mount = _settings(section.get("mount") or {}, MOUNT_ORDER, "mount: {yaw: 90}")
+    section = settings_of(section, CAMERA_KEYS, "{lens: front.yaml}")
+    mount = settings_of(section.get("mount") or {}, MOUNT_ORDER, "mount: {yaw: 90}")
     if not isinstance(lens_name := entry(section, "lens"), str) or "\0" in lens_name:
         raise InputError("'lens' must be a file's name.")
     texts = {key: str(section[key]) for key in ("camera", "lens_model", "topic") if section.get(key) is not None}
@@ -155,19 +168,6 @@ def _picture_sizes(images: PathLike | None, cameras: Mapping[str, _CameraEntry])
     return {name: cameras[name].window.box(size_of(frame.image))[2:] for name, frame in frames.items()}
 
 
-def _settings(section: Any, known: tuple[str, ...], example: str) -> dict[str, Any]:
-    """Returns a map with its keys spelt as the `known` ones are. Raises InputError for any other key."""
-    if not isinstance(section, dict):
-        raise InputError(
-            f"{brief(section)} is no map of settings. Write one like {example}, with a space after a colon."
-        )
-    settings: dict[str, Any] = respelt(section, known)
-    for key in settings:
-        if key not in known:
-            raise InputError(f"{brief(key)} is not a setting. {cure_for_key(key, known)}")
-    return settings
-
-
 def _rig_of_chain(chain: Chain, document: dict[Any, Any], path: PathLike) -> Rig:
     """Makes the rig of another tool's file, which also holds the lenses."""
     poses, cameras = chain.vehicle_from_cameras(), {}
@@ -182,7 +182,18 @@ def _rig_of_chain(chain: Chain, document: dict[Any, Any], path: PathLike) -> Rig
             raise InputError(f"camera '{each.key}': {str(error).removeprefix(f'{path}: ')}") from error
         cameras[each.name] = replace(camera, lens_file=os.path.abspath(path), lens_camera=each.key)
     stated = _stated_flags(document["cam0"]) if chain.vehicle_from_first else {}
-    return Rig(cameras, **_flags_by_mounts(cameras.values()) | {"has_scale": True, "has_origin": False} | stated)
+    flags = _flags_by_mounts(cameras.values()) | {"has_scale": True, "has_origin": False} | stated
+    return Rig(cameras, imu=_imu_of_chain(chain, document, cameras), **flags)
+
+
+def _imu_of_chain(chain: Chain, document: dict[Any, Any], cameras: Mapping[str, RigCamera]) -> Imu | None:
+    """Returns the IMU of a camchain-imucam. Only one that we wrote holds more than its pose and the time offsets."""
+    if chain.first_from_imu is None:
+        return None
+    imu = read_imu_section(document["cam0"].get(IMU_KEY, {}) if chain.vehicle_from_first else {}, cameras)
+    offsets = {each.name: each.time_offset for each in chain.cameras if each.time_offset is not None}
+    pose = vehicle_from_camera(cameras[chain.cameras[0].name].mount) @ chain.first_from_imu
+    return imu_at(replace(imu, time_offsets=offsets), pose)
 
 
 def _check_name(name: Any) -> None:

@@ -19,6 +19,7 @@ from ...limits import check_camera_count
 from ..documents import entry, number_at, numbers_at
 
 VEHICLE_KEY, NAME_KEY = "T_cam_vehicle", "camera_name"  # ours; Kalibr passes over keys that it does not know
+IMU_KEY = "imu"  # ours too: what a rig file says of the IMU, less its pose and its clock
 ROTATION_TOLERANCE = 2e-3  # of a matrix's entries, and of a quaternion's length: allows for three decimals
 SAME_POSE = 0.02  # m, or radians: more than two calibrations of one rig differ by
 MAX_OFFSET = 1000.0  # m; no rig is larger
@@ -35,6 +36,7 @@ class ChainCamera:
     name: Any
     first_from_camera: Transform  # between the optical frames
     topic: str | None = None
+    time_offset: float | None = None  # s: t_imu = t_camera + offset
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Chain:
     cameras: list[ChainCamera]
     vehicle_from_first: Transform | None = None  # only a camchain that we wrote has it
     contradicted: tuple[str, ...] = ()  # the cameras that the IMU's transforms put elsewhere
+    first_from_imu: Transform | None = None  # only of a camchain: Basalt's file states one even with no IMU
 
     def vehicle_from_cameras(self) -> Transform:
         """Returns the stack of the cameras' poses, in the vehicle's frame or in the levelled one that stands for it."""
@@ -73,7 +76,7 @@ def matrix_rows(transform: Transform) -> list[list[float]]:
 def _read_kalibr(document: dict[Any, Any], count: int) -> Chain:
     check_camera_count(count)
     cameras: list[ChainCamera] = []
-    vehicle_from_first, contradicted = None, []
+    vehicle_from_first, first_from_imu, contradicted = None, None, []
     for key in (f"cam{index}" for index in range(count)):
         section = entry(document, key)
         with naming(f"camera '{key}'"):
@@ -81,14 +84,19 @@ def _read_kalibr(document: dict[Any, Any], count: int) -> Chain:
                 raise InputError("it is no map of a camera's settings. Restore the file.")
             if not cameras and VEHICLE_KEY in section:
                 vehicle_from_first = _matrix(section, VEHICLE_KEY).inverse()
+            if not cameras and "T_cam_imu" in section:
+                first_from_imu = _matrix(section, "T_cam_imu")
+            elif not cameras and "T_imu_cam" in section:
+                first_from_imu = _matrix(section, "T_imu_cam").inverse()
+            offset = None if section.get("timeshift_cam_imu") is None else number_at(section, "timeshift_cam_imu")
             pose = _kalibr_pose(section, document["cam0"], cameras[-1]) if cameras else IDENTITY
             by_imu = _pose_by_imu(section, document["cam0"])
             if by_imu and np.abs(np.subtract(matrix_rows(by_imu), matrix_rows(pose))).max() > SAME_POSE:
                 contradicted.append(key)
         topic = section.get("rostopic")
         name = section.get(NAME_KEY, key) if vehicle_from_first else key  # others' names need not suit a topic
-        cameras.append(ChainCamera(key, name, pose, topic if isinstance(topic, str) else None))
-    return Chain(cameras, vehicle_from_first, tuple(contradicted))
+        cameras.append(ChainCamera(key, name, pose, topic if isinstance(topic, str) else None, offset))
+    return Chain(cameras, vehicle_from_first, tuple(contradicted), first_from_imu)
 
 
 def _kalibr_pose(section: dict[Any, Any], first: dict[Any, Any], previous: ChainCamera) -> Transform:

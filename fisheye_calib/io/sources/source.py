@@ -92,6 +92,7 @@ class Stream:
 def open_source(path: PathLike) -> Source:
     """Opens a picture, a pattern such as 'left*.jpg', a folder, a video or a bag, for a `with` block.
 
+    A folder in EuRoC's layout counts as a bag.
     Nothing is decoded or unpacked until it is asked for. Raises InputError if there is nothing at the path.
     """
     path = Path(path)
@@ -99,6 +100,10 @@ def open_source(path: PathLike) -> Source:
         return Source(path, "pattern", Listing.of_pattern(path))
     if not path.exists():
         raise InputError(f"Cannot read {path}: it does not exist. Check the path.")
+    from .euroc import EurocSource, euroc_top  # it extends Source
+
+    if top := euroc_top(path):
+        return EurocSource(path, top)
     listing = Listing(path, tuple(visible_entries(path))) if path.is_dir() else Listing(path.parent, (path,))
     kind: Kind = "bag" if is_bag(path) else "folder" if path.is_dir() else "picture" if is_picture(path) else "video"
     return Source(path, kind, listing)
@@ -239,12 +244,12 @@ def _pace(bag: Bag, topic: str) -> tuple[float, bool]:
         with suppress(InputError):
             frame = message.frame()
             stamps.append(frame.seconds * 10**9 + frame.nanoseconds)
-    if any(stamp % 10**9 for stamp in stamps) and (rate := _rate(stamps)):
+    if any(stamp % 10**9 for stamp in stamps) and (rate := rate_of(stamps)):
         return rate, True
-    return _rate(received) or DEFAULT_RATE, False
+    return rate_of(received) or DEFAULT_RATE, False
 
 
-def _rate(times: Sequence[int]) -> float | None:
+def rate_of(times: Sequence[int]) -> float | None:
     """Returns the rate in Hz of times in ns that have jitter and dropped frames, or None if they do not advance."""
     intervals = np.diff([(time - times[0]) / 1e9 for time in times])
     intervals = intervals[intervals > MIN_PERIOD]

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...geometry.arrays import Floats, GreyImage
+from ...geometry.arrays import Floats, GreyImage, Rotations, Vectors
 from ..camera import Camera
 from ..screen import clutter
 from .artwork import Artwork
@@ -18,6 +18,8 @@ TABLET = Chequer()
 SECONDS, RATE = 20.0, 15.0  # of a walk, and its frames per second
 READOUT, EXPOSURE = 0.02, 0.004  # s from the top row to the bottom one, and s for which each row gathers light
 GAUSS_POINT = 0.5 / 3**0.5  # of an exposure; the mean of a smooth path is that of two points this far from its middle
+
+Poses = Callable[[Floats], tuple[Rotations, Vectors]]  # gives the board's rotation and centre at each of (N,) times
 
 
 def render_walk(
@@ -39,18 +41,20 @@ def render_walk(
     artwork, room, rng = board.artwork(), clutter(camera, seed), np.random.default_rng([seed, 5])
     delays = readout * (np.arange(len(room)) / (len(room) - 1) - 0.5)  # s by which each row follows the middle one
     for index in range(round(seconds * rate)):
-        yield camera.expose(_light(camera, artwork, walk, index / rate + delays, exposure, room), rng)
+        yield camera.expose(moving_light(camera, artwork, walk.poses, index / rate + delays, exposure, room), rng)
 
 
-def _light(camera: Camera, artwork: Artwork, walk: Walk, times: Floats, exposure: float, room: GreyImage) -> GreyImage:
+def moving_light(
+    camera: Camera, artwork: Artwork, poses: Poses, times: Floats, exposure: float, room: GreyImage
+) -> GreyImage:
     """Returns the (H, W) linear light of one frame, whose rows are exposed round the (H,) times."""
     # The board's window at the first and at the last moment, and all between them.
-    ends = zip(*walk.poses(np.array([times[0] - exposure / 2, times[-1] + exposure / 2])), strict=True)
+    ends = zip(*poses(np.array([times[0] - exposure / 2, times[-1] + exposure / 2])), strict=True)
     first, last = (Sheet(artwork.half_size, *pose).region(camera) for pose in ends)
     rows, columns = (slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in zip(first, last, strict=True))
 
     early, late = (
-        Sheet(artwork.half_size, *walk.poses(times[rows] + offset * exposure)).hits(camera, (rows, columns))
+        Sheet(artwork.half_size, *poses(times[rows] + offset * exposure)).hits(camera, (rows, columns))
         for offset in (-GAUSS_POINT, GAUSS_POINT)
     )
     near, patches = patches_seen((early + late) / 2, artwork.half_size)

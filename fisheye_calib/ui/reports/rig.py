@@ -38,30 +38,30 @@ def render_rig_report(solution: RigSolution, name: str) -> str:
         (" and ".join(link.cameras), str(link.points), steps[link.cameras], describe_step(link.worst_step, link))
         for link in solution.links
     ]
-    tables = _section(
+    tables = section(
         f"Mounts of {name}",
         "Metres and degrees. The bounds are 95% sure if the lenses are right.",
         html_table(("Camera", "x, y, height", "Roll, pitch, yaw", "Bound"), mounts),
     )
     if links:
-        tables += _section(
+        tables += section(
             "Overlaps",
             "How far apart two cameras put the points that both see.",
             html_table(("Cameras", "Points", "Median", "Nine in ten"), links),
         )
     advice = FROM_ABOVE if solution.is_on_floor else ALL_ROUND
-    picture = _section("The stitched picture", advice, image_tag(solution.picture, "The cameras' frames, stitched"))
+    picture = section("The stitched picture", advice, image_tag(solution.picture, "The cameras' frames, stitched"))
     snapshot = solution._snapshot
     captions = {pair: f", {step} apart" for pair, step in steps.items()} or dict.fromkeys(_neighbours(solution.rig), "")
     details = _seams(snapshot, captions) + _used(snapshot)
-    return _judged_page(f"Rig report: {name}", solution, _columns(picture, tables) + details)
+    return judged_page(f"Rig report: {name}", solution, columns(picture, tables) + details)
 
 
 def render_mount_report(solution: MountSolution, name: str) -> str:
     """Returns the page for the view file of this name."""
     advice = f"{solution.figures()} Forward is up. The floor's lines should be straight and square."
-    picture = _section("The floor from above", advice, image_tag(solution.picture, "The floor from above"))
-    return _judged_page(f"Mount report: {name}", solution, _columns(picture, _used(solution._snapshot)))
+    picture = section("The floor from above", advice, image_tag(solution.picture, "The floor from above"))
+    return judged_page(f"Mount report: {name}", solution, columns(picture, _used(solution._snapshot)))
 
 
 def render_refusal_report(refusal: ShownRefusal, name: str) -> str:
@@ -74,16 +74,17 @@ def render_refusal_report(refusal: ShownRefusal, name: str) -> str:
             mounts = html_table(
                 ("Camera", "x, y, height", "Roll, pitch, yaw"), [_mount_row(rig, c) for c in rig.cameras]
             )
-            body += _columns(
-                _section("The best attempt", FROM_ABOVE if rig.has_ground else ALL_ROUND, picture),
-                _section("Its mounts", "They were refused. Do not use them.", mounts),
+            body += columns(
+                section("The best attempt", FROM_ABOVE if rig.has_ground else ALL_ROUND, picture),
+                section("Its mounts", "They were refused. Do not use them.", mounts),
             )
             body += _seams(snapshot, dict.fromkeys(_neighbours(rig), ""))
     verdict = "Refused: the pictures support no result."
     return _page(f"Refusal: {name}", "doubtful", verdict, str(refusal).splitlines(), body)
 
 
-def _judged_page(title: str, result: Judged, body: str) -> str:
+def judged_page(title: str, result: Judged, body: str) -> str:
+    """Returns a page with a result's verdict and remarks above the HTML of `body`."""
     tone = "doubtful" if result.doubtful else "" if result.good else "warned"
     return _page(title, tone, result.verdict, (*result.warnings, *result.notes), body)
 
@@ -109,7 +110,7 @@ def _seams(snapshot: Snapshot | None, captions: Mapping[tuple[str, str], str]) -
         "Both cameras, overlaid. Edges are grey where they agree, and have coloured fringes where they do not. "
         f"{doubled} shows twice even in a right rig. What only one of them sees is dimmed."
     )
-    return _section("The seams", advice, _figures(figures)) if figures else ""
+    return section("The seams", advice, _figures(figures)) if figures else ""
 
 
 def _used(snapshot: Snapshot | None) -> str:
@@ -135,7 +136,7 @@ def _used(snapshot: Snapshot | None) -> str:
             "A sample of the features that were followed, from the whole drive: green on the ground, and yellow above "
             "it. None should lie on the vehicle's own body."
         )
-    return _section("What was used", advice, _figures(figures))
+    return section("What was used", advice, _figures(figures))
 
 
 def _neighbours(rig: Rig) -> list[tuple[str, str]]:
@@ -156,9 +157,11 @@ def _figures(figures: Iterable[tuple[Image, str]]) -> str:
     return f'<div class="grid">{"".join(tags)}</div>'
 
 
-def _section(heading: str, advice: str, html: str) -> str:
+def section(heading: str, advice: str, html: str) -> str:
+    """Returns a heading and a line of advice, both escaped, above some HTML."""
     return f'<h2>{escape(heading)}</h2><p class="aside">{escape(advice)}</p>{html}'
 
 
-def _columns(*sections: str) -> str:
+def columns(*sections: str) -> str:
+    """Returns pieces of HTML side by side, or below each other on a narrow screen."""
     return f'<div class="grid">{"".join(f"<section>{html}</section>" for html in sections)}</div>'

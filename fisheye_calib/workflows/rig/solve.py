@@ -20,6 +20,7 @@ from ...solve.rig.estimate import RigEstimate, RigRefusal, look_down
 from ...solve.rig.given import RoughCamera
 from ..progress import Progress, in_step, no_progress
 from .carried import find_carried, place_by_board
+from .carry_imu import carried_imu
 from .features import SceneFeatures
 from .floor import place_on_floor
 from .rough import require_square, rough_cameras
@@ -155,11 +156,12 @@ def solution_of(
             cameras[name] = RigCamera(lens, cameras[name].mount, camera.topic, camera.window)
         cameras[name] = replace(cameras[name], bound=tuple(found.bounds[index].tolist()))
     snapshot = Snapshot.of(fitted, pictures, found.marks, poses, has_ground=found.has_ground)
+    imu, on_imu = carried_imu(rig, cameras)
     return RigSolution(
-        rig=Rig(cameras, found.has_ground, found.has_scale, found.has_origin and rig.has_origin),
+        rig=Rig(cameras, found.has_ground, found.has_scale, found.has_origin and rig.has_origin, imu),
         bounds={name: (deg, m) for name, (deg, m) in zip(cameras, found.bounds.tolist(), strict=True)},
         links=found.links,
-        notes=notes,
+        notes=notes + on_imu,
         warnings=found.doubts + found.warnings,
         is_on_floor=found.has_ground,
         picture=snapshot.stitched(),

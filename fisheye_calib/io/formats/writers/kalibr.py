@@ -1,10 +1,12 @@
-"""Kalibr's camchain."""
+"""Kalibr's camchain, and its imu.yaml."""
 
 from __future__ import annotations
 
 from ....lens import Lens
 from ....lens.fitting.terms import FISHEYE_D, MODELS, PINHOLE_D, terms_of
+from ....rig import Imu, ImuNoise
 from ...documents import dump_yaml
+from ...files.imu_file import noise_entries
 
 NAMES = {  # our model: the camera_model, the distortion_model and its coefficients
     "fisheye": ("pinhole", "equidistant", FISHEYE_D),
@@ -13,6 +15,21 @@ NAMES = {  # our model: the camera_model, the distortion_model and its coefficie
     "eucm": ("eucm", "none", ()),
     "double_sphere": ("ds", "none", ()),
 }
+USUAL_RATE = 200.0  # Hz, for a tool that insists on an IMU's figures where none are known
+USUAL_NOISE = ImuNoise(
+    gyroscope_noise_density=0.000282,
+    gyroscope_random_walk=0.0001,
+    accelerometer_noise_density=0.016,
+    accelerometer_random_walk=0.001,
+)
+
+
+def write_imu(imu: Imu) -> str:
+    """Returns imu.yaml, as Kalibr takes it."""
+    return dump_yaml(
+        noise_entries(imu.noise or USUAL_NOISE) | {"rostopic": imu.topic, "update_rate": imu.rate or USUAL_RATE},
+        brackets=False,
+    )
 
 
 def write(lens: Lens) -> str:

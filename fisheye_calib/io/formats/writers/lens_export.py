@@ -137,6 +137,11 @@ def export_lens(lens: Lens, format_name: str, model: str | None = None) -> Expor
     return replace(chosen, nearer=(nearest.model, nearest.worst_error_px)) if is_clear else chosen
 
 
+def fitted_lens(lens: Lens, export: Export) -> Lens:
+    """Returns the lens in the model of one of its exports, for a file that holds several. Not for OCamCalib's."""
+    return _fitted(lens, Samples.of(lens), EXPORT_MODELS[export.format_name][export.model])
+
+
 def _model_name(format_name: str, model: str | None) -> str:
     """Returns the model's name as EXPORT_MODELS spells it, or BEST."""
     names = [*EXPORT_MODELS[format_name], BEST]
@@ -155,11 +160,13 @@ def _export(lens: Lens, samples: Samples, format_name: str, name: str) -> Export
         fitted = ocam = fit_ocam_affine(ocam, samples) if "d" in form.terms else ocam
         text = ocamcalib.write(ocam, fit_ocam_inverse(ocam, top_radius))
     else:
-        is_linear = form == FISHEYE
-        fitted = (
-            fit_kannala_brandt(lens, samples)
-            if is_linear
-            else fit_model(lens, samples, form.model, PINHOLE + form.terms)
-        )
+        fitted = _fitted(lens, samples, form)
         text = WRITERS[format_name](fitted)
     return Export(format_name, text, samples.worst_error(fitted), samples.angle_deg, name)
+
+
+def _fitted(lens: Lens, samples: Samples, form: Form) -> Lens:
+    is_linear = form == FISHEYE
+    return (
+        fit_kannala_brandt(lens, samples) if is_linear else fit_model(lens, samples, form.model, PINHOLE + form.terms)
+    )

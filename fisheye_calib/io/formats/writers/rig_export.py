@@ -1,7 +1,8 @@
-"""Writes a rig as Kalibr's camchain, or as links and joints for a URDF."""
+"""Writes a rig as Kalibr's camchain, as the files of a visual-inertial odometry, or as links and joints for a URDF."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 from xml.etree import ElementTree
@@ -14,12 +15,26 @@ from ....geometry.arrays import Rays
 from ....geometry.pixels import pixel_grid
 from ....geometry.window import WHOLE_FRAME
 from ....lens.models.radial import incidence
-from ....rig import BASE_LINK, RIG_FLAGS, Rig, RigCamera, base_frame_warning, optical_frame, vehicle_from_camera
+from ....rig import (
+    BASE_LINK,
+    RIG_FLAGS,
+    Imu,
+    Rig,
+    RigCamera,
+    base_frame_warning,
+    optical_frame,
+    vehicle_from_camera,
+    vehicle_from_imu,
+)
 from ...documents import dump_yaml
-from ..chains import NAME_KEY, VEHICLE_KEY, matrix_rows
-from .lens_export import Export, export_lens
+from ...files.imu_file import imu_section
+from ..chains import IMU_KEY, NAME_KEY, VEHICLE_KEY, matrix_rows
+from . import basalt, kalibr, openvins, orbslam3
+from .lens_export import Export, export_lens, fitted_lens
 
-RIG_FORMATS = ("kalibr", "urdf")
+RIG_FORMATS = ("kalibr", "urdf", "openvins", "orbslam3", "basalt")
+OPENVINS_MODELS = ("pinhole-equi", "pinhole-radtan")  # it takes any other for the second
+SAME_TIME = 5e-4  # s; a smaller offset turns a brisk hand's picture by a fifth of a pixel
 OPTICAL_RPY = (-90.0, 0.0, -90.0)  # degrees, from a body frame to its optical frame (REP 103)
 OVERLAP_SAMPLES = 32  # pixels along an image's longer side, whose rays are looked for in the other cameras
 
@@ -32,6 +47,7 @@ class RigExport:
     text: str
     lenses: dict[str, Export] = field(default_factory=dict)  # each camera's fit; a URDF holds no lenses
     warnings: tuple[str, ...] = ()
+    imu_text: str | None = None  # the IMU's own file, which Kalibr and OpenVINS want beside the cameras'
 
     def summary(self) -> str:
         """Returns a line for each lens and each warning, for the user."""
@@ -40,20 +56,23 @@ class RigExport:
 
 
 def export_rig(rig: Rig, format_name: str, model: str | None = None, *, base_frame: str = BASE_LINK) -> RigExport:
-    """Returns the rig as the text of a Kalibr camchain ("kalibr") or of a URDF fragment ("urdf"). No file is written.
+    """Returns the rig and its IMU as the text of another tool's file. No file is written.
 
-    `model` is Kalibr's lens model, and `base_frame` the link to which a URDF fixes the cameras.
+    `format_name` is kalibr, openvins, orbslam3, basalt, or urdf for a fragment of one. `model` is that tool's lens
+    model, and `base_frame` the link to which a URDF fixes the cameras.
     """
     if not isinstance(rig, Rig):
         raise InputError(f"Expected a rig, not a {type(rig).__name__}. Use load_rig(path).")
     if format_name not in RIG_FORMATS:
         raise InputError(
-            f"A rig cannot be exported as {format_name!r}. Choose {' or '.join(RIG_FORMATS)}, or export one camera's "
-            "lens file."
+            f"A rig cannot be exported as {format_name!r}. Choose one of {', '.join(RIG_FORMATS)}, or export one "
+            "camera's lens file."
         )
     if format_name == "urdf" and model is not None:
         raise InputError("A URDF holds no lenses. Leave the model out.")
-    export = _camchain(rig, model) if format_name == "kalibr" else _urdf(rig, base_frame)
+    writers = {"kalibr": _camchain, "openvins": _openvins, "orbslam3": _orbslam3, "basalt": _basalt}
+    export = _urdf(rig, base_frame) if format_name == "urdf" else writers[format_name](rig, model)
+    export = replace(export, warnings=(*export.warnings, *_imu_warnings(rig, format_name)))
     if len({(c.mount.x, c.mount.y, c.mount.height) for c in rig.cameras.values()}) < len(rig.cameras):
         rough = "Several cameras stand on one spot, as in a rough rig. Find their mounts first, with the rig command."
         return replace(export, warnings=(*export.warnings, rough))
@@ -64,25 +83,116 @@ def _camchain(rig: Rig, model: str | None) -> RigExport:
     """Writes the cameras as cam0, cam1 and so on, in the rig's order."""
     cameras = list(rig.cameras.values())
     poses = [vehicle_from_camera(camera.mount) for camera in cameras]
-    fits, document = {}, {}
+    fits, document, imu = _fits(rig, "kalibr", model), {}, _placed_imu(rig)
     for index, (name, camera) in enumerate(rig.cameras.items()):
-        with naming(f"Camera '{name}'"):
-            fits[name] = export_lens(camera.lens, "kalibr", model)
         section: dict[str, Any] = {NAME_KEY: name}
         if index:
             section["T_cn_cnm1"] = matrix_rows(poses[index].inverse() @ poses[index - 1])
         else:
             section[VEHICLE_KEY] = matrix_rows(poses[0].inverse())
             section |= {flag: bool(getattr(rig, flag)) for flag in RIG_FLAGS}
+        if imu is not None:
+            section["T_cam_imu"] = matrix_rows(poses[index].inverse() @ vehicle_from_imu(imu))
+            section |= {"timeshift_cam_imu": float(imu.time_offsets[name])} if name in imu.time_offsets else {}
+        if imu is not None and not index:
+            section[IMU_KEY] = {
+                key: own for key, own in imu_section(imu).items() if key not in ("mount", "time_offsets")
+            }
         overlaps = [at for at, other in enumerate(cameras) if at != index and _overlap(camera, other)]
         section |= yaml.safe_load(fits[name].text)["cam0"]
         document[f"cam{index}"] = section | {"cam_overlaps": overlaps, "rostopic": camera.topic or f"/{name}/image_raw"}
-    warnings = tuple(
-        f"'{name}' is the {camera.window} of its frames, which Kalibr cannot say. Publish that part on its own topic."
+    return RigExport(
+        "kalibr", dump_yaml(document), fits, _windows(rig, "Kalibr"), kalibr.write_imu(imu) if imu else None
+    )
+
+
+def _openvins(rig: Rig, model: str | None) -> RigExport:
+    if (imu := _placed_imu(rig)) is None:
+        raise InputError("OpenVINS needs an IMU's pose, and this file has none. Run the imu command first.")
+    chain = _camchain(rig, model)
+    if any(fit.model not in OPENVINS_MODELS for fit in chain.lenses.values()):
+        raise InputError(f"OpenVINS has no model {model!r}. Choose {' or '.join(OPENVINS_MODELS)}.")
+    text = openvins.write_cameras(yaml.safe_load(chain.text))
+    return RigExport("openvins", text, chain.lenses, _windows(rig, "OpenVINS"), openvins.write_imu(imu))
+
+
+def _orbslam3(rig: Rig, model: str | None) -> RigExport:
+    """Writes the first camera, and the second as its stereo partner."""
+    names, imu = list(rig.cameras), _placed_imu(rig)
+    pair = replace(rig, cameras={name: rig.cameras[name] for name in names[:2]})
+    fits, poses = _fits(pair, "orbslam3", model), [vehicle_from_camera(c.mount) for c in pair.cameras.values()]
+    lenses = [fitted_lens(camera.lens, fits[name]) for name, camera in pair.cameras.items()]
+    if len({(fit.model, lens.image_size) for fit, lens in zip(fits.values(), lenses, strict=True)}) > 1:
+        raise InputError("ORB-SLAM3 has one model and one image size for both cameras. Export each one's lens file.")
+    first_from_second = poses[0].inverse() @ poses[1] if poses[1:] else None
+    text = orbslam3.write_rig(
+        lenses, first_from_second, imu, vehicle_from_imu(imu).inverse() @ poses[0] if imu else None
+    )
+    left_out = [f"ORB-SLAM3 takes two cameras, so {', '.join(names[2:])} is left out. Put the pair first."] * (
+        len(names) > 2
+    )
+    return RigExport("orbslam3", text, fits, (*_windows(pair, "ORB-SLAM3"), *left_out))
+
+
+def _basalt(rig: Rig, model: str | None) -> RigExport:
+    """Writes every camera. Without an IMU, the first camera's frame stands for it."""
+    fits, imu = _fits(rig, "basalt", model), _placed_imu(rig)
+    poses = [vehicle_from_camera(camera.mount) for camera in rig.cameras.values()]
+    imu_from_vehicle = (vehicle_from_imu(imu) if imu else poses[0]).inverse()
+    lenses = [fitted_lens(camera.lens, fits[name]) for name, camera in rig.cameras.items()]
+    text = basalt.write_rig(lenses, [imu_from_vehicle @ pose for pose in poses], imu or Imu(), _first_offset(rig))
+    return RigExport("basalt", text, fits, _windows(rig, "Basalt"))
+
+
+def _fits(rig: Rig, format_name: str, model: str | None) -> dict[str, Export]:
+    fits = {}
+    for name, camera in rig.cameras.items():
+        with naming(f"Camera '{name}'"):
+            fits[name] = export_lens(camera.lens, format_name, model)
+    return fits
+
+
+def _windows(rig: Rig, tool: str) -> tuple[str, ...]:
+    return tuple(
+        f"'{name}' is the {camera.window} of its frames, which {tool} cannot say. Publish that part on its own topic."
         for name, camera in rig.cameras.items()
         if camera.window != WHOLE_FRAME
     )
-    return RigExport("kalibr", dump_yaml(document), fits, warnings)
+
+
+def _placed_imu(rig: Rig) -> Imu | None:
+    """Returns the rig's IMU, if its whole pose is known."""
+    return rig.imu if rig.imu is not None and rig.imu.position is not None else None
+
+
+def _first_offset(rig: Rig) -> float:
+    return 0.0 if rig.imu is None else rig.imu.time_offsets.get(next(iter(rig.cameras)), 0.0)
+
+
+def _imu_warnings(rig: Rig, format_name: str) -> Iterator[str]:
+    """Yields a sentence for each thing about the IMU that the file lacks, or that its tool passes over."""
+    if (imu := rig.imu) is None:
+        return
+    if imu.position is None:
+        outcome = "its link is at the origin" if format_name == "urdf" else "it is left out"
+        yield f"Only the IMU's rotation is known, so {outcome}. Give its x, y and z, or run the imu command."
+    if imu.position is None or format_name == "urdf":
+        return
+    if imu.noise is None:
+        yield "The IMU's noise is not known, so common figures were written. Put in your own."
+    if format_name == "kalibr":
+        return
+    if not imu.time_offsets:
+        yield "The time offset between the cameras and the IMU is not known. Run the imu command."
+    elif np.ptp(list(imu.time_offsets.values())) > SAME_TIME:
+        yield "The cameras' time offsets differ, and this tool has one for all. Trigger the cameras together."
+    if format_name != "openvins" and abs(offset := _first_offset(rig)) > SAME_TIME:
+        tool = "ORB-SLAM3 has no" if format_name == "orbslam3" else "Basalt's odometry passes over the"
+        yield f"{tool} time offset. Add {1000 * offset:.2f} ms to each frame's stamp before you hand it over."
+    if format_name == "orbslam3" and {*imu.gyroscope_scale, *imu.accelerometer_scale} != {1}:
+        yield "ORB-SLAM3 has no scale factors. Divide the IMU's readings by those in the rig file."
+    if imu.shutters:
+        yield f"The shutter of {', '.join(imu.shutters)} rolls, which this tool does not model. Avoid fast turns."
 
 
 def _overlap(first: RigCamera, second: RigCamera) -> bool:
@@ -105,7 +215,7 @@ def _seen(camera: RigCamera, rays: Rays) -> Rays:
 
 def _urdf(rig: Rig, base_frame: str) -> RigExport:
     """Writes for each camera a link with x along its axis, and its optical frame. The base link is the user's own."""
-    for text in (base_frame, *rig.cameras):
+    for text in (base_frame, *rig.cameras, *([rig.imu.frame] if rig.imu else [])):
         if not text or not text.isprintable():
             raise InputError(f"{text!r} cannot name a link. Use printable characters.")
     robot = ElementTree.Element("robot", name="camera_rig")
@@ -113,6 +223,10 @@ def _urdf(rig: Rig, base_frame: str) -> RigExport:
         mount, link = camera.mount, f"{name}_camera_link"
         _add_link(robot, base_frame, link, (mount.x, mount.y, mount.height), (mount.roll, mount.pitch, mount.yaw))
         _add_link(robot, link, optical_frame(name), (0, 0, 0), OPTICAL_RPY)
+    if (imu := rig.imu) is not None:
+        is_taken = imu.frame in (base_frame, *(each.get("name") for each in robot))  # a driver may borrow a frame
+        link = f"{imu.frame}_imu" if is_taken else imu.frame
+        _add_link(robot, base_frame, link, imu.position or (0, 0, 0), (imu.roll, imu.pitch, imu.yaw))
     ElementTree.indent(robot)
     text, warning = ElementTree.tostring(robot, encoding="unicode"), base_frame_warning(rig, base_frame)
     return RigExport("urdf", f'<?xml version="1.0"?>\n{text}\n', warnings=(warning,) if warning else ())

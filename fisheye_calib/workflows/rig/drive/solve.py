@@ -30,13 +30,14 @@ from ..snapshot import ShownRefusal, Snapshot
 from ..solution import RigSolution
 from ..solve import attempt, solution_of
 from ..survey import SETTLING
+from .imu import DriveImu, with_imu
 from .log import read_drive
 
 SPARSE_FRAMES = 0.45  # s; the tracker itself leaves no such gap, however slow the vehicle is
 MOVED_LIMIT = 0.2  # degrees; a known camera that has turned by more is placed by the drive alone
 
 
-def solve_drive(rig: Rig, drive: Drive, progress: Progress = no_progress) -> RigSolution:
+def solve_drive(rig: Rig, drive: Drive, progress: Progress = no_progress, imu: DriveImu | None = None) -> RigSolution:
     """Finds every mount in the vehicle's own frame, or raises ShownRefusal.
 
     A rig that was found before, and so has bounds, keeps its precision wherever the drive does not contradict it.
@@ -55,7 +56,8 @@ def solve_drive(rig: Rig, drive: Drive, progress: Progress = no_progress) -> Rig
     found = _judged(cameras, fit, is_joined=is_known).estimate
     bounds = np.maximum(found.bounds, least) if is_known else found.bounds
     found = replace(found, bounds=bounds, notes=(*notes, *found.notes))
-    return solution_of(replace(rig, has_origin=True), cameras, found, drive.pictures, refine_lenses=False)
+    solution = solution_of(replace(rig, has_origin=True), cameras, found, drive.pictures, refine_lenses=False)
+    return with_imu(solution, fit, imu)
 
 
 def solve_mount_by_drive(camera: RigCamera, drive: Drive, progress: Progress = no_progress) -> MountSolution:
