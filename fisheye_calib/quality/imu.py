@@ -29,7 +29,8 @@ GOOD_BOUNDS = np.array([0.3, 0.01, 0.002])
 DOUBTFUL_BOUNDS = np.array([DOUBTFUL_TURN, 0.1, 0.02])  # ten times that, and as much as a ruler tells
 POOR_MISS = 2.0  # times the least that shows in a picture, for the median held-out view
 FAR_OFF = 3.0  # times a Good limit; a misfit of that size breaks the model, on which the bounds rest
-LENS_MARGIN = 1.5  # times the move that a better lens brings, since two steps take it only most of the way
+LENS_MARGIN = 1.5  # times the move that a better lens brings, since its trial has only a few terms and steps
+WILD_SHAPE = 6.0  # sigmas of what real boards and pupils do
 STRAY_SIGMAS, STRAY_SHARE = 8.0, 0.1  # of the slack, beyond which a view is off the path; and so many are no accident
 WANTED_RATE = 0.3  # rad/s RMS about each axis; a hand that swings by 30 degrees in a second gives more
 IDLE_SHARE = 0.1  # of the fastest axis's rate, below which a hand did not mean to turn about an axis
@@ -103,7 +104,10 @@ def assess_imu(starts: Sequence[CameraStart], sensors: Sensors, fit: ImuFit, squ
     cameras = []
     for index, start in enumerate(starts):
         name, strays = start.film.name, float(is_stray[fit.path.sightings.cameras == index].mean())
-        misfits = [*_poor_lens(name, by_lens[index, :3]), *_poor_prediction(start, held_out[index], strays)]
+        misfits = [
+            *_poor_lens(name, by_lens[index, :3], fit.minimum["shapes"][index]),
+            *_poor_prediction(start, held_out[index], strays),
+        ]
         findings += [*misfits, *_missing_motion(start, sensors, bounds[index, :3], is_explained=bool(misfits))]
         findings += map(_Finding, _stamp_warnings(name, start.clock, start.is_steadied))
         drift, drift_bound = np.ptp(start.times) * np.abs([clocks.values[index, 1], clocks.bounds[index, 1]])
@@ -222,14 +226,17 @@ def _moves_by_lenses(fit: ImuFit) -> Floats:
     return np.column_stack([np.degrees(turns), shifts, *times])
 
 
-def _poor_lens(name: str, moves: Floats) -> Iterator[_Finding]:
-    """Yields a finding if a better lens would move the IMU by more than a Good bound: (3,) degrees, m and s."""
-    if np.any(LENS_MARGIN * moves > GOOD_BOUNDS):
-        sentence = (
-            f"The corners do not fit the lens of {name}. A lens that fits would turn the IMU by {moves[0]:.2f}°, and "
-            f"move it by {1000 * moves[1]:.1f} mm. Calibrate the lens again, and use a flat board."
-        )
-        yield _Finding(sentence, bool(np.any(moves > FAR_OFF * GOOD_BOUNDS)))
+def _poor_lens(name: str, moves: Floats, shape: Floats) -> Iterator[_Finding]:
+    """Yields a finding if a better lens would move the IMU by more than a Good bound: (3,) degrees, m and s.
+
+    A lens that is far off shows instead as a board's `shape` and a pupil, in sigmas, that no real ones have.
+    """
+    cause, cure = f"The corners do not fit the lens of {name}.", "Calibrate the lens again, and use a flat board."
+    if np.abs(shape).max() > WILD_SHAPE:
+        yield _Finding(f"{cause} {cure}", True)
+    elif np.any(LENS_MARGIN * moves > GOOD_BOUNDS):
+        effect = f"A lens that fits would turn the IMU by {moves[0]:.2f}°, and move it by {1000 * moves[1]:.1f} mm."
+        yield _Finding(f"{cause} {effect} {cure}", bool(np.any(moves > FAR_OFF * GOOD_BOUNDS)))
 
 
 def _poor_prediction(start: CameraStart, held_out_px: float, strays: float) -> Iterator[_Finding]:

@@ -21,7 +21,7 @@ from .printed import Board, Chessboard
 
 GRAVITY = np.array([0.0, 9.81, 0.0])  # m/s^2 in the frame of a board that hangs on a wall
 WAVES, HERTZ = 4, (0.2, 1.1)  # sines on each axis, and the range of their frequencies
-VIBRATION_HERTZ = (25.0, 70.0)  # of a motor
+VIBRATION_HERTZ = (25.0, 150.0)  # of motors; the IMU has no filter, so it aliases the fastest
 DENSITIES = np.repeat([2e-4, 2e-3], 3)  # rad/s/√Hz and m/s^2/√Hz of a consumer IMU
 WALKS, BIASES = np.repeat([3e-5, 6e-4], 3), np.repeat([0.01, 0.08], 3)  # the same over s; and rad/s and m/s^2
 DIFFERENCE_STEP = 2e-4  # s, over which poses give the IMU's rates

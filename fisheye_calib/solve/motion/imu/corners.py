@@ -61,8 +61,17 @@ class ViewCorners:
         by_shutter = (late - early) / STEP * self.rows[:, None]
         return (early + late) / 2 - now - by_shutter * shutter, by_shutter
 
-    def term(self, points: ImagePoints, sigmas_px: Floats, motion: tuple[Vectors, Vectors] | None = None) -> Term:
-        """Returns the term that reads "views", "shutters", "shapes" and "lenses". `sigmas_px` (C,) is a corner's."""
+    def term(
+        self,
+        points: ImagePoints,
+        sigmas_px: Floats,
+        motion: tuple[Vectors, Vectors] | None = None,
+        fitted: ImagePoints | None = None,
+    ) -> Term:
+        """Returns the term that reads "views", "shutters", "shapes" and "lenses". `sigmas_px` (C,) is a corner's.
+
+        A lens changes each ray as it changes that of the `fitted` pixel. At the measured one, it would shrink noise.
+        """
         (x, y), half_width = self.places.T, np.ptp(self.places, axis=0).max() / 2
         bows, pupils = np.column_stack([x * x, x * y, y * y]) / half_width, half_width * pupil_shape(points.given_rays)
         to_sigmas = points.pixel_by_ray / sigmas_px[self.cameras, None, None]
@@ -74,7 +83,8 @@ class ViewCorners:
             corners = np.column_stack([x * (1 + shape[:, 4]), y * (1 - shape[:, 4]), heights])
             seen = np.einsum("nji,nj->ni", view.rotation, corners - view.translation) + shifts + by_shutter * shutter
             seen[:, 2] -= shape[:, 0] * pupils
-            return turned(to_sigmas, unit(seen) - points.rays(lens))
+            change = 0.0 if fitted is None else fitted.rays(lens) - fitted.given_rays
+            return turned(to_sigmas, unit(seen) - points.given_rays - change)
 
         return Term(
             residual, [("views", self.views), *((name, self.cameras) for name in ("shutters", "shapes", "lenses"))]

@@ -16,7 +16,7 @@ from ....geometry.arrays import Floats, Indices, Matrices, length
 from ....geometry.transform import Transform
 from ....rig import ImuNoise
 from ...rig.carried.corners import SHAPE_SIGMAS
-from ...rig.optics import TERMS, Optics, focal_length
+from ...rig.optics import TERMS, ImagePoints, Optics, focal_length
 from ...sparse import CrossValidation, Minimum, Term, Unknowns, cross_validate, minimize
 from .boards import ROUGH_SIGMA, CameraStart, distance_of
 from .corners import ViewCorners
@@ -30,6 +30,7 @@ MEDIAN_2D, MEDIAN_3D = 1.177, 1.538  # sigmas: the median length of a Gaussian e
 MIN_SIGMA = 0.005  # px; no corner is taken to be found better
 SHUTTER_SIGMA = 0.03  # s
 LEVER_SIGMA = 0.5  # m
+LENS_STEPS, LENS_SETTLED = 5, 0.01  # at most; and the share of the cost that a step must gain for another to follow
 LENS_CHANCE = 0.001  # that the lenses' freedom lowers the cost so far although they are right
 
 RoundProgress = Callable[[Iterable[Any], int | None], Iterable[Any]]
@@ -77,13 +78,14 @@ def fit_imu(starts: Sequence[CameraStart], readings: Reckoning, noise: ImuNoise,
     }
     pixels = [board.pixels for start in starts for board in start.corners]
     corners = ViewCorners.of(optics, cameras, pixels, [own for start in starts for own in start.places])
+    points = optics.points(corners.cameras, corners.pixels)
     priors = [
         *path.priors(unknowns),
         Term(lambda shutter: shutter / SHUTTER_SIGMA, [("shutters", np.arange(count))], is_robust=False),
         Term(lambda shape: shape, [("shapes", np.arange(count))], is_robust=False),
     ]
 
-    def terms(at: Mapping[str, Unknowns], through: Optics, *, is_first: bool = False) -> list[Term]:
+    def terms(at: Mapping[str, Unknowns], fitted: ImagePoints | None = None, *, is_first: bool = False) -> list[Term]:
         reckoning = path.corrected(at)
         motion = (
             None
@@ -93,24 +95,26 @@ def fit_imu(starts: Sequence[CameraStart], readings: Reckoning, noise: ImuNoise,
         return [
             path.tie_term(reckoning, slack),
             replace(path.link_term(reckoning, at), is_robust=not is_first),
-            corners.term(through.points(corners.cameras, corners.pixels), sigmas, motion),
-            through.prior(),
+            corners.term(points, sigmas, motion, fitted),
+            optics.prior(),
             *priors,
         ]
 
     levers, focal = np.array([1, distance_of(views)]), np.array([focal_length(lens) for lens in optics.lenses])
     slack: Floats = ROUGH_SLACK * levers
     sigmas: Floats = np.full(count, ROUGH_SIGMA)
-    minimum = minimize(unknowns, terms(unknowns, optics, is_first=True), max_iterations=ROUNDS[0])
+    minimum = minimize(unknowns, terms(unknowns, is_first=True), max_iterations=ROUNDS[0])
     for steps in progress(ROUNDS[1:], len(ROUNDS) - 1):
         misses = length(minimum.residuals[2]) * sigmas[corners.cameras] / MEDIAN_2D
         sigmas = np.maximum([np.median(misses[corners.cameras == each]) for each in range(count)], MIN_SIGMA)
         least = np.min(sigmas / focal) / np.sqrt(len(misses) / len(cameras))  # rad to which a view has its board
         slack = np.maximum(next_slack(minimum, slack), least * levers)
-        minimum = minimize(minimum.unknowns, terms(minimum.unknowns, optics), max_iterations=steps)
+        minimum = minimize(minimum.unknowns, terms(minimum.unknowns), max_iterations=steps)
 
     free = Optics(optics.lenses, np.ones(count, bool))
-    trial = minimize({**minimum.unknowns, "lenses": free.unknowns()}, terms(minimum.unknowns, free), max_iterations=2)
+    fitted = free.points(corners.cameras, corners.pixels + minimum.residuals[2] * sigmas[corners.cameras, None])
+    freed = {**minimum.unknowns, "lenses": free.unknowns()}
+    trial = minimize(freed, terms(freed, fitted), max_iterations=LENS_STEPS, settled=LENS_SETTLED)
     is_better = minimum.cost - trial.cost > _chi_square(TERMS * count)
     return ImuFit(path, minimum, cross_validate(minimum), slack, sigmas, trial if is_better else None)
 

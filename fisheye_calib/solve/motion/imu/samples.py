@@ -16,8 +16,9 @@ CLOCK_JUMP = 1.0  # s by which a stamp may step back through jitter; a larger st
 MAX_MAGNITUDE = 1e9  # in any unit; a larger value is a damaged one
 PINNED, NEAR = 0.001, 0.02  # shares of an axis's extreme; a smooth peak spends over thrice as long near it as at it
 MIN_PINNED = 4  # samples; noise alone puts two or three at an extreme
-NOISE_BAND = (15.0, 45.0)  # Hz: above a hand's motion, and below the corner of an IMU's usual low-pass filter
-NOISE_WINDOW = 0.5  # s of each spectrum, which resolves a motor's hum from the floor beside it
+NOISE_BAND = (8.0, 45.0)  # Hz: above most of a hand's motion, and below the corner of an IMU's usual low-pass filter
+NOISE_WINDOW = 1.0  # s of each spectrum, which resolves a motor's hum from the floor beside it
+FLOOR_SHARE = 0.2  # of that band, which tremor and hums are taken to leave free
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,8 @@ class Samples:
 
     def noise_density(self) -> float:
         """Returns the white noise in the values' unit over √Hz: the floor of their spectrum, whatever hums above it."""
+        from scipy.special import gammaincinv
+
         rate = 1 / self.clock.period
         width = min(round(NOISE_WINDOW * rate), len(self.values))
         parts = self.values[: len(self.values) // width * width].reshape(-1, width, 3)
@@ -74,7 +77,8 @@ class Samples:
         spectra = np.abs(np.fft.rfft(taper * (parts - parts.mean(axis=1, keepdims=True)), axis=1)) ** 2
         hertz = np.fft.rfftfreq(width, 1 / rate)
         in_band = (hertz >= min(NOISE_BAND[0], rate / 3)) & (hertz <= NOISE_BAND[1])
-        power = np.median(spectra[:, in_band]) / np.log(2)  # the mean of an exponential distribution
+        # White noise gives each sum over the parts a gamma distribution, whose quantile is known.
+        power = np.quantile(spectra[:, in_band].sum(axis=0), FLOOR_SHARE) / gammaincinv(len(parts), FLOOR_SHARE)
         return float(np.sqrt(power / np.sum(taper**2) / rate))
 
 
