@@ -38,6 +38,7 @@ WANTED_SECONDS = 15.0  # of the board in view
 WRONG_SIZE = 0.02  # the share by which a square that was measured with a ruler is not off
 NOISIER = 3.0  # times a stated noise density, beyond which it is not this IMU's in this place
 FINE_JITTER, POOR_JITTER = 1e-4, 1e-3  # s RMS: worth a note, and half of a Good offset's bound
+LEAST_DELAY = 1e-3  # s between the two sensors that are worth a note: half of a Good offset's bound
 BURST = 1.5  # samples that come together, on average
 MANY_LOST = 0.02  # of the samples
 TURNS = ("up and down", "left and right", "about its line of sight")  # about the optical frame's x, y and z
@@ -70,9 +71,9 @@ class Estimate:
     values: Floats
     bounds: Floats
 
-    def differs_from(self, value: float) -> bool:
-        """Tells whether any of the numbers is farther from this value than its bound."""
-        return bool(np.any(np.abs(self.values - value) > self.bounds))
+    def differs_from(self, value: float, least: float) -> bool:
+        """Tells whether any of the numbers is farther from this value than its bound, and than the `least` of note."""
+        return bool(np.any(np.abs(self.values - value) > np.maximum(self.bounds, least)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,7 @@ class ImuAssessment:
     cameras: Sequence[ImuCamera]
     gyroscope_scale: Estimate  # (3,)
     accelerometer_scale: Estimate  # (3,)
+    delay: Estimate  # (1, 1) s by which the accelerometer's readings are later than the gyroscope's
     biases: Estimate  # (B, 6) rad/s and m/s^2
     gravity: Estimate  # (3,) m/s^2 in the first board's frame
     doubts: tuple[str, ...]
@@ -133,16 +135,23 @@ def assess_imu(starts: Sequence[CameraStart], sensors: Sensors, fit: ImuFit, squ
     if abs(found - square) > max(margin, WRONG_SIZE * square):
         sentence = f"By the accelerometer, a square is {found:.4f} ± {margin:.4f} m wide, and not {square:g} m."
         findings.append(_Finding(f"{sentence} That size was used. Measure the board again, and check the lens file."))
-    scales = 1 / (1 + gains.values[0])
+    scales, delay, notes = 1 / (1 + gains.values[0]), estimate(fit, "delay"), list(_stamp_notes(starts, sensors))
+    if delay.differs_from(0, LEAST_DELAY):
+        notes.append(
+            f"The accelerometer's readings are {1000 * abs(delay.values.item()):.1f} ms "
+            f"{'later' if delay.values.item() > 0 else 'earlier'} than the gyroscope's. The time offset is the "
+            "gyroscope's. An odometry takes them as simultaneous, so give both sensors' filters one bandwidth."
+        )
     return ImuAssessment(
         cameras,
         Estimate(scales[GYROSCOPE_SCALES], gains.bounds[0, GYROSCOPE_SCALES]),
         Estimate(scales[ACCELEROMETER_SCALES], gains.bounds[0, ACCELEROMETER_SCALES]),
+        delay,
         estimate(fit, "biases"),
         estimate(fit, "gravity"),
         tuple(text for text, is_doubt in findings if is_doubt),
         tuple(text for text, is_doubt in findings if not is_doubt),
-        tuple(_stamp_notes(starts, sensors)),
+        tuple(notes),
     )
 
 
@@ -178,6 +187,11 @@ def sensor_warnings(sensors: Sensors) -> Iterator[str]:
             yield (
                 f"The {samples.sensor} is saturated at {np.abs(samples.values[marks]).min():.3g} {unit_name}, in "
                 f"{marks.any(axis=1).sum()} samples, which were left out. Set a wider range, or move more gently."
+            )
+        if samples.glitches:
+            yield (
+                f"The {samples.sensor} leaps in {samples.glitches} single samples, which were left out. An odometry "
+                "will suffer from them. Check the IMU's wiring and its driver."
             )
     for topic, samples in {each.topic: each for each in both}.items():
         if samples.is_by_recorder:

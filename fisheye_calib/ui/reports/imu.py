@@ -22,12 +22,16 @@ def render_imu_report(solution: ImuSolution, name: str, on_lenses: str) -> str:
     evidence = solution._evidence
     rates, forces = compare_readings(evidence.fit)
     seconds = float(evidence.fit.path.nodes[0]), float(evidence.fit.path.nodes[-1])
-    gravity, biases = evidence.assessment.gravity, evidence.assessment.biases
+    gravity, biases, delay = evidence.assessment.gravity, evidence.assessment.biases, evidence.assessment.delay
     means, bounds = biases.values.mean(axis=0), biases.bounds.mean(axis=0)
     rows = [
         *solution.figures(),
         ("Gyroscope, mean bias", _triple(np.degrees(means[:3]), np.degrees(bounds[:3]), "°/s")),
         ("Accelerometer, mean bias", _triple(means[3:], bounds[3:], "m/s²")),
+        (
+            "Accelerometer, delay after the gyroscope",
+            f"{1000 * delay.values.item():.2f} ± {1000 * delay.bounds.item():.2f} ms",
+        ),
         ("Gravity, in the board's frame", _triple(gravity.values[0], gravity.bounds[0], "m/s²")),
     ]
     body = columns(

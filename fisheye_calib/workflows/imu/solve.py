@@ -32,6 +32,7 @@ from ...solve.sparse import pose_steps
 from ..progress import Progress, in_step, no_progress
 from ..rig.snapshot import above_ground
 
+LEAST_SCALE_ERROR = 0.001  # a consumer IMU's scale moves by that as it warms up
 NO_BOARD = "Keep one board still and in view, with good light and a short exposure."
 
 
@@ -222,5 +223,5 @@ def _pose(camera: ImuCamera) -> Transform:
 
 def _supported(scale: Estimate) -> tuple[float, float, float]:
     """Returns a sensor's scales, or ones if the recording does not tell them from that."""
-    x, y, z = scale.values.tolist() if scale.differs_from(1) else (1.0, 1.0, 1.0)
+    x, y, z = scale.values.tolist() if scale.differs_from(1, LEAST_SCALE_ERROR) else (1.0, 1.0, 1.0)
     return x, y, z

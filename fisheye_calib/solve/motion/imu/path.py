@@ -6,6 +6,7 @@ The path is the IMU's pose and velocity at nodes, about one for each frame. From
 
 where dR, dv and dp are reckoned from readings that are corrected by  true = (1 + gains) (reading - bias).  The gains
 are each sensor's scales and cross-axis terms. The gyroscope's are symmetric, so its axes define the IMU's frame.
+Its clock is the IMU's too: the accelerometer has a filter of its own, and so a delay against it.
 
 A view is a camera's pose on its board. It is tied to the path at its own time, with a slack for whatever moves a whole
 picture at once: a late stamp, a shake that the IMU's filter hides, or an error of the lens.
@@ -38,6 +39,7 @@ GRAVITY_SIGMA = 0.015  # m/s^2, from the equator to the poles
 GYROSCOPE_BIAS_SIGMA = 0.2  # rad/s
 SIZE_SIGMA = 0.05  # the share by which the views' unit of length may be off
 OFFSET_SIGMA, DRIFT_SIGMA = 0.1, 1e-4  # s from the start's offset; and the rate at which two crystals part
+DELAY_SIGMA = 0.01  # s; the filters of two sensors differ by a few ms
 LOOSE = 10.0  # m, m/s or rad: the sigma that holds an unknown which nothing else determines
 LOOSE_TURN = 1.0  # rad, the same for a camera on the IMU
 
@@ -58,7 +60,7 @@ class Path:
 
     "path" and "velocities" have one block for each node, and "biases" one for each BIAS_SPAN. "cameras" are
     camera_from_imu, and "clocks" each one's change of offset and its drift. "views" are board_from_camera, in lengths
-    that "size" corrects. "gains" and "gravity" have one block.
+    that "size" corrects. "gains", "delay" and "gravity" have one block.
     """
 
     readings: Reckoning  # not corrected
@@ -95,6 +97,7 @@ class Path:
             "velocities": Unknowns(np.zeros((len(self.nodes), 3))),
             "biases": Unknowns(np.tile(np.r_[gyroscope_bias, 0, 0, 0], (len(self.bias_times), 1))),
             "gains": Unknowns(np.zeros((1, len(GAIN_SIGMAS)))),
+            "delay": Unknowns(np.zeros((1, 1))),
             "gravity": Unknowns(gravity[None] * GRAVITY / length(gravity)),
             "cameras": Unknowns(cameras),
             "clocks": Unknowns(np.zeros((len(cameras.translation), 2))),
@@ -104,12 +107,13 @@ class Path:
         }
 
     def corrected(self, at: Mapping[str, Unknowns]) -> Reckoning:
-        """Returns the reckoning under these biases and gains."""
+        """Returns the reckoning under these biases and gains, and this delay."""
         readings = self.readings
         node = np.maximum(np.searchsorted(self.nodes, readings.times) - 1, 0)
         biases, (gyroscope, accelerometer) = at["biases"].value[self._spans[node]], gain_matrices(at["gains"].value[0])
         rates, forces = readings.rates - biases[:, :3], readings.forces - biases[:, 3:]
-        return replace(readings, rates=rates @ gyroscope.T, forces=forces @ accelerometer.T)
+        scaled = replace(readings, rates=rates @ gyroscope.T, forces=forces @ accelerometer.T)
+        return scaled.without_delay(at["delay"].value.item())
 
     def view_times(self, clocks: Floats) -> Floats:
         """Returns the (V,) times of the views, given the (V, 2) block of "clocks" that each reads."""
@@ -149,22 +153,31 @@ class Path:
         raw = means @ np.linalg.inv(both).T + at["biases"].value[spans]
         gyroscope, accelerometer = self.noise.gyroscope_noise_density, self.noise.accelerometer_noise_density
         sigmas = np.repeat(np.sqrt(seconds) * [gyroscope, accelerometer, accelerometer / np.sqrt(12)], 3, axis=1)
-        to_end = np.swapaxes(step.turn, 1, 2) @ half
+        to_end, by_delay = np.swapaxes(step.turn, 1, 2) @ half, reckoning.by_delay(starts, ends)
 
         def residual(
-            a: Transform, b: Transform, v_a: Vectors, v_b: Vectors, bias: Floats, gains: Floats, gravity: Vectors
+            a: Transform,
+            b: Transform,
+            v_a: Vectors,
+            v_b: Vectors,
+            bias: Floats,
+            gains: Floats,
+            delay: Floats,
+            gravity: Vectors,
         ) -> Floats:
+            later = delay - at["delay"].value
+            gained, shift = step.velocity + later * by_delay.velocity, step.shift + later * by_delay.shift
             change = ((raw - bias) @ _block_diagonal(gains[0]).T - means) * seconds
             back = np.swapaxes(a.rotation, 1, 2)
             turn = turn_between(a.rotation @ step.turn, b.rotation) - turned(to_end, change[:, :3])
-            velocity = turned(back, v_b - v_a - gravity * seconds) - step.velocity - turned(half, change[:, 3:])
+            velocity = turned(back, v_b - v_a - gravity * seconds) - gained - turned(half, change[:, 3:])
             # The mean velocity, less that of the two ends, has an error that is independent of the velocity's.
             bulge = turned(back, (b.translation - a.translation) / seconds - (v_a + v_b) / 2)
-            return np.asarray(np.hstack([turn, velocity, bulge - step.shift / seconds + step.velocity / 2]) / sigmas)
+            return np.asarray(np.hstack([turn, velocity, bulge - shift / seconds + gained / 2]) / sigmas)
 
         only = np.zeros_like(first)
         reads = [(name, first + ahead) for name in ("path", "velocities") for ahead in (0, 1)]
-        return Term(residual, [*reads, ("biases", spans), ("gains", only), ("gravity", only)])
+        return Term(residual, [*reads, ("biases", spans), ("gains", only), ("delay", only), ("gravity", only)])
 
     def tie_term(self, reckoning: Reckoning, slack: Floats) -> Term:
         """Returns the term that ties each view to the path. `slack` (2,) is its sigma in rad and in m."""
@@ -221,6 +234,7 @@ class Path:
             Term(lambda g: (length(g)[:, None] - GRAVITY) / GRAVITY_SIGMA, [("gravity", only)], is_robust=False),
             prior("biases", np.repeat([GYROSCOPE_BIAS_SIGMA, BIAS_SIGMA], 3), 1),
             prior("gains", GAIN_SIGMAS),
+            prior("delay", DELAY_SIGMA),
             prior("clocks", np.array([OFFSET_SIGMA, DRIFT_SIGMA])),
             prior("size", SIZE_SIGMA),
             prior("velocities", LOOSE * 10),

@@ -81,6 +81,15 @@ class Reckoning:
         """Returns the reckoning with a (3,) bias taken off the rates."""
         return replace(self, rates=self.rates - gyroscope_bias)
 
+    def without_delay(self, seconds: float) -> Reckoning:
+        """Returns the reckoning of an accelerometer whose readings come that much later than the gyroscope's."""
+        forces = [np.interp(self.times + seconds, self.times, axis) for axis in self.forces.T]
+        return replace(self, forces=np.column_stack(forces))
+
+    def by_delay(self, starts: Floats, ends: Floats) -> Increment:
+        """Returns the derivatives of the increments' velocity and shift by the seconds of `without_delay`."""
+        return replace(self, forces=np.gradient(self.forces, STEP, axis=0)).between(starts, ends)
+
     def at(self, times: Floats) -> tuple[Transform, Vectors]:
         """Returns R and p as (N,) poses, and the (N, 3) v."""
         (step, into), (rotations, accelerations, velocities, positions) = self._locate(times), self._states

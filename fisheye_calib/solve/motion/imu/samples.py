@@ -16,6 +16,7 @@ CLOCK_JUMP = 1.0  # s by which a stamp may step back through jitter; a larger st
 MAX_MAGNITUDE = 1e9  # in any unit; a larger value is a damaged one
 PINNED, NEAR = 0.001, 0.02  # shares of an axis's extreme; a smooth peak spends over thrice as long near it as at it
 MIN_PINNED = 4  # samples; noise alone puts two or three at an extreme
+GLITCH, USUAL_SHARE = 10.0, 0.95  # times the roughness that so many samples stay within; noise never reaches 3
 NOISE_BAND = (8.0, 45.0)  # Hz: above most of a hand's motion, and below the corner of an IMU's usual low-pass filter
 NOISE_WINDOW = 1.0  # s of each spectrum, which resolves a motor's hum from the floor beside it
 FLOOR_SHARE = 0.2  # of that band, which tremor and hums are taken to leave free
@@ -32,6 +33,7 @@ class Samples:
     values: Vectors  # (N, 3)
     is_saturated: Mask  # (N, 3)
     is_by_recorder: bool  # whether the stamps were of no use, so that the recorder's clock stands in
+    glitches: int  # samples that were far from both neighbours, and were replaced
 
     @classmethod
     def of(cls, sensor: str, topic: str, stamps: Floats, received: Floats, values: Vectors) -> Samples:
@@ -55,7 +57,8 @@ class Samples:
             raise CalibrationError(
                 f"The {sensor} on {topic} gives {1 / clock.period:.3g} samples a second. Set it to 100 or more."
             )
-        return cls(sensor, topic, clock, clock.times, values, _saturated(values), is_by_recorder)
+        values, glitches = _without_glitches(values)
+        return cls(sensor, topic, clock, clock.times, values, _saturated(values), is_by_recorder, glitches)
 
     def as_stamped(self) -> Samples | None:
         """Returns the samples at their own stamps, or None if those are the steady times, or do not all rise."""
@@ -85,6 +88,20 @@ class Samples:
 def tells_time(stamps: Floats) -> bool:
     """Tells whether stamps advance: they are not all alike, not whole seconds, and their clock was not set back."""
     return bool(stamps[-1] > stamps[0] and np.any(stamps % 1) and np.diff(stamps).min() > -CLOCK_JUMP)
+
+
+def _without_glitches(values: Vectors) -> tuple[Vectors, int]:
+    """Replaces each of (N, 3) values that leaps from both its neighbours, as after a failed read. Also counts them.
+
+    A true knock rings for several samples, so the pairs of samples on either side of a glitch must be quiet.
+    """
+    before, first, middle, last, after = (values[k : len(values) - 4 + k] for k in range(5))
+    steps = np.abs(np.diff(values, axis=0))
+    quiet = np.maximum(np.abs(last - first), np.maximum(np.abs(first - before), np.abs(after - last)))
+    limit = GLITCH * np.maximum(quiet, np.quantile(steps.max(axis=1), USUAL_SHARE))
+    is_glitch = (np.abs(middle - (first + last) / 2) > limit).any(axis=1, keepdims=True)
+    mended = np.where(is_glitch, (first + last) / 2, middle)
+    return np.vstack([values[:2], mended, values[-2:]]), int(is_glitch.sum())
 
 
 def _saturated(values: Vectors) -> Mask:
