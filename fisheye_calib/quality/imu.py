@@ -39,6 +39,7 @@ WRONG_SIZE = 0.02  # the share by which a square that was measured with a ruler 
 NOISIER = 3.0  # times a stated noise density, beyond which it is not this IMU's in this place
 FINE_JITTER, POOR_JITTER = 1e-4, 1e-3  # s RMS: worth a note, and half of a Good offset's bound
 LEAST_DELAY = 1e-3  # s between the two sensors that are worth a note: half of a Good offset's bound
+BOUNDED_BIASES = 9  # moments at which the biases' covariance is worked out
 BURST = 1.5  # samples that come together, on average
 MANY_LOST = 0.02  # of the samples
 TURNS = ("up and down", "left and right", "about its line of sight")  # about the optical frame's x, y and z
@@ -118,6 +119,7 @@ def assess_imu(starts: Sequence[CameraStart], sensors: Sensors, fit: ImuFit, squ
             findings.append(_Finding(f"{sentence} The offset is that of its middle. Stamp both from one clock."))
         degrees, metres, seconds, shutter_bound = (bounds[index] + LENS_MARGIN * by_lens[index]).tolist()
         seconds += _mean_stamp_bound(start.clock) + _mean_stamp_bound(sensors.gyroscope.clock)
+        shutter_bound += abs(shutters.values[index, 0]) / start.film.lens.image_size[1]  # a row is exposed at once
         camera = ImuCamera(
             camera_from_imu=matrix_of(poses[index]),
             time_offset=float(start.offset + clocks.values[index, 0]),
@@ -147,7 +149,7 @@ def assess_imu(starts: Sequence[CameraStart], sensors: Sensors, fit: ImuFit, squ
         Estimate(scales[GYROSCOPE_SCALES], gains.bounds[0, GYROSCOPE_SCALES]),
         Estimate(scales[ACCELEROMETER_SCALES], gains.bounds[0, ACCELEROMETER_SCALES]),
         delay,
-        estimate(fit, "biases"),
+        _biases(fit),
         estimate(fit, "gravity"),
         tuple(text for text, is_doubt in findings if is_doubt),
         tuple(text for text, is_doubt in findings if not is_doubt),
@@ -159,6 +161,16 @@ def estimate(fit: ImuFit, name: str) -> Estimate:
     """Returns a stack of plain unknowns with its bounds."""
     values = fit.minimum[name]
     return Estimate(values, BOUND_SIGMAS * np.sqrt(np.abs(np.diag(fit.covariance(name)))).reshape(values.shape))
+
+
+def _biases(fit: ImuFit) -> Estimate:
+    """Returns the biases. Their bounds change slowly, so the fit's own part is interpolated between a few of them."""
+    values = fit.minimum["biases"]
+    picked = np.unique(np.linspace(0, len(values) - 1, BOUNDED_BIASES).astype(int))
+    own = np.abs(np.diag(fit.minimum.covariance("biases", picked))).reshape(len(picked), -1)
+    variances = np.column_stack([np.interp(np.arange(len(values)), picked, axis) for axis in own.T])
+    variances += np.diag(fit.validation.covariance("biases")).reshape(values.shape)
+    return Estimate(values, BOUND_SIGMAS * np.sqrt(variances))
 
 
 def matrix_of(pose: Transform) -> Floats:

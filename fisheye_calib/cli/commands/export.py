@@ -34,10 +34,14 @@ def run(options: argparse.Namespace) -> int:
 
     if options.base_frame is not None and options.format != "urdf":
         raise InputError("--base-frame goes with --format urdf. Leave it out.")
-    wants_lens = options.camera or options.image_size or options.lens_model or options.format not in INERTIAL
-    chain = None if wants_lens else chain_in(options.lens)
-    if options.format in ONLY_RIGS or is_rig_file(options.lens) or (chain and chain.first_from_imu):
+    if options.format in ONLY_RIGS or is_rig_file(options.lens):
         return _export_rig(options)
+    wants_lens = options.camera or options.image_size or options.lens_model or options.format not in INERTIAL
+    if not wants_lens and (chain := chain_in(options.lens)) and chain.first_from_imu:
+        try:
+            return _export_rig(options)
+        except InputError as error:  # a camchain is a lens file too
+            warn(f"Only the first lens is exported, without the IMU. {error}", sys.stderr)
     if options.output is None:
         raise InputError("Say where to write, with -o FILE.")
     lens = lens_of(options)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...geometry.arrays import Floats, Matrices
+from ...geometry.arrays import Floats, Indices, Matrices
 from .equations import Layout, normal_equations, solve
 from .problem import Term, Unknowns
 
@@ -31,9 +31,12 @@ class Minimum:
     def __getitem__(self, name: str) -> Any:
         return self.unknowns[name].value
 
-    def covariance(self, name: str) -> Matrices:
-        """Returns the (K size, K size) covariance of one stack's steps, if the terms' sigmas and weights are right."""
-        columns = self.layout.columns[name].ravel()
+    def covariance(self, name: str, blocks: Indices | None = None) -> Matrices:
+        """Returns the (K size, K size) covariance of one stack's steps, if the terms' sigmas and weights are right.
+
+        K `blocks` may be picked from a long stack, since each one costs a solution of the whole problem.
+        """
+        columns = self.layout.columns[name][slice(None) if blocks is None else blocks].ravel()
         picks = np.zeros((self.layout.total, len(columns)))
         picks[columns[columns >= 0], np.flatnonzero(columns >= 0)] = 1
         return np.asarray(picks.T @ solve(self.hessian, picks, self.layout))

@@ -25,7 +25,7 @@ from ...quality.imu import (
 )
 from ...quality.verdict import Judged
 from ...rig import MOUNT_FIELDS, Imu, ImuNoise, Mount, Rig, imu_at, mount_of, vehicle_from_camera
-from ...solve.motion.imu.boards import MIN_VIEWS, CameraStart, Film, start_camera
+from ...solve.motion.imu.boards import MIN_VIEWS, CameraStart, Film, start_camera, thinned
 from ...solve.motion.imu.fit import ImuFit, fit_imu
 from ...solve.motion.imu.units import Sensors
 from ...solve.sparse import pose_steps
@@ -116,7 +116,7 @@ def solve_imu(
             for film in seen:
                 start, sensors = start_camera(film, sensors, square, is_first=not starts)
                 starts.append(start)
-            measured = sensors.noise()
+            starts, measured = thinned(starts), sensors.noise()
             used, on_noise = noise_to_use(noise or measured, measured)
             fit = fit_imu(starts, sensors.readings, used, in_step(progress, "Fitting the IMU"))
             found = assess_imu(starts, sensors, fit, square)

@@ -25,6 +25,7 @@ from .start import Accelerations, Turns, align_rates, alignment_at, settle_rotat
 from .units import BETTER_STAMPS, Sensors
 
 MIN_VIEWS = 20  # in a row; fewer leave the start's 17 unknowns hardly tested
+MOST_VIEWS = 1500  # that are fitted; each takes a quarter of a MB, and the IMU bridges those that are left out
 ROUGH_SIGMA = 1.0  # px by which a corner may miss at first, with a shutter that rolls
 WRONG_SQUARE = 1.25  # the ratio of the given square to the accelerometer's, beyond which the start's own errors end
 
@@ -135,6 +136,20 @@ def start_camera(film: Film, sensors: Sensors, square: float, *, is_first: bool)
         square=square,
     )
     return start, sensors
+
+
+def thinned(starts: Sequence[CameraStart]) -> list[CameraStart]:
+    """Keeps every second, third or later view of a long recording, so that about MOST_VIEWS are left in all."""
+    wanted, found = -(-sum(len(start.times) for start in starts) // MOST_VIEWS), []
+    for start in starts:
+        most = min(int(LONGEST_STEP / np.median(np.diff(start.times))), len(start.times) // MIN_VIEWS)
+        kept = np.arange(0, len(start.times), max(min(wanted, most), 1))
+        corners, places = ([each[index] for index in kept] for each in (start.corners, start.places))
+        runs = np.unique(start.runs[kept], return_inverse=True)[1]
+        found.append(
+            replace(start, times=start.times[kept], corners=corners, places=places, poses=start.poses[kept], runs=runs)
+        )
+    return found
 
 
 def _posed(film: Film) -> Views:
