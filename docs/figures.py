@@ -113,6 +113,7 @@ def report_pictures() -> None:
     report_picture("tablet", "lens.report.html", 980)
     report_picture("board", "lens.report.html", 980)
     report_picture("rig", "car/rig.report.html", 900)
+    report_picture("imu", "imucam.report.html", 1250)
 
 
 if __name__ == "__main__":

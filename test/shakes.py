@@ -53,3 +53,7 @@ def errors(result, shake, name="cam0"):
 def assert_right(result, shake, limits=(0.1, 0.004, 3e-4), name="cam0"):
     off, bounds = errors(result, shake, name)
     assert np.all(off <= limits) and np.all(off <= bounds) and not result.doubtful, (off, result.summary())
+
+
+def part_of(samples, picked):
+    return replace(samples, **{key: own[picked] for key, own in vars(samples).items() if isinstance(own, np.ndarray)})

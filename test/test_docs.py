@@ -39,7 +39,7 @@ def test_every_troubleshooting_entry_is_one_of_our_messages():
     trees = (ast.parse(file.read_text(encoding="utf-8")) for file in (ROOT / "fisheye_calib").rglob("*.py"))
     texts = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
     keys = re.findall(r"^\| `(.*?)` \|", read("capturing.md").partition("## Troubleshooting")[2], re.MULTILINE)
-    for page in ("rigs.md", "drive.md", "scene.md"):
+    for page in ("rigs.md", "drive.md", "scene.md", "imu.md"):
         keys += re.findall(r"^\| `(.*?)`", read(page).partition("| Message |")[2], re.MULTILINE)
     keys += re.findall(r"^\| `(.*?)` \|", read("tutorials/board.md"), re.MULTILINE)
     assert len(keys) > 20 and [key for key in keys if key not in texts] == []

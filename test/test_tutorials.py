@@ -17,6 +17,7 @@ from tutorials import NAMES, blocks, commands
 from fisheye_calib import load_lens, load_rig
 from fisheye_calib.cli.main import _parser, main
 from fisheye_calib.sim import targets
+from fisheye_calib.sim.boards.shake import Shake
 from fisheye_calib.sim.camera import make_camera
 from fisheye_calib.sim.vehicle.drive import random_drive
 
@@ -45,7 +46,7 @@ def assert_near_truth(lens_file, truth_file):
 
 
 def test_every_tutorial_and_every_command_is_tested():
-    assert NAMES == ["board", "drive", "rig", "scene", "tablet"]
+    assert NAMES == ["board", "drive", "imu", "rig", "scene", "tablet"]
     known = ("fisheye-calib ", "ros2 launch ", "ros2 service call ", "ros2 topic hz ", "ros2 param set ")
     assert [line for name in NAMES for line in commands(name) if not line.startswith(known)] == []
 
@@ -94,3 +95,19 @@ def test_a_drive(tmp_path, monkeypatch, capsys):
     found, truth = (load_rig(f"car/{name}.yaml").cameras["left"].mount for name in ("rig", "truth"))
     assert found.pitch == pytest.approx(truth.pitch, abs=1)  # its bound, to the next degree
     assert len(later) == 3 and all(_parser(words[0]).parse_args(words) for words in later)
+
+
+def test_a_camera_on_an_imu(tmp_path, monkeypatch, capsys):
+    """The recording is shorter, slower and smaller than the page's."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(targets, "Shake", partial(Shake, seconds=6.0, rate=10.0, distance=0.45))
+    for line in commands("imu", "fisheye-calib "):
+        assert main(shlex.split(line.replace("640x480", "400x300"))[1:]) == 0, line
+    printed = without_figures(capsys.readouterr().out).replace("+", "")
+    assert all(without_figures(shown).replace("+", "") in printed for shown in blocks("imu", "text"))
+    truth = json.loads((tmp_path / "shake" / "truth.json").read_text())
+    found = yaml.safe_load((tmp_path / "imucam.yaml").read_text())["cam0"]
+    assert np.allclose(found["T_cam_imu"], truth["T_cam_imu"], atol=0.002)
+    assert found["timeshift_cam_imu"] == pytest.approx(truth["timeshift_cam_imu"], abs=2e-4)
+    assert all((tmp_path / name).exists() for name in ("kalibr_imu_chain.yaml", "orbslam3.yaml", "basalt.json"))
+    assert '<link name="imu_link"' in (tmp_path / "sensors.urdf").read_text()

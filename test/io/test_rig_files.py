@@ -272,5 +272,5 @@ def test_users_text_stays_text():
     assert robot.find("joint/parent").get("link") == text and robot.find("link").get("name").startswith(text)
     export = export_rig(rig, "kalibr")
     assert yaml.safe_load(export.text)["cam0"]["rostopic"] == text and "top half" in export.summary()
-    with pytest.raises(InputError, match="kalibr or urdf"):
+    with pytest.raises(InputError, match="Choose one of kalibr, urdf"):
         export_rig(rig, "colmap")

@@ -190,6 +190,7 @@ class Source:
             raise InputError(f"{self.path} is a {self.kind}, which has no {what} topic. Give a bag.")
         if not (names := self.topics(types)):
             lack, cure = ("images", "the camera's image_raw") if what == "image" else (f"{what} topic", "its")
+            lack += f" {topic}" if topic and what != "image" else ""
             raise InputError(" ".join([f"The bag {self.path} has no {lack}.", *self.warnings, f"Record {cure} topic."]))
         chosen = names if topic is None else [name for name in names if name.strip("/") == topic.strip("/")]
         if len(chosen) != 1:

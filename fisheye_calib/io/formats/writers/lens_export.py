@@ -65,6 +65,7 @@ STOPS_AT_90 = {
     "ros": "image_geometry and image_proc cannot follow it past 90°",
     "opencv": "cv2.fisheye cannot follow it past 90°",
     "kalibr": "Kalibr cannot follow it reliably past 90°",
+    "openvins": "OpenVINS cannot follow it past 90°",
     "orbslam3": "ORB-SLAM3 projects all of it, but cannot unproject past 90°",
     "colmap": "COLMAP cannot follow it past 90°",
 }
@@ -87,7 +88,8 @@ class Export:
 
     def summary(self) -> str:
         """Tells the user the fit's error, and how far off the axis the tool can use it."""
-        form = EXPORT_MODELS[self.format_name].get(self.model, FISHEYE)
+        models = EXPORT_MODELS["kalibr" if self.format_name == "openvins" else self.format_name]  # it has Kalibr's
+        form = models.get(self.model, FISHEYE)
         reach = "the tool can follow all of it, as it has no limit at 90°"
         if form.model == "pinhole":
             reach = "a pinhole model ends before 90°"

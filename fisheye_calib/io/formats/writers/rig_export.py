@@ -113,7 +113,8 @@ def _openvins(rig: Rig, model: str | None) -> RigExport:
     if any(fit.model not in OPENVINS_MODELS for fit in chain.lenses.values()):
         raise InputError(f"OpenVINS has no model {model!r}. Choose {' or '.join(OPENVINS_MODELS)}.")
     text = openvins.write_cameras(yaml.safe_load(chain.text))
-    return RigExport("openvins", text, chain.lenses, _windows(rig, "OpenVINS"), openvins.write_imu(imu))
+    fits = {name: replace(fit, format_name="openvins", nearer=None) for name, fit in chain.lenses.items()}
+    return RigExport("openvins", text, fits, _windows(rig, "OpenVINS"), openvins.write_imu(imu))
 
 
 def _orbslam3(rig: Rig, model: str | None) -> RigExport:

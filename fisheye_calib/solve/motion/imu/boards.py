@@ -144,7 +144,7 @@ def thinned(starts: Sequence[CameraStart]) -> list[CameraStart]:
     for start in starts:
         most = min(int(LONGEST_STEP / np.median(np.diff(start.times))), len(start.times) // MIN_VIEWS)
         kept = np.arange(0, len(start.times), max(min(wanted, most), 1))
-        corners, places = ([each[index] for index in kept] for each in (start.corners, start.places))
+        corners, places = [start.corners[index] for index in kept], [start.places[index] for index in kept]
         runs = np.unique(start.runs[kept], return_inverse=True)[1]
         found.append(
             replace(start, times=start.times[kept], corners=corners, places=places, poses=start.poses[kept], runs=runs)
