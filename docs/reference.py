@@ -22,6 +22,7 @@ SECTIONS = {  # a name that is in none comes last, under "More"
     "Views": "undistort Rectifier View Mount load_views",
     "Mounts and rigs": "find_mount MountResult find_rig RigResult Link load_rig Rig RigCamera export_rig RigExport",
     "Checking a rig": "check_rig RigCheck CameraDrift Load",
+    "An IMU": "find_imu ImuResult ImuCamera Imu ImuNoise",
     "The surround view": "Surround default_surround_view Footprint",
     "Errors": "FisheyeCalibError InputError CalibrationError LensWarning",
 }

@@ -60,6 +60,15 @@ def test_no_size_and_an_output_that_is_an_input_are_refused(euroc, monkeypatch, 
     assert (euroc / "lens.yaml").read_text() == simulated_lens_text(CAMERA.lens)
 
 
+@pytest.mark.parametrize(("table", "cause"), [("1.5,0,0,0,0,0,9", "holds no samples"), ("1,0,0,0,0,0,n/a", "'n/a'")])
+def test_a_table_that_is_not_eurocs_is_refused_by_name(tmp_path, table, cause):
+    for folder in ("cam0/data", "imu0"):
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "imu0/data.csv").write_text(table)
+    with open_source(tmp_path) as source, pytest.raises(InputError, match=rf"data\.csv.*{cause}"):
+        source.imu()
+
+
 def test_a_ros_1_bag_with_a_topic_for_each_sensor(tmp_path):
     from motion_bags import header, imu, write  # it skips without rosbags
 

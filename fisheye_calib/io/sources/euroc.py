@@ -64,6 +64,11 @@ class EurocSource(Source):
             raise InputError(
                 f"{self._imus[topic]}: {error}. Each line needs a stamp in ns, and six numbers."
             ) from error
+        if not len(table):
+            raise InputError(
+                f"{self._imus[topic]} holds no samples. Each line needs a whole number of ns, three rates and three "
+                "accelerations."
+            )
         return ImuSamples(topic, "", table[:, 0] / 1e9, table[:, 0] / 1e9, table[:, 1:4], table[:, 4:])
 
     def _topic_stream(self, topic: str) -> Stream:
