@@ -2,18 +2,22 @@
 
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import cv2
+import numpy as np
 import pytest
 from cars import mount_errors
 
-from fisheye_calib import CalibrationError, Mount, Rig, RigCamera
+from fisheye_calib import CalibrationError, Mount, Rig, RigCamera, find_rig
 from fisheye_calib.io.files.rig_file import load_rig
 from fisheye_calib.observations.hints import BoardHints
 from fisheye_calib.sim.vehicle import trials
 from fisheye_calib.sim.vehicle.car import MOUNTS, YARD, car_rig, corner_mats, render_car
 from fisheye_calib.sim.vehicle.floor import Floor, Mat
 from fisheye_calib.solve.rig.estimate import is_ring
+from fisheye_calib.workflows.rig.floor import place
+from fisheye_calib.workflows.rig.floor.search import Wiring
 from fisheye_calib.workflows.rig.mount import solve_mount
 from fisheye_calib.workflows.rig.solve import solve_rig
 
@@ -217,3 +221,20 @@ def test_lenses_that_are_wrong_at_the_rim_and_hold_a_real_ring_open_are_blamed(s
 def test_one_lens_file_for_four_real_cameras_is_blamed(shared):
     with pytest.raises(CalibrationError, match=r"lens files.*--refine-lenses"):
         real(shared / "photos" / "surround-robot", ".", None, one_lens=True)
+
+
+def test_exchanged_cables_on_a_symmetrical_floor_are_doubted_if_the_lenses_do_not_fit():
+    cameras = [SimpleNamespace(name=name, lens=camera.lens) for name, camera in CAR.cameras.items()]
+    rivals = [SimpleNamespace(wiring=wiring) for wiring in (Wiring(), Wiring(mirrored=3), Wiring(exchanged=(0, 1)))]
+
+    def doubts(*changes_px):
+        return list(place._exchange_doubts(cameras, rivals, SimpleNamespace(changes_px=np.array(changes_px))))
+
+    assert doubts(0.1, 0.1, 5, 5) == [] and "front and left exchanged" in doubts(0, 5, 0, 0)[0]
+
+
+def test_a_rig_on_bare_tiles_is_not_trusted_for_beating_the_few_rivals_that_were_fitted(tmp_path):
+    trial = trials.random_car(5070)
+    rough, pictures = trial.write(tmp_path)
+    found = find_rig(load_rig(rough), pictures, square=trial.square)
+    assert found.doubtful or not trials.is_wrong(found.rig, trial.truth)
