@@ -2,8 +2,8 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>fisheye_calib</name>
-  <version>0.1.0</version>
-  <description>Calibrates ultra-wide fisheye cameras from stripes on any screen, and publishes rectified views.</description>
+  <version>0.2.0</version>
+  <description>Calibrates ultra-wide fisheye cameras: lenses from a screen, a board or a scene, and their poses on a vehicle or an IMU. Publishes rectified, stereo and surround views.</description>
   <maintainer email="maintainers@fisheye-calib.example">fisheye_calib maintainers</maintainer>
   <license>Apache-2.0</license>
 

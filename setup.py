@@ -10,7 +10,8 @@ VERSION = re.search(r'__version__ = "(.+)"', Path("fisheye_calib/__init__.py").r
 setup(
     name="fisheye_calib",
     version=VERSION,
-    description="Calibrates ultra-wide fisheye cameras from stripes on any screen, and publishes rectified views.",
+    description="Calibrates ultra-wide fisheye cameras: lenses from a screen, a board or a scene, and their poses on a "
+    "vehicle or an IMU. Publishes rectified, stereo and surround views.",
     license="Apache-2.0",
     packages=find_packages(include=["fisheye_calib", "fisheye_calib.*"]),
     package_data={"fisheye_calib": ["py.typed"], "fisheye_calib.ui": ["pages/*.html", "pages/*.css", "pages/*.js"]},

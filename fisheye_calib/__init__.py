@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from .rig import Imu, ImuNoise, Mount, Rig, RigCamera
     from .solve.rig.estimate import Link
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Calibration",
     "CalibrationError",

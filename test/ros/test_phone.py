@@ -1,5 +1,6 @@
 """The job from a phone, against the real node."""
 
+import re
 import socket
 from contextlib import ExitStack
 from dataclasses import replace
@@ -85,7 +86,7 @@ def test_the_whole_walk(robot, page):
     shows(page, "#instruction", "Ready: the lens is saved")
     page.wait_for_function("preview.naturalWidth === 640 && view.naturalWidth === 640")
     page.wait_for_function("scrollY > 0 && verdict.getBoundingClientRect().bottom < innerHeight")
-    assert "calibrate service" not in page.inner_text("body") and fits_a_thumb(page)
+    assert not re.search(f"calibrate service|{robot.folder}", page.inner_text("body")) and fits_a_thumb(page)
     assert CAMERA.error_of(load_lens(robot.lens_file)) < GOOD
     robot.until(lambda: robot.diagnostics and robot.diagnostics[-1].status[0].message == "Ready: the lens is saved")
     page.tap("text=Open the report")

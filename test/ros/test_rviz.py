@@ -49,3 +49,9 @@ def test_the_displays_follow_the_views_the_namespace_and_the_launch_file(tmp_pat
         "floor",
         {"top/image_rect": True},
     )
+
+
+@pytest.mark.parametrize("name", ["calibrate", "surround"])
+def test_both_docks_are_set_since_rviz_would_read_them_uninitialized(name):
+    window = yaml.safe_load((CONFIG / f"{name}.rviz").read_text())["Window Geometry"]
+    assert window["Hide Left Dock"] is False and window["Hide Right Dock"] is False

@@ -7,6 +7,7 @@ import socket
 from contextlib import ExitStack, closing
 from email.message import Message
 from ipaddress import IPv4Address
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -17,7 +18,10 @@ from fisheye_calib.ui.web import listener, server
 from fisheye_calib.ui.web.access import Access
 from fisheye_calib.ui.web.invitation import invitation
 from fisheye_calib.ui.web.network import Interface, addresses_for_a_phone, running_interfaces
+from fisheye_calib.ui.web.qr import qr_modules
 from fisheye_calib.ui.web.server import PageServer
+from fisheye_calib.ui.web.wording import for_a_page
+from fisheye_calib.workflows.live.capture import READY
 
 PICTURE = np.zeros((48, 64, 3), np.uint8)
 
@@ -143,7 +147,6 @@ def test_the_log_says_whether_a_phone_can_come():
     assert set(re.findall(r"[\d.]{9,}", log("198.51.100.1", "192.0.2.1"))) == {"198.51.100.1"}
 
 
-@pytest.mark.skipif(not hasattr(cv2, "QRCodeEncoder_create"), reason="this OpenCV has no QR encoder")
 def test_the_logged_code_reads_as_the_start_pages_address():
     messages = invitation("192.0.2.100", 8642, 8642, "abcdefghijkmnpqr", [])
     lines = re.sub(r"\x1b\[[\d;]+m", "", messages[1]).splitlines()[1:]
@@ -153,7 +156,23 @@ def test_the_logged_code_reads_as_the_start_pages_address():
     assert len(lines[0]) + len("[calibrator_node-2] ") <= 80 and len(lines) <= 21
 
 
-def test_an_opencv_with_no_encoder_still_gives_the_address(monkeypatch):
-    monkeypatch.delattr(cv2, "QRCodeEncoder_create", raising=False)
-    log = "\n".join(invitation("192.0.2.1", 1, 1, "abc", []))
-    assert "cannot draw a QR code" in log and "Start page: http://192.0.2.1:1/start?token=abc" in log and log.isascii()
+@pytest.mark.parametrize("length", [1, 17, 18, 32, 33, 53, 54, 78, 79, 106])
+def test_each_size_of_code_is_read_back(length):
+    text = "".join(np.random.default_rng(length).choice(list("abcxyz019:/?=."), length))
+    picture = np.kron(np.pad(~qr_modules(text), 4, constant_values=1), np.full((6, 6), 255)).astype(np.uint8)
+    corners = 24 + (len(picture) - 49) * np.float32([[[0, 0], [1, 0], [1, 1], [0, 1]]])  # its search misses a few codes
+    assert cv2.QRCodeDetector().decode(picture, corners)[0] == text
+
+
+def test_an_address_that_is_too_long_for_a_code_is_still_given():
+    log = "\n".join(invitation("0.0.0.0", 1, 1, "abc", ["long" * 30]))
+    assert "QR code" not in log and f"Start page: http://{'long' * 30}:1/start?token=abc" in log
+
+
+def test_a_page_names_buttons_and_files_where_the_log_names_services_and_paths():
+    status = {"instruction": READY, "lines": ["Lens: /my robot/lens.yaml", "On /my/image_raw; call reset."], "count": 3}
+    assert for_a_page(status, Path("/my robot")) == {
+        "instruction": "Ready: press Calibrate",
+        "lines": ["Lens: lens.yaml", "On /my/image_raw; press Reset."],
+        "count": 3,
+    }

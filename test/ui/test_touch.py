@@ -74,3 +74,17 @@ def test_a_target_page_speaks_each_instruction_and_keeps_its_pattern_clear(page)
         page.wait_for_function("said.length === 3 && said[2].endsWith('press Finish')")  # the stale one is passed over
     page.wait_for_function("said.at(-1).startsWith('No answer') && tones.at(-1) === 260")
     assert is_pure(page)
+
+
+@pytest.mark.parametrize("size", [(360, 740), (640, 300)], ids=["upright", "landscape"])
+def test_the_buttons_keep_their_place_on_the_screen_when_the_instruction_wraps(page, size):
+    state = {**Status("Hold still").summary(), "result": "", "verdict": None}
+    page.set_viewport_size({"width": size[0], "height": size[1]})
+    with closing(PageServer("127.0.0.1", 0, lambda: state, lambda: np.zeros((552, 640, 3), np.uint8))) as server:
+        for path, banner, buttons in (("status", "#instruction", "#buttons > *"), ("?guided", "#news", ".row > :visible")):
+            page.goto(f"http://127.0.0.1:{server.port}/{path}")
+            places = []
+            for state["instruction"] in ("Hold still", "The screen is too bright: turn it down. " * 5):
+                page.locator(banner).filter(has_text=state["instruction"][:10]).wait_for()
+                places.append([button.bounding_box() for button in page.locator(buttons).all()])
+            assert places[0] == places[1] and all(0 <= box["y"] <= size[1] - box["height"] for box in places[0])

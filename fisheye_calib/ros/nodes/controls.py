@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -15,6 +16,7 @@ from ...geometry.arrays import Image
 from ...ui.web.invitation import invitation
 from ...ui.web.network import addresses_for_a_phone, running_interfaces
 from ...ui.web.server import LENS_PAGES, PageServer
+from ...ui.web.wording import for_a_page
 from ...workflows.live.job_runner import Answer, JobRunner
 from .common import Log, declare
 
@@ -24,9 +26,9 @@ BUSY = "Busy: a calibration is running. Wait for its answer."
 class Controls:
     """Runs each job on a thread of its own. A job returns its answer's text, or raises FisheyeCalibError to refuse."""
 
-    def __init__(self, node: Node, log: Log) -> None:
-        """Declares the parameters page_host and page_port."""
-        self._node, self._log = node, log
+    def __init__(self, node: Node, log: Log, folder: Path) -> None:
+        """Declares the parameters page_host and page_port. The node's files are in `folder`, which no page shows."""
+        self._node, self._log, self._folder = node, log, folder
         self._host = declare(
             node, "page_host", "127.0.0.1", "Where the pages are served. 0.0.0.0 lets other devices in"
         )
@@ -64,7 +66,8 @@ class Controls:
         def summary() -> dict[str, object]:
             """Reads first whether a job runs, so that "no" comes with its answer."""
             is_busy, last = self._runner.is_busy, self._runner.latest
-            return {**status(), "busy": is_busy, "result": last.text, "success": last.success, "answers": last.number}
+            answer = {"busy": is_busy, "result": last.text, "success": last.success, "answers": last.number}
+            return dict(for_a_page({**status(), **answer}, self._folder))
 
         host, port = self._host, self._port
         if port < 0:

@@ -82,7 +82,8 @@ function startScreen(controls) {
     event.preventDefault();
     use(control[1], AFTER_KEY);
   });
-  hint.insertAdjacentHTML("beforeend", `<div id="linked" hidden><p id="news"></p><div class="row">
+  hint.querySelector(".row").insertAdjacentHTML("beforebegin", `<p id="news"></p>`);
+  hint.insertAdjacentHTML("beforeend", `<div id="linked" hidden><div class="row">
     <button id="sound">Sound</button><a id="finish">Status</a></div></div>`);
   byId("finish").href = withToken("status");
   byId("sound").onclick = () => showPanel(AFTER_TAP);

@@ -6,8 +6,9 @@ import socket
 from collections.abc import Sequence
 from ipaddress import ip_address
 
-import cv2
 import numpy as np
+
+from .qr import qr_modules
 
 LOOPBACK_ONLY = (
     "A phone or tablet cannot open this address: the pages are served to this machine only. "
@@ -35,11 +36,6 @@ def invitation(
     messages = [f"{targets}Status page: {root}status (read-only){moved}"]
     if code := qr_text(start):
         messages.append(f"The start page's QR code:\n{code}")
-    else:
-        messages.append(
-            f"OpenCV {cv2.__version__} cannot draw a QR code. Type the start page's address, or give it in quotes to "
-            "qrencode -t ansiutf8"
-        )
     messages.append(f"Start page: {start}")
     if others:
         messages.append(f"If the phone is on another of this machine's networks, use {' or '.join(others)} instead.")
@@ -51,15 +47,9 @@ def invitation(
 
 
 def qr_text(text: str) -> str | None:
-    """Draws a QR code as text, with two modules in each character. Returns None if this OpenCV cannot encode it."""
-    create = getattr(cv2, "QRCodeEncoder_create", None)  # OpenCV 4.5.4 has none
-    if create is None:
+    """Draws a QR code as text, with two modules in each character. Returns None for too long a text."""
+    if (dark := qr_modules(text)) is None:
         return None
-    try:
-        dark = np.asarray(create().encode(text)) == 0
-    except cv2.error:
-        return None
-    rows, columns = np.nonzero(dark)
-    light = np.pad(~dark[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1], QUIET_ZONE, constant_values=1)
+    light = np.pad(~dark, QUIET_ZONE, constant_values=1)
     light = np.pad(light, [(0, len(light) % 2), (0, 0)], constant_values=1)
     return "\n".join(WHITE_ON_BLACK + "".join(row) + PLAIN for row in BLOCKS[2 * light[::2] + light[1::2]])

@@ -21,7 +21,7 @@ class CalibratorNode(Node):  # type: ignore[misc]
         super().__init__("calibrator")
         self._log = Log(self)
         lens_file = declare_lens_file(self)
-        self._controls = Controls(self, self._log)
+        self._controls = Controls(self, self._log, lens_file.parent)
         self._feed = Feed(self, self._log, lens_file)
         self._jobs = Jobs(self, self._log, self._feed, lens_file)
         self._guide = Guide(self, self._log, self._feed, self._jobs)

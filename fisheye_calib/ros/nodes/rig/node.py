@@ -36,7 +36,7 @@ class RigNode(Node):  # type: ignore[misc]
         self._jobs = RigJobs(self, log, self._session, self._feed, source.path)
         self._guide = RigGuide(self, log, source.topics, self._session, self._feed, self._jobs)
         self._stitched = StitchedView()
-        self._controls = Controls(self, log)
+        self._controls = Controls(self, log, source.path.parent)
         self._controls.offer(self._jobs.calibrate, service="calibrate_rig", button="calibrate")
         self._controls.offer(self._jobs.reset, service="reset_rig", button="reset")
         self._controls.serve(RIG_PAGES, self._guide.summary, self._preview, self._view, self._report)
