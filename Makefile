@@ -43,9 +43,16 @@ $(VENV)-checks/ready: requirements/checks.txt requirements/cv-bridge.txt
 	@touch $(@D)/COLCON_IGNORE $@
 
 demo: $(READY)
-	$(BIN)/python -m fisheye_calib.ros.tools.demo demo-output
-	$(BIN)/python -m fisheye_calib.ros.tools.demo demo-output/in-the-hand chequer
-	$(BIN)/python -m fisheye_calib.ros.tools.demo_surround demo-output
+	@$(BIN)/python -m fisheye_calib.ros.tools.demo demo-output
+	@$(BIN)/python -m fisheye_calib.ros.tools.demo demo-output/in-the-hand chequer
+	@$(BIN)/python -m fisheye_calib.ros.tools.demo_surround demo-output
+	@echo
+	@echo "Open these, in demo-output/:"
+	@echo "  views.jpg                     the camera's picture, and five undistorted views of it"
+	@echo "  lens.report.html              the lens from stripes, and how well it is known"
+	@echo "  in-the-hand/lens.report.html  the same from a chequer on a tablet in the hand"
+	@echo "  preview.png                   what the calibrator shows while it captures"
+	@echo "  surround.png, bowl.png        the car from above, and from behind"
 
 test: lint pytest
 

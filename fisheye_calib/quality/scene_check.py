@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,8 +23,8 @@ class SceneCheck(Check):
 
     @property
     def error_px(self) -> float:
-        """Returns the px by which the lens is surely out."""
-        return max((self.drift_px or 0.0) - self.drift_uncertainty_px, 0.0)
+        """Returns the px of the difference that the scene's own bound does not explain. The two add in squares."""
+        return math.sqrt(max((self.drift_px or 0.0) ** 2 - self.drift_uncertainty_px**2, 0.0))
 
     def summary(self) -> str:
         """Returns the verdict and its figures, as the command line prints them."""

@@ -81,7 +81,10 @@ def test_the_buttons_keep_their_place_on_the_screen_when_the_instruction_wraps(p
     state = {**Status("Hold still").summary(), "result": "", "verdict": None}
     page.set_viewport_size({"width": size[0], "height": size[1]})
     with closing(PageServer("127.0.0.1", 0, lambda: state, lambda: np.zeros((552, 640, 3), np.uint8))) as server:
-        for path, banner, buttons in (("status", "#instruction", "#buttons > *"), ("?guided", "#news", ".row > :visible")):
+        for path, banner, buttons in (
+            ("status", "#instruction", "#buttons > *"),
+            ("?guided", "#news", ".row > :visible"),
+        ):
             page.goto(f"http://127.0.0.1:{server.port}/{path}")
             places = []
             for state["instruction"] in ("Hold still", "The screen is too bright: turn it down. " * 5):

@@ -23,7 +23,7 @@ from ...io.files.lens_file import load_lens
 from ...io.sources.images import write_image
 from ...rectify.views import DEFAULT_VIEWS
 from ..nodes.sim_camera.node import true_camera
-from .sandbox import isolate, running
+from .sandbox import LOG_FILE, isolate, nodes_log, running
 
 PATIENCE = 180.0  # s for each step
 TILE = 400, 300  # px, of each picture in the overview
@@ -46,7 +46,7 @@ def main(folder: Path, target: str = "stripes") -> int:
         deadline = time.monotonic() + PATIENCE
         while not condition():
             if time.monotonic() > deadline or any(process.poll() is not None for process in processes):
-                raise SystemExit(f"The demo gave up waiting for {what}. The nodes' log above says why.")
+                raise SystemExit(f"The demo gave up waiting for {what}. {folder / LOG_FILE} says why.")
             rclpy.spin_once(node, timeout_sec=0.1)
 
     def on_diagnostics(message: Any) -> None:
@@ -57,10 +57,12 @@ def main(folder: Path, target: str = "stripes") -> int:
     with ExitStack() as stack:
         lens_file = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "lens.yaml"
         settings = {"lens_file": lens_file, "page_port": 0}
-        processes = [stack.enter_context(running(name, settings)) for name in ("calibrator", "rectifier")]
+        log = stack.enter_context(nodes_log(folder))
+        print(f"Calibrating a simulated camera from the {target} ...", flush=True)
+        processes = [stack.enter_context(running(name, settings, output=log)) for name in ("calibrator", "rectifier")]
         client = node.create_client(Trigger, "calibrate")
         wait("the calibrator", client.service_is_ready)
-        processes.append(stack.enter_context(running("sim_camera", {"target": target})))
+        processes.append(stack.enter_context(running("sim_camera", {"target": target}, output=log)))
         node.create_subscription(DiagnosticArray, "/diagnostics", on_diagnostics, 10)
         watch("preview", "calibration/preview")
         wait("full coverage", lambda: ready and "preview" in images)
@@ -69,6 +71,7 @@ def main(folder: Path, target: str = "stripes") -> int:
         wait("the street", lambda: "camera" in images and np.ptp(images["camera"], axis=2).any())
         answer = client.call_async(Trigger.Request())
         wait("the calibration", answer.done)
+        print(answer.result().message.partition("\n")[0])
         if not answer.result().success:
             return 1
         for view in DEFAULT_VIEWS:
@@ -83,7 +86,7 @@ def main(folder: Path, target: str = "stripes") -> int:
         write_image(folder / f"{name}.png", images[name])
     write_image(folder / "views.jpg", _overview(images))
     error = true_camera(target).error_of(load_lens(folder / "lens.yaml"))
-    print(f"\nError against the true lens: {error:.4f} px RMS (rendered).\nThe views, lens and report are in {folder}/")
+    print(f"Error against the true lens: {error:.4f} px RMS (rendered).\n")
     return 0
 
 

@@ -18,7 +18,7 @@ from ...geometry.arrays import Image as ImageArray
 from ...io.sources.images import write_image
 from ...sim.vehicle.car import car_rig, write_rig
 from ..launch.plan import SIM_SIZE
-from .sandbox import isolate, running
+from .sandbox import LOG_FILE, isolate, nodes_log, running
 
 PATIENCE = 120.0  # s
 TIMEOUT = 60.0  # s for which the node keeps a camera's last frame; the car stands still, and a busy machine drops many
@@ -59,13 +59,15 @@ def main(folder: Path) -> int:
     for name in names:
         node.create_subscription(Image, f"{name}/image_rect", partial(pictures.on_picture, name), 1)
     deadline = time.monotonic() + PATIENCE
+    print("Stitching a simulated car's four cameras ...", flush=True)
     with (
-        running("surround", {"rig_file": rig_file, "timeout": TIMEOUT, **VIEWS}) as surround,
-        running("sim_camera", {"rig_file": rig_file, "target": "car", "rate": RATE}) as car,
+        nodes_log(folder) as log,
+        running("surround", {"rig_file": rig_file, "timeout": TIMEOUT, **VIEWS}, output=log) as surround,
+        running("sim_camera", {"rig_file": rig_file, "target": "car", "rate": RATE}, output=log) as car,
     ):
         while len(pictures.by_view) < len(names):
             if time.monotonic() > deadline or surround.poll() is not None or car.poll() is not None:
-                raise SystemExit("The demo gave up waiting for the surround view. The nodes' log above says why.")
+                raise SystemExit(f"The demo gave up waiting for the surround view. {folder / LOG_FILE} says why.")
             rclpy.spin_once(node, timeout_sec=0.1)
     node.destroy_node()
     rclpy.shutdown()

@@ -18,7 +18,14 @@ from ..launch.plan import PROFILE_VARIABLES
 
 DOMAINS = range(40, 100)  # clear of the low ones that people use, and of the ephemeral ports
 REACHES_OUT = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "CYCLONEDDS_URI", *PROFILE_VARIABLES)
+LOG_FILE = "nodes.log"
 STOP_TIME = 10.0  # s that a node gets to stop by itself, before it is killed
+
+
+def nodes_log(folder: Path) -> IO[bytes]:
+    """Opens the file in a demo's folder that takes the nodes' output. Earlier runs' output stays in it."""
+    folder.mkdir(parents=True, exist_ok=True)
+    return (folder / LOG_FILE).open("ab")
 
 
 def isolate() -> int:
