@@ -1,7 +1,7 @@
 """`calibrate --scene` on real photographs, against each camera's lens from a board; and on a walk, beside COLMAP.
 
 The error is the RMS out to 80° from the axis, after the best turn of the camera. A bound holds if the error is within
-it and REFERENCE_PX more. The board sets are of other cameras than those on which the bound was fitted.
+it and REFERENCE_PX more. The board sets are other cameras than those on which the floor was fitted.
 """
 
 import argparse

@@ -12,7 +12,7 @@ The edges' noise is the least of it. Real walls are not square, and a road is ca
 Two more parts are added in squares. One is the distance to any rival that explains the lines about as well. The other
 is a floor, which falls with the root of S: what a scene's lines have in common, so that they cannot show it by
 disagreeing. SCENE_BIAS and RIVAL_ODDS are not derived. They were fitted so that the bound holds on real photographs of
-vehicles' cameras, and benchmarks/scene_accuracy.py counts how often it holds on other cameras.
+vehicles' cameras, and benchmarks/scene_accuracy.py counts how often it holds.
 """
 
 from __future__ import annotations
