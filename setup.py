@@ -30,6 +30,7 @@ setup(
             "calibrator_node = fisheye_calib.ros.main:calibrator",
             "rectifier_node = fisheye_calib.ros.main:rectifier",
             "surround_node = fisheye_calib.ros.main:surround",
+            "stereo_node = fisheye_calib.ros.main:stereo",
             "rig_node = fisheye_calib.ros.main:rig",
             "sim_camera_node = fisheye_calib.ros.main:sim_camera",
         ]

@@ -32,8 +32,7 @@ def corners_of(photo, board):
     return left, right[:, ::-1].copy() if is_reversed else right
 
 
-def ours(photos, square):
-    """Each half's pixels -> rays, and right_from_left's rotation and translation."""
+def our_rig(photos, square):
     with tempfile.TemporaryDirectory() as folder:
         for photo in photos:
             shutil.copy(photo, folder)
@@ -42,20 +41,34 @@ def ours(photos, square):
             half: RigCamera(lens, Mount(height=1), window=Window.of(None, half))
             for half, lens in zip(HALVES, lenses, strict=True)
         }
-        found = fisheye_calib.find_rig(Rig(rough), folder, square=square).rig
+        return fisheye_calib.find_rig(Rig(rough), folder, square=square).rig
+
+
+def ours(photos, square):
+    """Each half's pixels -> rays, and right_from_left's rotation and translation."""
+    found = our_rig(photos, square)
     left, right = (vehicle_from_camera(found.cameras[half].mount) for half in HALVES)
     right_from_left = right.inverse() @ left
-    return [lens.unproject for lens in lenses], right_from_left.rotation, right_from_left.translation
+    return (
+        [found.cameras[half].lens.unproject for half in HALVES],
+        right_from_left.rotation,
+        right_from_left.translation,
+    )
 
 
-def opencv(pairs, board, size, square, *, fix_lenses):
-    """The same. Each lens is calibrated alone first, and then kept or refined with the pose."""
+def stereo_calibrate(pairs, board, size, square, *, fix_lenses):
+    """Each lens is calibrated alone first, and then kept or refined with the pose."""
     views = [list(side) for side in zip(*pairs, strict=True)]
     (k1, d1), (k2, d2) = (peer_opencv.calibrate(side, board, size, starts=5) for side in views)
     grid = square * np.array([[[x, y, 0.0] for y in range(board[1]) for x in range(board[0])]])
     fixed = getattr(cv2.fisheye, "CALIB_FIX_INTRINSIC", None) or cv2.CALIB_FIX_INTRINSIC
     flags = peer_opencv.FLAGS | (fixed if fix_lenses else 0)
-    fit = cv2.fisheye.stereoCalibrate([grid] * len(pairs), *views, k1, d1, k2, d2, size, flags=flags)
+    return cv2.fisheye.stereoCalibrate([grid] * len(pairs), *views, k1, d1, k2, d2, size, flags=flags)
+
+
+def opencv(pairs, board, size, square, *, fix_lenses):
+    """The same as `ours` returns."""
+    fit = stereo_calibrate(pairs, board, size, square, fix_lenses=fix_lenses)
 
     def unprojection(matrix, terms):
         def rays(pixels):

@@ -37,7 +37,7 @@
 
     views: [front, left, right, up, down]
     front:
-      projection: perspective # or cylindrical, equirectangular, birdseye
+      projection: perspective # or cylindrical, equirectangular, birdseye, epipolar
       yaw: 0.0
       pitch: 0.0
       roll: 0.0

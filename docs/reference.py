@@ -24,6 +24,7 @@ SECTIONS = {  # a name that is in none comes last, under "More"
     "Checking a rig": "check_rig RigCheck CameraDrift Load",
     "An IMU": "find_imu ImuResult ImuCamera Imu ImuNoise",
     "The surround view": "Surround default_surround_view Footprint",
+    "Stereo": "StereoPair",
     "Errors": "FisheyeCalibError InputError CalibrationError LensWarning",
 }
 INTRODUCTION = """\

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .quality.imu import ImuCamera
     from .quality.result import Quality
     from .rectify.rectifier import Rectifier
+    from .rectify.stereo import StereoPair
     from .rectify.surround import Footprint, Surround, default_surround_view
     from .rectify.undistort import undistort
     from .rectify.views import View
@@ -60,6 +61,7 @@ __all__ = [
     "RigCheck",
     "RigExport",
     "RigResult",
+    "StereoPair",
     "Surround",
     "View",
     "calibrate",
@@ -101,6 +103,7 @@ _NAMES_OF_MODULE = {
     ".quality.imu": "ImuCamera",
     ".quality.result": "Quality",
     ".rectify.rectifier": "Rectifier",
+    ".rectify.stereo": "StereoPair",
     ".rectify.surround": "Footprint Surround default_surround_view",
     ".rectify.undistort": "undistort",
     ".rectify.views": "View",

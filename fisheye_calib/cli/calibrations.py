@@ -26,6 +26,11 @@ def add_lens(parser: argparse.ArgumentParser, what: str = "our lens file, or ano
     parser.add_argument("--lens-model", metavar="NAME", help="for a mislabelled lens file: fisheye, pinhole, ...")
 
 
+def add_pair(parser: argparse.ArgumentParser) -> None:
+    """Adds --pair, which chooses two of a rig's cameras."""
+    parser.add_argument("--pair", metavar="A,B", help="the stereo pair (default: the only two that look the same way)")
+
+
 def lens_of(
     options: argparse.Namespace, images: Path | None = None, *, size: Size | None = None, file: TextIO | None = None
 ) -> Lens:

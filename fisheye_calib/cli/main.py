@@ -31,6 +31,7 @@ COMMANDS = {
     "imu": "find an IMU's pose and time offset against a camera or a rig, from a board",
     "locate": "tell where points lie in the image, in each view and on the ground",
     "surround": "stitch a rig's cameras into a view from above, or any other",
+    "stereo": "write two cameras' frames as a row-aligned pair, for depth",
     "export": "fit another tool's model, and write its file; or a rig's, with its IMU",
     "pattern": "write the stripe page or the chequer page",
     "simulate": "render a capture",

@@ -18,6 +18,7 @@ class Frame:
     image: Image  # of 8 or 16 bits
     camera: str = ""  # any text that differs between cameras
     stamp: float | None = None  # s on the source's own clock; None for a still whose name holds no time
+    name: str = ""  # its file's path within the input, or its number in a recording
 
 
 @dataclass(frozen=True)

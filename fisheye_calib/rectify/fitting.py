@@ -52,7 +52,7 @@ def whole_size(image_size: Size) -> Size:
 def _widest(view: View) -> float:
     """Returns the largest fov that is of use, in degrees across the width."""
     if view.projection != "perspective":
-        return 360.0
+        return view.widest
     half_width = np.tan(np.radians(WIDEST_PERSPECTIVE_DEG / 2)) * view.width / max(view.size)
     return round(float(2 * np.degrees(np.arctan(half_width))), 6)
 

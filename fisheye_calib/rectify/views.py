@@ -20,7 +20,7 @@ from ..geometry.pixels import Size
 from ..limits import MAX_METRES, MAX_VIEW_PIXELS, MAX_VIEW_SIDE, MAX_VIEWS, NAME_PATTERN, require_numbers
 from ..rig import Mount
 
-PROJECTIONS = ("perspective", "cylindrical", "equirectangular", "birdseye")
+PROJECTIONS = ("perspective", "cylindrical", "equirectangular", "birdseye", "epipolar")
 INTERPOLATIONS = ("linear", "nearest", "cubic")
 FITS = ("none", "fov", "whole")  # what the lens chooses: nothing, the field of view, or that and the size
 CHOICES = {"projection": PROJECTIONS, "interpolation": INTERPOLATIONS, "fit": FITS}
@@ -85,8 +85,8 @@ class View:
                 f"{label}: fov is {self.fov:g}°, but a perspective view must be more than 0° and less than 180° wide. "
                 "For a wider one, use the cylindrical or equirectangular projection."
             )
-        if not MIN_FOV_DEG <= self.fov <= 360:
-            raise InputError(f"{label}: fov is {self.fov:g}°; it must be more than 0° and at most 360°.")
+        if not MIN_FOV_DEG <= self.fov <= self.widest:
+            raise InputError(f"{label}: fov is {self.fov:g}°; it must be more than 0° and at most {self.widest:g}°.")
         if not MIN_METRES_PER_PIXEL <= self.metres_per_pixel < MAX_METRES:
             raise InputError(f"{label}: metres_per_pixel is {self.metres_per_pixel:g}; give a size such as 0.01.")
         if self.projection == "birdseye" and (self.pitch or self.roll or self.vertical_offset):
@@ -108,6 +108,11 @@ class View:
     def size(self) -> Size:
         """Returns the width and the height in px."""
         return self.width, self.height
+
+    @property
+    def widest(self) -> float:
+        """Returns the fov in degrees past which the projection would repeat itself."""
+        return 180.0 if self.projection == "epipolar" else 360.0
 
     def camera_from_view(self, mount: Mount) -> Rotations:
         """Returns the (3, 3) rotation between the two optical frames."""
@@ -138,6 +143,11 @@ class View:
         if (k := self.camera_matrix(mount)) is not None:
             x, y = np.moveaxis((pixels - k[:2, 2]) * np.sign(k.diagonal()[:2]), -1, 0)
             z = np.full_like(x, k[1, 1])
+        elif self.projection == "epipolar":  # each row is a plane through the x axis
+            origin, step = self._panorama_axes()
+            along, around = np.moveaxis((pixels - origin) * step, -1, 0)
+            across = np.where((np.abs(along) < np.pi / 2) & (np.abs(around) <= np.pi), np.cos(along), np.nan)
+            x, y, z = np.sin(along), across * np.sin(around), across * np.cos(around)
         else:
             origin, step = self._panorama_axes()
             azimuth, y = np.moveaxis((pixels - origin) * step, -1, 0)
@@ -155,15 +165,17 @@ class View:
         if (k := self.camera_matrix(mount)) is not None:
             on_plane = np.stack([x, y], axis=-1) / np.where(z > 0, z, np.nan)[..., None]
             return np.asarray(on_plane * k.diagonal()[:2] + k[:2, 2])
+        origin, step = self._panorama_axes()
+        if self.projection == "epipolar":
+            return np.asarray(np.stack([np.arctan2(x, np.hypot(y, z)), np.arctan2(y, z)], axis=-1) / step + origin)
         level = np.hypot(x, z)
         down = np.arctan2(y, level) if self.projection == "equirectangular" else y / np.where(level > 0, level, np.nan)
-        origin, step = self._panorama_axes()
         return np.asarray(np.stack([np.arctan2(x, z), down], axis=-1) / step + origin)
 
     def _panorama_axes(self) -> tuple[Pixels, Floats]:
         """Returns the pixel that looks straight ahead, and the (2,) radians that one pixel adds along x and along y."""
         step, offset = math.radians(self.fov) / self.width, math.radians(self.vertical_offset)
-        drop = offset if self.projection == "equirectangular" else math.tan(offset)
+        drop = math.tan(offset) if self.projection == "cylindrical" else offset
         origin = np.array([(self.width - 1) / 2, (self.height - 1) / 2 - drop / step])
         return origin, np.array([-step if self.mirror else step, step])
 

@@ -2,6 +2,6 @@
 
 from __future__ import annotations
 
-from .launch.actions import describe, describe_rig, describe_surround
+from .launch.actions import describe, describe_rig, describe_stereo, describe_surround
 
-__all__ = ["describe", "describe_rig", "describe_surround"]
+__all__ = ["describe", "describe_rig", "describe_stereo", "describe_surround"]

@@ -28,6 +28,11 @@ def surround() -> int:
     return _run("surround", "SurroundNode")
 
 
+def stereo() -> int:
+    """Runs stereo_node, and returns the exit status."""
+    return _run("stereo", "StereoNode")
+
+
 def rig() -> int:
     """Runs rig_node, and returns the exit status."""
     return _run("rig", "RigNode")
@@ -44,7 +49,7 @@ def _run(module: str, class_name: str) -> int:
     ROS is imported only here, so that its absence gives a message and not a traceback.
     """
     if {"-h", "--help"} & set(sys.argv):
-        listed = module if module in ("surround", "rig") else "defaults"
+        listed = module if module in ("surround", "stereo", "rig") else "defaults"
         print(f"usage: {module}_node [--ros-args -p NAME:=VALUE ...]\nconfig/{listed}.yaml lists the parameters.")
         return 0
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and BLAS's idle threads spin
@@ -84,4 +89,5 @@ def _run(module: str, class_name: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit({run.__name__: run for run in (calibrator, rectifier, surround, rig, sim_camera)}[sys.argv.pop(1)]())
+    nodes = calibrator, rectifier, surround, stereo, rig, sim_camera
+    sys.exit({run.__name__: run for run in nodes}[sys.argv.pop(1)]())

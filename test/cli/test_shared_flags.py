@@ -25,6 +25,7 @@ LINES = {
     "rectify": "lens.yaml bag -o out",
     "rig": "rig.yaml rig -o out.yaml",
     "simulate": "-o out",
+    "stereo": "rig.yaml rig -o out",
     "surround": "rig.yaml rig -o out.png",
 }
 # For each shared flag, a value that cannot work. A command that reads the flag must refuse it, and quote it.
@@ -40,6 +41,7 @@ WRONG = {
     "--odometry": "nonesuch",
     "--sensor-window": "nonesuch",
     "--set": "nonesuch",
+    "--size": "nonesuch",
     "--square": "777",
     "--target": "nonesuch",
     "--topic": "nonesuch",

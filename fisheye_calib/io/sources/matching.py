@@ -9,7 +9,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from statistics import median_high
@@ -28,6 +28,8 @@ SAME_RATE = 1.2  # periods within this factor count as equal, so that jitter doe
 LEAD_PERIODS = 2.5  # of silence, after which another camera leads
 SLOW_PERIODS = 1.5  # of silence that stop a recorded camera so slow that TIMEOUT would pass between its frames
 SOON = 1e-3  # s after a deadline, to be clear of rounding
+SAME_TRIGGER = 2e-3  # s by which a driver's stamps of one exposure may differ
+LOST_FRAME = 0.75  # periods; free-running cameras are at most half of one apart, and a lost frame makes it a whole one
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,10 @@ class Matcher(Generic[T]):
         """Takes in a frame that has just arrived."""
         self._start = min(self._start, now)
         self._queues[camera].add(_Entry(frame, stamp, now))
+
+    def period(self, camera: str) -> float:
+        """Returns the time between the camera's frames in seconds, or 0 until it is known."""
+        return self._queues[camera].period
 
     def problems(self, now: float) -> dict[str, str]:
         """Returns the reason for each camera that is left out at present."""
@@ -200,6 +206,11 @@ def match_by_key(cameras: Mapping[str, Iterable[tuple[Any, StoredFrame]]]) -> It
     for key in sorted(groups):
         lead, first = next(iter(groups[key].items()))
         yield Moment(groups[key], first.stamp, lead, first.name)
+
+
+def is_one_exposure(stamps: Sequence[float], period: float) -> bool:
+    """Tells whether a moment's stamps are as near as cameras of this period can be, so that none has lost its frame."""
+    return max(stamps) - min(stamps) <= LOST_FRAME * period
 
 
 def _leader(running: dict[str, _Queue[T]], now: float) -> str:

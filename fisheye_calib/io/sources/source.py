@@ -76,7 +76,7 @@ class Stream:
     def decode(self, stored: StoredFrame, *, grey: bool) -> Frame | None:
         """Returns None for a broken frame of a bag. A broken still raises InputError, since the user can remove it."""
         try:
-            return Frame(stored.load(grey=grey), stored.camera, stored.stamp)
+            return Frame(stored.load(grey=grey), stored.camera, stored.stamp, stored.name)
         except InputError as error:
             if self.kind == "stills":
                 raise

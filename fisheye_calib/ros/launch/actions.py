@@ -13,7 +13,17 @@ from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 
 from .drivers import PACKAGE
-from .plan import ARGUMENTS, RIG_ARGUMENTS, SURROUND_ARGUMENTS, NodePlan, plan_nodes, plan_rig, plan_surround
+from .plan import (
+    ARGUMENTS,
+    RIG_ARGUMENTS,
+    STEREO_ARGUMENTS,
+    SURROUND_ARGUMENTS,
+    NodePlan,
+    plan_nodes,
+    plan_rig,
+    plan_stereo,
+    plan_surround,
+)
 from .rviz import plan_rviz
 
 CALIBRATOR_ONLY = ("page_host", "scene")
@@ -29,6 +39,11 @@ def describe(*, calibrate: bool) -> Any:
 def describe_surround() -> Any:
     """Returns the LaunchDescription of the surround node, and with driver:=sim of the simulated car too."""
     return _description("surround", SURROUND_ARGUMENTS, plan_surround)
+
+
+def describe_stereo() -> Any:
+    """Returns the LaunchDescription of the stereo node, and with driver:=sim of a simulated pair too."""
+    return _description("stereo", STEREO_ARGUMENTS, plan_stereo)
 
 
 def describe_rig() -> Any:

@@ -37,6 +37,12 @@ SURROUND_ARGUMENTS = {
     "params_file": ("", "Parameters for the node, such as the views"),
     "rviz": ("false", "true also starts RViz, if it is installed, with the views and the cameras' frames"),
 }
+STEREO_ARGUMENTS = {
+    "rig_file": ("", "The rig file. With driver:=sim it may be empty, for a simulated pair"),
+    "driver": SURROUND_ARGUMENTS["driver"],
+    "namespace": ("", "For one of several pairs"),
+    "params_file": ("", "Parameters for the node, such as the projection"),
+}
 RIG_ARGUMENTS = SURROUND_ARGUMENTS | {
     "rig_file": ("", "The rig file, which calibrate_rig updates. With driver:=sim a copy is used, or a simulated car"),
     "square": ("", "The side of the mats' or the board's squares in metres, for a parked vehicle"),
@@ -126,6 +132,13 @@ def plan_surround(arguments: Mapping[str, str], *, config: Path, environment: Ma
     )
 
 
+def plan_stereo(arguments: Mapping[str, str], *, config: Path, environment: Mapping[str, str]) -> list[NodePlan]:
+    """Plans the stereo node, and the simulator if it is wanted. Raises InputError as above."""
+    given = _with_defaults(arguments, STEREO_ARGUMENTS)
+    nodes: dict[str, ParameterValues] = {"sim_camera": {"target": "car"}} if given["driver"] == "sim" else {}
+    return _plan_vehicle(given, nodes | {"stereo": {}}, _rig_file(given, "stereo", environment), config, environment)
+
+
 def plan_rig(arguments: Mapping[str, str], *, config: Path, environment: Mapping[str, str]) -> list[NodePlan]:
     """Plans the rig node, the surround node, and the simulator if it is wanted. Raises InputError as above."""
     given = _with_defaults(arguments, RIG_ARGUMENTS)
@@ -150,7 +163,9 @@ def _rig_file(given: Mapping[str, str], node: str, environment: Mapping[str, str
     rig_file = given["rig_file"] or str(settings_in(files, f"/{namespace}/{node}").get("rig_file") or "")
     if not rig_file and given["driver"] != "sim":
         raise InputError("Give rig_file:=FILE, with each camera's lens and mount; or driver:=sim for no hardware.")
-    path = Path(rig_file).expanduser().absolute() if rig_file else sim_rig_file(environment, namespace)
+    path = (
+        Path(rig_file).expanduser().absolute() if rig_file else sim_rig_file(environment, namespace, node == "stereo")
+    )
     load_rig(path)  # so that a bad rig ends the launch, with its reason
     return path
 
@@ -172,11 +187,12 @@ def _plan_vehicle(
     return plans
 
 
-def sim_rig_file(environment: Mapping[str, str], namespace: str) -> Path:
-    """Writes the simulated car's rig into a folder of its own, where it replaces no real one. Returns its path."""
-    from ...sim.vehicle.car import car_rig, write_rig  # it imports OpenCV, which no other plan needs
+def sim_rig_file(environment: Mapping[str, str], namespace: str, is_pair: bool = False) -> Path:
+    """Writes the simulated car's or pair's rig into a folder where it replaces no real one. Returns its path."""
+    from ...sim.vehicle.car import MOUNTS, PAIR_MOUNTS, car_rig, write_rig  # no other plan needs OpenCV
 
-    return write_rig(car_rig(size=SIM_SIZE), home_folder(namespace, environment) / "sim_car")
+    mounts, folder = (PAIR_MOUNTS, "sim_pair") if is_pair else (MOUNTS, "sim_car")
+    return write_rig(car_rig(mounts, SIM_SIZE), home_folder(namespace, environment) / folder)
 
 
 def profile_environment(profile: Path, environment: Mapping[str, str]) -> dict[str, str]:

@@ -9,8 +9,20 @@ from rclpy.node import Node
 
 from ...errors import InputError
 from ...io.files.rig_file import load_rig
+from ...io.sources.matching import MAX_WAIT, TIMEOUT
 from ...rig import Rig
 from .common import FileWatch, Log, declare
+
+MAX_TIMEOUT = 60.0  # s
+
+
+def declare_matching(node: Node) -> tuple[bool, float]:
+    """Declares match_stamps and timeout, and returns their values. Raises InputError for a timeout out of range."""
+    match_stamps = declare(node, "match_stamps", True, "False takes each camera's latest frame")
+    timeout = declare(node, "timeout", TIMEOUT, "Seconds of silence after which a camera has stopped", any_type=True)
+    if not isinstance(timeout, int | float) or not MAX_WAIT < timeout <= MAX_TIMEOUT:
+        raise InputError(f"timeout is {timeout!r}; give seconds, above {MAX_WAIT} and up to {MAX_TIMEOUT:g}.")
+    return match_stamps, timeout
 
 
 class RigSource:

@@ -22,16 +22,18 @@ from .common import declare
 DEPTH = 2  # a slow subscriber gets new frames, not a backlog
 
 
-def camera_info(view: View, mount: Mount, frame_id: str) -> Any:
+def camera_info(view: View, mount: Mount, frame_id: str, baseline: float = 0.0) -> Any:
     """Returns a view's CameraInfo, which is an exact pinhole.
 
-    For a projection that is none, K stays zero, which in ROS means uncalibrated.
+    For a projection that is none, K stays zero, which in ROS means uncalibrated. `baseline` is the m from a
+    stereo pair's left camera to this one.
     """
     info = CameraInfo(width=view.width, height=view.height)
     info.header.frame_id = frame_id
     if (k := view.camera_matrix(mount)) is not None:
         info.distortion_model, info.d = "plumb_bob", [0.0] * 5
-        info.k, info.r, info.p = (m.ravel().tolist() for m in (k, np.eye(3), np.column_stack([k, np.zeros(3)])))
+        p = np.column_stack([k, [0.0 - k[0, 0] * baseline, 0, 0]])
+        info.k, info.r, info.p = (m.ravel().tolist() for m in (k, np.eye(3), p))
     return info
 
 
@@ -46,8 +48,8 @@ def declare_jpeg_quality(node: Node) -> int:
 class ViewPublisher:
     """NAME/image_rect, its compressed form, NAME/camera_info and NAME/mask. Each is sent only if someone subscribes."""
 
-    def __init__(self, node: Node, name: str, jpeg_quality: int) -> None:
-        self._node, self._name, self.frame_id = node, name, view_frame(node.get_namespace(), name)
+    def __init__(self, node: Node, name: str, jpeg_quality: int, frame_id: str = "") -> None:
+        self._node, self._name, self.frame_id = node, name, frame_id or view_frame(node.get_namespace(), name)
         self._raw = node.create_publisher(Image, f"{name}/image_rect", DEPTH)
         self._compressed = node.create_publisher(CompressedImage, f"{name}/image_rect/compressed", DEPTH)
         self._info = node.create_publisher(CameraInfo, f"{name}/camera_info", DEPTH)
@@ -58,9 +60,9 @@ class ViewPublisher:
         self._mask: Any = None  # a publisher, for a view that asks for one
         self._mask_message: ImageMessage | None = None
 
-    def configure(self, view: View, mount: Mount) -> None:
+    def configure(self, view: View, mount: Mount, baseline: float = 0.0) -> None:
         """Sets the view's size and camera_info. Call it before the first frame, and whenever the view changes."""
-        self._info_message = camera_info(view, mount, self.frame_id)
+        self._info_message = camera_info(view, mount, self.frame_id, baseline)
         self._is_lossless, self._mask_message = view.interpolation == "nearest", None  # JPEG would blend labels
         if view.mask and self._mask is None:
             self._mask = self._node.create_publisher(Image, f"{self._name}/mask", DEPTH)

@@ -53,7 +53,7 @@ def running(
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Starts a node's process, and stops it on leaving.
 
-    `node` is calibrator, rectifier, surround, rig or sim_camera; `extra` holds more ROS arguments.
+    `node` is calibrator, rectifier, surround, stereo, rig or sim_camera; `extra` holds more ROS arguments.
     """
     settings = [word for key, value in parameters.items() for word in ("-p", f"{key}:={value}")]
     command = [sys.executable, "-m", "fisheye_calib.ros.main", node, "--ros-args", *extra, *settings]

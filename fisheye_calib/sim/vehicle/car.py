@@ -33,6 +33,10 @@ MOUNTS: Mapping[str, Mount] = {
     "right": Mount(x=1.9, y=-1.01, height=1.01, roll=-0.8, pitch=54.1, yaw=-91.4),
     "back": Mount(x=-1.04, y=-0.06, height=0.93, roll=1.7, pitch=39.5, yaw=177.8),
 }
+PAIR_MOUNTS: Mapping[str, Mount] = {  # a stereo pair on the car's front, as parallel as a bracket holds it
+    "cam0": Mount(x=3.5, y=0.1, height=0.74, roll=-0.6, pitch=25.4, yaw=-0.9),
+    "cam1": Mount(x=3.502, y=-0.1, height=0.743, roll=0.8, pitch=24.3, yaw=1.2),
+}
 BODY_INSET = 0.015  # of the car's length: how far the lenses stand out from the body
 BODY_HEIGHTS = (0.2, 1.2)  # its underside and its top, in heights of the highest camera
 BODY_PAINT = (0.16, 0.05, 0.02)  # linear BGR, as are the next two

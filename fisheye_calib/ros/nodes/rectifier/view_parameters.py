@@ -22,7 +22,7 @@ from ....rig import Mount
 from ..common import Log, declare
 
 DESCRIPTIONS = {
-    "projection": "perspective, cylindrical, equirectangular or birdseye",
+    "projection": "perspective, cylindrical, equirectangular, birdseye or epipolar",
     "yaw": "Degrees; positive looks left",
     "pitch": "Degrees; positive looks down",
     "roll": "Degrees; positive lowers the right side",

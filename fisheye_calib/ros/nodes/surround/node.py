@@ -15,7 +15,7 @@ from ....io.files.surround_file import NODE_KEYS, STITCH_KEYS, make_surrounds, v
 from ....io.files.view_file import ROS_KEYS
 from ....io.messages.cdr import FrameMessage
 from ....io.messages.encodings import PackedImage
-from ....io.sources.matching import MAX_WAIT, TIMEOUT, Matcher
+from ....io.sources.matching import MAX_WAIT, Matcher
 from ....observations import Moment
 from ....rectify.surround import Surround
 from ....rectify.surround.stitcher import DEFAULT_DISTANCE
@@ -23,16 +23,15 @@ from ....rig import Rig
 from ..common import Log, declare
 from ..image_source import ImageSource
 from ..overrides import take_overrides
-from ..rig_source import RigSource
+from ..rig_diagnostics import RigDiagnostics
+from ..rig_source import RigSource, declare_matching
 from ..view_publisher import ViewPublisher, declare_jpeg_quality
-from .diagnostics import RigDiagnostics
 from .transforms import RigTransforms
 
 QUEUE_DEPTH = 2  # for each camera; under overload older frames are dropped, so the delay cannot grow
 TICK = 0.03  # s between looks for cameras that have stopped
 BLANK_PERIOD = 0.2  # s between black pictures while no camera runs; a viewer that missed one must not stay frozen
 CHECK_PERIOD = 1.0  # s between checks of the frames while nobody subscribes
-MAX_TIMEOUT = 60.0  # s
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class SurroundNode(Node):  # type: ignore[misc]
         self._matcher: Matcher[_ReceivedFrame] = Matcher(topics, self._timeout)
         self._faults: dict[str, str] = {}  # why a camera's latest frame could not be used
         self._stalled = self._checked = self._published = 0.0  # s
-        self._diagnostics = RigDiagnostics(self, self._log, self._topic_of)
+        self._diagnostics = RigDiagnostics(self, self._log, self._topic_of, "its sector is blank")
         self._sources = [ImageSource(self, self._log, partial(self._on_frame, t), QUEUE_DEPTH, t) for t in topics]
         self.create_timer(TICK, self._tick)
         try:
@@ -81,11 +80,8 @@ class SurroundNode(Node):  # type: ignore[misc]
         declare(self, "footprint", "", "BACK,FRONT,RIGHT,LEFT in m, or none. Empty: by the cameras", any_type=True)
         declare(self, "distance", DEFAULT_DISTANCE, "Metres at which a panorama lines up", any_type=True)
         declare(self, "balance", True, "Even out brightness and colour")
-        self._match_stamps = declare(self, "match_stamps", True, "False takes each camera's latest frame")
-        self._timeout = declare(self, "timeout", TIMEOUT, "Seconds of silence that blank a sector", any_type=True)
+        self._match_stamps, self._timeout = declare_matching(self)
         self._jpeg_quality = declare_jpeg_quality(self)
-        if not isinstance(self._timeout, int | float) or not MAX_WAIT < self._timeout <= MAX_TIMEOUT:
-            raise InputError(f"timeout is {self._timeout!r}; give seconds, above {MAX_WAIT} and up to {MAX_TIMEOUT:g}.")
 
     def _take_up(self, rig: Rig) -> None:
         """Stitches with this rig from now on, or raises InputError. The first settles each view's size and place."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 
-from ..common import Diagnostics, Log
+from .common import Diagnostics, Log
 
 PERIOD = 1.0  # s between messages while nothing changes
 START_UP = 3.0  # s in which cameras that are still being discovered are not worth a line in the log
@@ -18,7 +18,9 @@ START_UP = 3.0  # s in which cameras that are still being discovered are not wor
 class RigDiagnostics:
     """One status, whose message names only the cameras at fault, with a value for every camera."""
 
-    def __init__(self, node: Node, log: Log, topics: Mapping[str, str]) -> None:
+    def __init__(self, node: Node, log: Log, topics: Mapping[str, str], outcome: str) -> None:
+        """`outcome` says what follows from a camera's fault, as in "its sector is blank"."""
+        self._outcome = outcome
         self._diagnostics, self._log, self._topics = Diagnostics(node, "cameras"), log, topics
         self._started = self._sent = time.monotonic()
         self._published = self._logged = ""
@@ -29,7 +31,7 @@ class RigDiagnostics:
         `problems` go on from each camera's name, as in "has stopped". A change is published at once.
         """
         sentences = [
-            f"Camera '{name}' on {self._topics[name]} {why}, so its sector is blank." for name, why in problems.items()
+            f"Camera '{name}' on {self._topics[name]} {why}, so {self._outcome}." for name, why in problems.items()
         ]
         if any("has stamps" in why for why in problems.values()):
             sentences.append("Synchronize the clocks, or set match_stamps to false.")
