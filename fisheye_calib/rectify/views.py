@@ -20,10 +20,12 @@ from ..geometry.pixels import Size
 from ..limits import MAX_METRES, MAX_VIEW_PIXELS, MAX_VIEW_SIDE, MAX_VIEWS, NAME_PATTERN, require_numbers
 from ..rig import Mount
 
-PROJECTIONS = ("perspective", "cylindrical", "equirectangular", "birdseye", "epipolar")
+PROJECTIONS = ("perspective", "cylindrical", "equirectangular", "birdseye", "epipolar")  # that one camera can give
+PINHOLES = ("perspective", "bowl")  # a bowl is a perspective view of a surface on which a rig's pictures are laid
+BOWL_KEYS = ("eye_distance", "floor_reach")  # the settings that only a bowl has
 INTERPOLATIONS = ("linear", "nearest", "cubic")
 FITS = ("none", "fov", "whole")  # what the lens chooses: nothing, the field of view, or that and the size
-CHOICES = {"projection": PROJECTIONS, "interpolation": INTERPOLATIONS, "fit": FITS}
+CHOICES = {"projection": (*PROJECTIONS, "bowl"), "interpolation": INTERPOLATIONS, "fit": FITS}
 MAX_OFFSET_DEG = 89.0  # a cylinder and a plane never reach straight up or down
 RESERVED_NAMES = ("mount", "views", "qos_overrides")  # parameters of the rectifier
 MIN_METRES_PER_PIXEL = 1e-6  # keeps a bird's-eye view's focal length finite
@@ -42,14 +44,16 @@ class View:
     width: int = 640
     height: int = 480
     fov: float = 90.0  # across the width; pixels are square, so the height's follows
-    metres_per_pixel: float = 0.01  # this and the next two are for a bird's-eye view
-    centre_x: float = 0.0  # m ahead of the vehicle's origin, at the middle of the picture
+    metres_per_pixel: float = 0.01  # of a bird's-eye view
+    centre_x: float = 0.0  # m ahead of the vehicle's origin, at the middle of a bird's-eye view or a bowl
     centre_y: float = 0.0  # m to its left
     vertical_offset: float = 0.0  # how far down the middle row looks; unlike pitch, it keeps upright things upright
     interpolation: str = "linear"  # or "nearest", which blends no labels, or "cubic"
     mirror: bool = False  # swaps left and right, as for a reversing camera
     mask: bool = False  # the command line and the node also give out the mask of the valid pixels
     fit: str = "none"  # docs/views.md lists the ways; a Rectifier's `views` have it carried out
+    eye_distance: float = 0.0  # m from a bowl's centre_x and centre_y back to its eye; 0 leaves it to the rig
+    floor_reach: float = 0.0  # m from the cameras out to where a bowl begins to rise; 0 likewise
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not re.fullmatch(NAME_PATTERN, self.name, re.ASCII):
@@ -69,18 +73,19 @@ class View:
             if not isinstance(value := getattr(self, key), bool):
                 raise InputError(f"{label}: {key} is {value!r:.40}. Write true or false.")
         numeric = "yaw", "pitch", "roll", "width", "height", "fov", "metres_per_pixel", "centre_x", "centre_y"
-        require_numbers(self, label, (*numeric, "vertical_offset"))
+        require_numbers(self, label, (*numeric, "vertical_offset", *BOWL_KEYS))
         for key in ("width", "height"):
             side = getattr(self, key)
             if side != int(side) or not 1 <= side <= MAX_VIEW_SIDE:
                 raise InputError(f"{label}: {key} is {side:g}; it must be a whole number from 1 to {MAX_VIEW_SIDE}.")
             object.__setattr__(self, key, int(side))
         self._check_extent(label)
+        self._check_bowl(label)
         self._check_fit(label)
 
     def _check_extent(self, label: str) -> None:
         """Raises InputError for a field, scale or tilt that the projection cannot have."""
-        if self.projection == "perspective" and not MIN_FOV_DEG <= self.fov < 180:
+        if self.projection in PINHOLES and not MIN_FOV_DEG <= self.fov < 180:
             raise InputError(
                 f"{label}: fov is {self.fov:g}°, but a perspective view must be more than 0° and less than 180° wide. "
                 "For a wider one, use the cylindrical or equirectangular projection."
@@ -95,6 +100,14 @@ class View:
             raise InputError(
                 f"{label}: vertical_offset is {self.vertical_offset:g}°; keep within ±{MAX_OFFSET_DEG:g}°."
             )
+
+    def _check_bowl(self, label: str) -> None:
+        """Raises InputError for an eye or a floor that no bowl can have."""
+        for key in BOWL_KEYS:
+            if not 0 <= getattr(self, key) < MAX_METRES / 2:
+                raise InputError(f"{label}: {key} is {getattr(self, key):g}; give metres, or 0 to leave it to the rig.")
+        if self.projection == "bowl" and not 0 <= self.pitch <= 90:
+            raise InputError(f"{label}: pitch is {self.pitch:g}°, but a bowl is seen from above. Give up to 90°.")
 
     def _check_fit(self, label: str) -> None:
         """Raises InputError for a setting that `fit` would overrule."""
@@ -123,7 +136,7 @@ class View:
     def camera_matrix(self, mount: Mount) -> Matrices | None:
         """Returns the exact pinhole K, or None for a projection that has none. In a mirrored view, fx is negative."""
         centre = (np.array(self.size) - 1) / 2
-        if self.projection == "perspective":
+        if self.projection in PINHOLES:
             focal = self.width / 2 / math.tan(math.radians(self.fov) / 2)
             centre[1] -= focal * math.tan(math.radians(self.vertical_offset))
         elif self.projection == "birdseye":
@@ -180,8 +193,11 @@ class View:
         return origin, np.array([-step if self.mirror else step, step])
 
 
-def check_views(views: Sequence[View], mount: Mount) -> None:
-    """Raises InputError for views that exceed the limits together, share a name, or need a height that is not given."""
+def check_views(views: Sequence[View], mount: Mount | None) -> None:
+    """Raises InputError for views that exceed the limits together or share a name, or that the camera cannot give.
+
+    A rig's views have no `mount`.
+    """
     if not all(isinstance(view, View) for view in views):
         raise InputError("The views must be a list of View. From a file: Rectifier(lens, *load_views(path)).")
     names = [view.name for view in views]
@@ -195,7 +211,9 @@ def check_views(views: Sequence[View], mount: Mount) -> None:
     for view in views:
         if names.count(view.name) > 1:
             raise InputError(f"View '{view.name}' is listed twice. Rename or remove one.")
-        if view.projection == "birdseye" and mount.height <= 0:
+        if mount is not None and view.projection == "bowl":
+            raise InputError(f"View '{view.name}': a bowl is made from a rig. Use the surround command or node.")
+        if mount is not None and view.projection == "birdseye" and mount.height <= 0:
             raise InputError(f"View '{view.name}': a bird's-eye view needs mount.height, in metres above the ground.")
 
 

@@ -28,11 +28,16 @@ SEARCHED_MOMENTS = 300  # for a picture with every camera in it: ten seconds, in
 
 
 def stitch_files(
-    surrounds: Mapping[str, Surround], path: Path, output: Path, progress: Progress, warn: Callable[[str], object]
+    surrounds: Mapping[str, Surround],
+    path: Path,
+    output: Path,
+    progress: Progress,
+    warn: Callable[[str], object],
+    spared: Iterable[Path] = (),
 ) -> list[Path]:
     """Writes a video of every moment or, if `output` names a picture, the first moment with the most cameras.
 
-    Of several views, each is written to STEM_VIEW. Returns the paths.
+    Of several views, each is written to STEM_VIEW. None may replace an input, or a `spared` file. Returns the paths.
     """
     is_video = output.suffix.lower() in VIDEO_SUFFIXES
     if not is_video and not is_picture(output):
@@ -43,7 +48,7 @@ def stitch_files(
     shown: Counter[str] = Counter()
     with open_source(path) as source:
         playback = Playback(source, rig)
-        spare_inputs(paths.values(), (file for stream in playback.streams.values() for file in stream.files))
+        spare_inputs(paths.values(), [*spared, *(file for own in playback.streams.values() for file in own.files)])
         if is_video:
             moments = progress(playback.moments(), playback.count)
             count = _write_videos(surrounds, paths, _counting(moments, shown), playback)

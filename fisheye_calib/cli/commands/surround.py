@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--distance", type=float, metavar="M", help="at which a panorama lines up (default: 10)")
     parser.add_argument("--no-balance", action="store_true", help="keep each camera's own brightness and colour")
+    parser.add_argument("--vehicle-image", type=Path, metavar="FILE", help="a picture from above, for the footprint")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -34,9 +35,12 @@ def run(options: argparse.Namespace) -> int:
         "footprint": options.footprint,
         "distance": options.distance,
         "balance": False if options.no_balance else None,
+        "vehicle_image": options.vehicle_image,
     }
+    settings |= {key: value for key, value in flags.items() if value is not None}
     with naming(options.views or options.rig):
-        surrounds = make_surrounds(rig, settings | {key: value for key, value in flags.items() if value is not None})
-    written = stitch_files(surrounds, options.input, options.output, show_progress, warn)
+        surrounds = make_surrounds(rig, settings)
+    spared = [Path(str(picture)).expanduser()] if (picture := settings.get("vehicle_image")) else []
+    written = stitch_files(surrounds, options.input, options.output, show_progress, warn, spared)
     print(f"Wrote {', '.join(map(str, written))}")
     return DONE

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
 from ...rectify.surround import Surround, default_surround_view
 from ...rectify.surround.stitcher import DEFAULT_DISTANCE
+from ...rectify.views import View
 from ...rig import Rig
 from ..disk import PathLike
 from ..documents import as_kind_of, opened, plain_name, truth
+from ..sources.images import read_with_alpha
 from .parameter_file import is_shared, parameters_by_node
 from .view_file import (
     NOT_VIEWS,
@@ -26,9 +29,12 @@ from .view_file import (
 )
 
 NODE = DEFAULT_VIEW = "surround"
-STITCH_KEYS = ("footprint", "distance", "balance")  # Surround's keywords
+STITCH_KEYS = ("footprint", "distance", "balance", "vehicle_image")  # Surround's keywords
 NODE_KEYS = ("views", *STITCH_KEYS, "rig_file", "base_frame", "publish_tf", "match_stamps", "timeout", "jpeg_quality")
-EXTENT_KEYS = ("width", "height", "metres_per_pixel", "centre_x", "centre_y")  # a bird's-eye view has them from the rig
+FROM_RIG = {  # by projection, the settings that are those of the rig's default view unless they are given
+    "birdseye": ("width", "height", "metres_per_pixel", "centre_x", "centre_y"),
+    "bowl": ("centre_x", "centre_y"),
+}
 
 
 def load_surround_settings(path: PathLike) -> dict[str, Any]:
@@ -50,19 +56,24 @@ def make_surrounds(rig: Rig, settings: Mapping[str, Any]) -> dict[str, Surround]
 
     `surround` is a bird's-eye view unless it says otherwise. A `mount` is ignored, since the rig has the mounts.
     """
+    options = {key: settings[key] for key in STITCH_KEYS if settings.get(key) not in (None, "")}
+    options["distance"] = as_kind_of(DEFAULT_DISTANCE, options.get("distance", DEFAULT_DISTANCE))
+    options["balance"] = truth(options.get("balance", True), "balance")
+    if "vehicle_image" in options:
+        options["vehicle_image"] = read_with_alpha(Path(str(options["vehicle_image"])).expanduser())
+    return {view.name: Surround(rig, view, **options) for view in rig_views(rig, settings)}
+
+
+def rig_views(rig: Rig, settings: Mapping[str, Any]) -> tuple[View, ...]:
+    """Returns the views of those settings. What a bird's-eye view or a bowl leaves out follows from the rig."""
     names, extent = _view_names(settings), asdict(default_surround_view(rig))
     of_views = {key: value for key, value in settings.items() if "." in key and not key.startswith("mount.")}
     for name in names:
         given = {plain_key(key.partition(".")[2]): of_views[key] for key in of_views if key.startswith(f"{name}.")}
         defaults = {"projection": "birdseye"} if name.lower() == DEFAULT_VIEW else {}
-        if plain_name((defaults | given).get("projection")) == "birdseye":
-            defaults |= {key: extent[key] for key in EXTENT_KEYS}
+        defaults |= {key: extent[key] for key in FROM_RIG.get(plain_name((defaults | given).get("projection")), ())}
         of_views |= {f"{name}.{key}": value for key, value in defaults.items() if key not in given}
-    views, _ = views_from_parameters({**of_views, "views": names, "mount.height": 1.0})  # Surround checks the heights
-    options = {key: settings[key] for key in STITCH_KEYS if settings.get(key) not in (None, "")}
-    options["distance"] = as_kind_of(DEFAULT_DISTANCE, options.get("distance", DEFAULT_DISTANCE))
-    options["balance"] = truth(options.get("balance", True), "balance")
-    return {view.name: Surround(rig, view, **options) for view in views}
+    return views_from_parameters({**of_views, "views": names}, of_rig=True)[0]
 
 
 def view_settings(surrounds: Mapping[str, Surround]) -> dict[str, Any]:

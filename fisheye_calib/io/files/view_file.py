@@ -67,7 +67,7 @@ def view_names(parameters: Mapping[str, Any]) -> list[str]:
     return [name.strip() for name in names]
 
 
-def views_from_parameters(parameters: Mapping[str, Any]) -> tuple[tuple[View, ...], Mount]:
+def views_from_parameters(parameters: Mapping[str, Any], *, of_rig: bool = False) -> tuple[tuple[View, ...], Mount]:
     """Makes the views and the mount from parameters with the keys views, mount.KEY and NAME.KEY."""
     sections = _sections(parameters)
     presets = {view.name: view for view in DEFAULT_VIEWS}
@@ -83,7 +83,7 @@ def views_from_parameters(parameters: Mapping[str, Any]) -> tuple[tuple[View, ..
         replace(presets.get(name) or View(name), **_known(sections.get(name, {}), View, f"View '{name}'"))
         for name in names
     )
-    check_views(views, mount)
+    check_views(views, None if of_rig else mount)
     return views, mount
 
 

@@ -63,6 +63,13 @@ def read_image(path: Path, *, grey: bool) -> Image:
     return decode_image_file(data, str(path), grey=grey)
 
 
+def read_with_alpha(path: Path) -> Image:
+    """Reads an image as `read_image` does, but as (H, W, 4) BGRA if it has transparency."""
+    image = read_image(path, grey=False)
+    whole = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_UNCHANGED)
+    return whole if whole is not None and whole.shape[2:] == (4,) else image
+
+
 def decode_image_file(data: bytes, source: str, *, grey: bool) -> Image:
     """Returns (H, W) pixels, or (H, W, 3) BGR if the file has colour and `grey` is false, of 8 or 16 bits."""
     broken = InputError(f"{source} is cut short or is not an image. Replace it or remove it.")

@@ -1,7 +1,7 @@
 """Stitches all of a rig's cameras into one picture.
 
 surface.py says which point each pixel shows, and seams.py which cameras show it. mosaic.py copies the pixels, with the
-gains that balance.py finds.
+gains that balance.py finds from samples.py's points: by their agreement.py, and less each lens's vignetting.py.
 """
 
 from .footprint import Footprint

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...geometry.arrays import Mask, PlanePoints, Vectors
+from ...geometry.arrays import Floats, Mask, PlanePoints, Vectors, length
 from ...limits import MAX_METRES
 from ...rig import Rig
 
@@ -62,6 +62,11 @@ class Footprint:
         """Marks which (..., 2) points of the ground lie inside."""
         x, y = points[..., 0], points[..., 1]
         return np.asarray((x > self.back) & (x < self.front) & (y > self.right) & (y < self.left))
+
+    def gaps(self, points: PlanePoints) -> Floats:
+        """Returns how far (..., 2) points of the ground are from the rectangle, in m."""
+        nearest = np.clip(points[..., :2], (self.back, self.right), (self.front, self.left))
+        return length(points[..., :2] - nearest)
 
 
 def camera_origins(rig: Rig) -> Vectors:

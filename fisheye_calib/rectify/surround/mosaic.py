@@ -9,18 +9,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
-from ...geometry.arrays import Floats, Image, Indices, Mask, Pixels, length
+from ...geometry.arrays import Floats, Image, Indices, Mask, Pixels, length, unit
 from ...geometry.pixels import Size, pixel_grid, size_of
-from ...rig import Rig
+from ...rig import Rig, vehicle_from_camera
 from ..threads import run_jobs
 from ..tiles import halvings_for
 from .seams import Seams, project_points
 from .surface import Surface
+from .vignetting import angle_codes
 
 RUN = 16  # px
 RUNS_PER_ROW = 32  # of a packed table; OpenCV is slow on short rows
@@ -38,6 +39,7 @@ class Sector:
     runs: Indices  # (N,) counted along the view's rows
     pixels: Pixels  # (N, RUN, 2) float32, at the lens's own resolution; NaN where the camera has no share
     shares: Floats  # (N, RUN) float32; over all cameras, those of a shown pixel add up to 1
+    angles: Indices  # (N, RUN) uint8, from the camera's axis, as vignetting.angle_codes gives them
     steps: Floats  # (N,) the most source px between neighbouring view px
 
 
@@ -48,6 +50,7 @@ class Layer:
     halvings: int
     x: Floats  # (rows, RUNS_PER_ROW * RUN) float32 coordinates in the halved copy
     y: Floats
+    angles: Indices  # of the same shape, as in a Sector
     own: Indices
     shared: Indices
     shares: Image  # (shared, RUN * channels) of the image's type, whose white stands for 1
@@ -59,6 +62,8 @@ class Table:
 
     layers: list[Layer]
     windows: list[tuple[slice, slice]]  # the part of each copy, from the image itself on, that is halved for the next
+    losses: Floats | None = None  # the vignetting that `factors` takes out
+    factors: list[Image] | None = None  # for each layer, of its values' shape and type; None if there is no loss
 
 
 def cut_sectors(rig: Rig, surface: Surface, seams: Seams) -> dict[str, Sector]:
@@ -90,6 +95,17 @@ def build_table(sector: Sector, lens_size: Size, image: Image) -> Table:
     return Table(layers, windows)
 
 
+def with_losses(table: Table, losses: Floats, like: Image) -> Table:
+    """Returns the table that also takes out this vignetting: logarithms, for each of the angles' codes."""
+    if losses is table.losses:
+        return table
+    steps = np.rint(np.exp(losses) * _unit_factor(like)).clip(0, white_of(like)).astype(like.dtype)
+    if (steps == _unit_factor(like)).all():
+        return replace(table, losses=losses, factors=None)
+    factors = [cv2.merge([cv2.LUT(layer.angles, steps)] * like[0, 0].size) for layer in table.layers]
+    return replace(table, losses=losses, factors=factors)
+
+
 def blank_canvas(size: Size, like: Image) -> Image:
     """Returns a black image of the type of `like`, as wide as a whole number of runs."""
     return np.zeros((size[1], math.ceil(size[0] / RUN) * RUN, *like.shape[2:]), like.dtype)
@@ -109,13 +125,19 @@ def white_of(image: Image) -> int:
     return int(256**image.itemsize - 1)
 
 
+def _unit_factor(like: Image) -> int:
+    """Returns the value that stands for 1 among factors of the image's type, which so reach 2."""
+    return (white_of(like) + 1) // 2
+
+
 def _paint_sector(runs: Image, table: Table, image: Image, gains: Floats) -> list[tuple[Indices, Image]]:
     """Fills the runs that the camera has to itself. Returns the others, with its share of their values."""
     copies, amplify, seams = list(_halved_copies(image, table)), _amplifier(image, gains), []
-    for layer in table.layers:
-        values = amplify(cv2.remap(copies[layer.halvings], layer.x, layer.y, cv2.INTER_LINEAR)).reshape(
-            -1, runs.shape[1]
-        )
+    for index, layer in enumerate(table.layers):
+        values = amplify(cv2.remap(copies[layer.halvings], layer.x, layer.y, cv2.INTER_LINEAR))
+        if table.factors:
+            cv2.multiply(values, table.factors[index], dst=values, scale=1 / _unit_factor(image))
+        values = values.reshape(-1, runs.shape[1])
         _as_items(runs)[layer.own] = _as_items(values[: len(layer.own)])
         if len(layer.shared):
             shared = values[len(layer.own) :][: len(layer.shared)]
@@ -140,13 +162,21 @@ def _band(rig: Rig, surface: Surface, seams: Seams, top: int) -> dict[str, Secto
         down = length(project_points(camera, points_below[runs])[0] - pixels[:, ::5])
         steps = np.nan_to_num(np.fmax.reduce(np.hstack([length(np.diff(pixels, axis=1)), down]), axis=1))
         shown = shares.any(axis=1)
-        found[name] = runs[shown], np.where(shares[..., None] > 0, pixels, np.nan)[shown], shares[shown], steps[shown]
+        pose = vehicle_from_camera(camera.mount)
+        cosines = unit(points[runs[shown]] - pose.translation) @ pose.rotation[:, 2]
+        angles = angle_codes(np.arccos(np.nan_to_num(cosines).clip(-1, 1)))
+        pixels = np.where(shares[..., None] > 0, pixels, np.nan)
+        found[name] = runs[shown], pixels[shown], shares[shown], angles, steps[shown]
     total[total == 0] = 1
     return {
         name: Sector(
-            runs + top * runs_across, pixels.astype(np.float32), (shares / total[runs]).astype(np.float32), steps
+            runs + top * runs_across,
+            pixels.astype(np.float32),
+            (shares / total[runs]).astype(np.float32),
+            angles,
+            steps,
         )
-        for name, (runs, pixels, shares, steps) in found.items()
+        for name, (runs, pixels, shares, angles, steps) in found.items()
     }
 
 
@@ -162,10 +192,13 @@ def _layer(sector: Sector, chosen: Indices, pixels: Pixels, halvings: int, like:
     """Packs the chosen runs of the sector. `pixels` are those of all its runs, in the copy that the layer reads."""
     alone: Mask = (sector.shares[chosen] == 1).all(axis=1)
     own, shared = chosen[alone], chosen[~alone]
-    packed = np.nan_to_num(pixels[np.r_[own, shared]]).astype(np.float32)
-    packed = np.pad(packed, ((0, -len(chosen) % RUNS_PER_ROW), (0, 0), (0, 0))).reshape(-1, RUNS_PER_ROW * RUN, 2)
+    x, y = np.moveaxis(np.nan_to_num(pixels[np.r_[own, shared]]).astype(np.float32), -1, 0)
+    x, y, angles = (
+        np.pad(each, ((0, -len(chosen) % RUNS_PER_ROW), (0, 0))).reshape(-1, RUNS_PER_ROW * RUN)
+        for each in (x, y, sector.angles[np.r_[own, shared]])
+    )
     shares = np.rint(sector.shares[shared] * white_of(like)).astype(like.dtype).repeat(like[0, 0].size, axis=1)
-    return Layer(halvings, packed[..., 0].copy(), packed[..., 1].copy(), sector.runs[own], sector.runs[shared], shares)
+    return Layer(halvings, x, y, angles, sector.runs[own], sector.runs[shared], shares)
 
 
 def _halved_copies(image: Image, table: Table) -> Iterator[Image]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import combinations
 
 import cv2
 import numpy as np
@@ -26,17 +25,6 @@ FAINTEST = 1e-3  # what is left of a faded camera, so that it still shows what n
 ON_SIDE = 0.15  # of the body's breadth: a camera this near to a side is mounted on it
 GRAZING = 0.3  # sine of the angle from that side at which bumpers and wheels come into sight
 GRAZING_WIDTH = 0.05  # of that sine, over which a camera becomes e times worse
-MIN_OVERLAP_MERIT = 0.3  # of the best camera's; where the second is poorer, their colours are not compared
-OVERLAP_SAMPLES = 256  # points in each overlap; their median is steady to a fraction of a grey level
-MIN_OVERLAP_SAMPLES = 16
-
-
-@dataclass(frozen=True, eq=False)
-class SeamSamples:
-    """Holds points beside a seam that both of its cameras see."""
-
-    cameras: tuple[str, str]
-    pixels: tuple[Pixels, Pixels]  # (N, 2) in each, at its lens's own resolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +33,6 @@ class Seams:
 
     cell: int  # px of the view along a cell's side
     shares: dict[str, Floats]  # (rows, columns) float32: 1 inside the camera's sector, and 0 outside
-    overlaps: list[SeamSamples]
 
     def share_at(self, camera: str, pixels: Pixels) -> Floats:
         """Returns a camera's share, from 0 to 1, at (rows, columns, 2) pixels of the view."""
@@ -57,15 +44,19 @@ class Seams:
 def lay_seams(rig: Rig, surface: Surface) -> Seams:
     """Gives each cell to the camera that sees it best, and feathers the borders."""
     cell = math.ceil(max(surface.view.size) / GRID_SIDE)
-    points = surface.points(pixel_grid(surface.view.size, cell))
-    body = Footprint.around(rig, margin=0)
-    merits = np.array([_merit(camera, points, body, surface) for camera in rig.cameras.values()])
+    merits = merits_at(rig, surface, surface.points(pixel_grid(surface.view.size, cell)))
     best = np.where(merits.max(axis=0) > 0, merits.argmax(axis=0), -1)
     shares = {
         name: cv2.blur((best == index).astype(np.float32), (FEATHER_CELLS,) * 2, borderType=cv2.BORDER_REPLICATE)
         for index, name in enumerate(rig.cameras)
     }
-    return Seams(cell, shares, _overlaps(rig, points, merits))
+    return Seams(cell, shares)
+
+
+def merits_at(rig: Rig, surface: Surface, points: Vectors) -> Floats:
+    """Returns how well each camera sees (..., 3) points of the surface, as (cameras, ...); 0 where it does not."""
+    body = Footprint.around(rig, margin=0) if surface.has_ground else Footprint()
+    return np.array([_merit(camera, points, body, surface) for camera in rig.cameras.values()])
 
 
 def project_points(camera: RigCamera, points: Vectors) -> tuple[Pixels, Floats]:
@@ -88,7 +79,7 @@ def _merit(camera: RigCamera, points: Vectors, body: Footprint, surface: Surface
     offsets = points - pose.translation
     distance = np.maximum(length(offsets), 1e-6)
     detail = 1 / distance  # radians for each metre across the line of sight
-    if surface.view.projection == "birdseye":
+    if surface.view.projection in ("birdseye", "bowl"):
         detail *= camera.mount.height / distance  # the ground is seen at a slant
     off_axis = np.degrees(incidence(offsets @ pose.rotation))
     merit = (
@@ -111,16 +102,3 @@ def _clear_of(body: Footprint, pose: Transform, offsets: Vectors) -> Floats:
         return np.ones(offsets.shape[:-1])
     sines = (offsets[..., :2] @ sides.T).max(axis=-1) / np.maximum(length(offsets[..., :2]), 1e-6)
     return np.asarray(1 / (1 + np.exp((GRAZING - sines) / GRAZING_WIDTH)))
-
-
-def _overlaps(rig: Rig, points: Vectors, merits: Floats) -> list[SeamSamples]:
-    """Samples each overlap, from (rows, columns, 3) points and the (cameras, rows, columns) merits there."""
-    good = dict(zip(rig.cameras, merits > MIN_OVERLAP_MERIT * merits.max(axis=0), strict=True))
-    overlaps = []
-    for first, second in combinations(rig.cameras, 2):
-        shared = points[good[first] & good[second]]
-        if len(shared) >= MIN_OVERLAP_SAMPLES:
-            chosen = shared[np.sort(np.random.default_rng(0).permutation(len(shared))[:OVERLAP_SAMPLES])]
-            pixels = project_points(rig.cameras[first], chosen)[0], project_points(rig.cameras[second], chosen)[0]
-            overlaps.append(SeamSamples((first, second), pixels))
-    return overlaps

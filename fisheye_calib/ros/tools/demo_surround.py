@@ -23,8 +23,9 @@ from .sandbox import LOG_FILE, isolate, nodes_log, running
 PATIENCE = 120.0  # s
 TIMEOUT = 60.0  # s for which the node keeps a camera's last frame; the car stands still, and a busy machine drops many
 RATE = 10  # Hz; little enough for the slowest machine
-VIEWS = {"views": "[surround, panorama]", "panorama.projection": "cylindrical", "panorama.fov": 360}
-VIEWS |= {"panorama.width": 1600, "panorama.height": 360}
+VIEWS = {"views": "[surround, bowl, panorama]", "panorama.projection": "cylindrical", "panorama.fov": 360}
+VIEWS |= {"panorama.width": 1600, "panorama.height": 160}  # the mirror cameras see no higher; the footprint is lower
+VIEWS |= {"bowl.projection": "bowl", "bowl.width": 1280, "bowl.height": 720}
 
 
 class WholePictures:
@@ -49,13 +50,13 @@ class WholePictures:
 
 
 def main(folder: Path) -> int:
-    """Writes surround.png, panorama.png, and the rig in car/, to `folder`. Returns the exit status."""
+    """Writes surround.png, bowl.png, panorama.png, and the rig in car/, to `folder`. Returns the exit status."""
     rig_file = write_rig(car_rig(size=SIM_SIZE), folder / "car").absolute()
     isolate()
     rclpy.init()
     node, pictures = rclpy.create_node("demo"), WholePictures()
     node.create_subscription(DiagnosticArray, "/diagnostics", pictures.on_diagnostics, 10)
-    names = "surround", "panorama"
+    names = "surround", "bowl", "panorama"
     for name in names:
         node.create_subscription(Image, f"{name}/image_rect", partial(pictures.on_picture, name), 1)
     deadline = time.monotonic() + PATIENCE
@@ -73,7 +74,7 @@ def main(folder: Path) -> int:
     rclpy.shutdown()
     for name, picture in pictures.by_view.items():
         write_image(folder / f"{name}.png", picture)
-    print(f"\nThe car's surround view and panorama (rendered) are {folder}/surround.png and panorama.png")
+    print(f"\nThe car's surround views (rendered) are {folder}/surround.png, bowl.png and panorama.png")
     return 0
 
 

@@ -17,7 +17,7 @@ from ....io.files.view_file import (
     view_names,
     views_from_parameters,
 )
-from ....rectify.views import DEFAULT_VIEWS, View
+from ....rectify.views import BOWL_KEYS, DEFAULT_VIEWS, View
 from ....rig import Mount
 from ..common import Log, declare
 
@@ -67,7 +67,8 @@ def _usable_views(given: dict[str, Any], log: Log) -> list[str]:
 
 def _values_of(views: Sequence[View], mount: Mount) -> dict[str, Any]:
     """Returns every setting of the mount and of these views, by its parameter's name."""
-    sections = [("mount", mount, MOUNT_KEYS), *((view.name, view, VIEW_KEYS) for view in views)]
+    view_keys = tuple(key for key in VIEW_KEYS if key not in BOWL_KEYS)
+    sections = [("mount", mount, MOUNT_KEYS), *((view.name, view, view_keys) for view in views)]
     return {f"{section}.{key}": getattr(settings, key) for section, settings, keys in sections for key in keys}
 
 

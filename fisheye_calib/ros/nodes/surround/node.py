@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 
 from ....errors import InputError
 from ....geometry.arrays import Image
-from ....io.files.surround_file import NODE_KEYS, STITCH_KEYS, make_surrounds, view_settings
+from ....io.files.surround_file import NODE_KEYS, STITCH_KEYS, make_surrounds, rig_views, view_settings
 from ....io.files.view_file import ROS_KEYS
 from ....io.messages.cdr import FrameMessage
 from ....io.messages.encodings import PackedImage
 from ....io.sources.matching import MAX_WAIT, Matcher
 from ....observations import Moment
 from ....rectify.surround import Surround
-from ....rectify.surround.stitcher import DEFAULT_DISTANCE
+from ....rectify.surround.stitcher import DEFAULT_DISTANCE, check_rig_view
 from ....rig import Rig
 from ..common import Log, declare
 from ..image_source import ImageSource
@@ -27,11 +30,13 @@ from ..rig_diagnostics import RigDiagnostics
 from ..rig_source import RigSource, declare_matching
 from ..view_publisher import ViewPublisher, declare_jpeg_quality
 from .transforms import RigTransforms
+from .view_changes import ViewChanges
 
 QUEUE_DEPTH = 2  # for each camera; under overload older frames are dropped, so the delay cannot grow
 TICK = 0.03  # s between looks for cameras that have stopped
 BLANK_PERIOD = 0.2  # s between black pictures while no camera runs; a viewer that missed one must not stay frozen
 CHECK_PERIOD = 1.0  # s between checks of the frames while nobody subscribes
+VIEW_DESCRIPTION = "As for a view of the rectifier, in the vehicle's frame"
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,7 @@ class SurroundNode(Node):  # type: ignore[misc]
         super().__init__("surround", automatically_declare_parameters_from_overrides=True)
         self._log = Log(self)
         self._configure()
+        self._changes = ViewChanges(self._log)
         self._source = RigSource(self, self._log, self._take_up)
         self._topic_of = self._source.topics
         self._surrounds: dict[str, Surround] = {}  # none while the rig has no mounts
@@ -79,7 +85,8 @@ class SurroundNode(Node):  # type: ignore[misc]
                 self._log.warning(f"'{key}' is not a setting. The surround node ignores it.")
         declare(self, "footprint", "", "BACK,FRONT,RIGHT,LEFT in m, or none. Empty: by the cameras", any_type=True)
         declare(self, "distance", DEFAULT_DISTANCE, "Metres at which a panorama lines up", any_type=True)
-        declare(self, "balance", True, "Even out brightness and colour")
+        declare(self, "balance", True, "Even out brightness, colour and vignetting")
+        declare(self, "vehicle_image", "", "A picture of the vehicle from above, which covers the footprint")
         self._match_stamps, self._timeout = declare_matching(self)
         self._jpeg_quality = declare_jpeg_quality(self)
 
@@ -92,14 +99,35 @@ class SurroundNode(Node):  # type: ignore[misc]
             self._given |= {"views": list(self._surrounds)} | view_settings(self._surrounds)
             declare(self, "views", list(self._surrounds), "The names of the views", as_given=True)
             for key, value in view_settings(self._surrounds).items():
-                declare(self, key, value, "As for a view of the rectifier, in the vehicle's frame", as_given=True)
+                declare(self, key, value, VIEW_DESCRIPTION, live=True, any_type=True, as_given=True)
+            self.add_on_set_parameters_callback(self._on_set)
             self._outputs = {name: ViewPublisher(self, name, self._jpeg_quality) for name in self._surrounds}
             topics = ", ".join(source.topic for source in self._sources)
             self._log.info(f"Stitching {topics} into the views {', '.join(self._surrounds)}.")
+        self._changes.clear()  # the new ones have every setting that was accepted
+        self._announce(rig)
+        self._stalled += time.monotonic() - started
+
+    def _announce(self, rig: Rig) -> None:
+        """Makes each view's camera_info and transform those of its Surround."""
         for name, surround in self._surrounds.items():
             self._outputs[name].configure(surround.view, surround.eye)
         self._transforms.place(rig, {self._outputs[name].frame_id: each for name, each in self._surrounds.items()})
-        self._stalled += time.monotonic() - started
+
+    def _on_set(self, parameters: Sequence[Any]) -> Any:
+        """Accepts changes of the views together, or refuses them all with the reason."""
+        changes = {each.name: each.value for each in parameters if each.name in view_settings(self._surrounds)}
+        try:
+            views = rig_views(self._source.rig, self._given | changes)
+            for view in views:
+                check_rig_view(self._source.rig, view)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._given |= changes
+        for view in views:
+            if any(key.startswith(f"{view.name}.") for key in changes):
+                self._changes.request(self._surrounds[view.name], view)
+        return SetParametersResult(successful=True)
 
     def _now(self) -> float:
         """Returns seconds on a steady clock, less the long stalls of our own work, for which no camera is to blame."""
@@ -116,7 +144,10 @@ class SurroundNode(Node):  # type: ignore[misc]
         self._publish_due()
 
     def _tick(self) -> None:
-        """Keeps the picture and the diagnostics true when no frames come."""
+        """Takes up the views that have changed, and keeps the picture and the diagnostics true when no frames come."""
+        if changed := self._changes.take():
+            self._surrounds |= changed
+            self._announce(self._source.rig)
         self._publish_due()
         if not self._surrounds:
             self._diagnostics.wait_for_rig(self._source.path)
