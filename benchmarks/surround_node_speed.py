@@ -1,4 +1,4 @@
-"""surround_node on four 1280x720 bgr8 cameras at 30 Hz, beside a bare rclpy node that publishes a ready picture.
+"""surround_node and stereo_node on 1280x720 bgr8 cameras at 30 Hz, beside a bare node that publishes a ready picture.
 
 python benchmarks/surround_node_speed.py
 """
@@ -21,11 +21,12 @@ from wire import bare_process, cpu_seconds, start_ros, wait
 
 from fisheye_calib.io.messages.cdr import ImageMessage
 from fisheye_calib.ros.tools.sandbox import running
-from fisheye_calib.sim.vehicle.car import car_rig, render_car, write_rig
+from fisheye_calib.sim.vehicle.car import PAIR_MOUNTS, car_rig, render_car, write_rig
 
 RIG = car_rig(size=(1280, 720))
 RATE, SECONDS = 30, 15
 OUTPUT = "surround/image_rect"
+BOWL = {"surround.projection": "bowl", "surround.width": 1280, "surround.height": 720}
 
 
 def bare_node() -> None:
@@ -54,7 +55,7 @@ def play(cameras: list[tuple[Any, ImageMessage]], count: int) -> float:
     return count / (time.monotonic() - start)
 
 
-def run(label: str, node: Any, cameras: list[tuple[Any, ImageMessage]], pid: int) -> None:
+def run(label: str, node: Any, cameras: list[tuple[Any, ImageMessage]], pid: int, topics=(OUTPUT,)) -> None:
     delays: dict[int, float] = {}  # ms, by stamp
 
     def note(message: bytes) -> None:
@@ -62,7 +63,8 @@ def run(label: str, node: Any, cameras: list[tuple[Any, ImageMessage]], pid: int
         stamp = seconds * 10**9 + nanoseconds
         delays[stamp] = (time.monotonic_ns() - stamp) / 1e6
 
-    subscription = node.create_subscription(Image, OUTPUT, note, 10, raw=True)
+    callbacks = zip(reversed(topics), (note, lambda _: None), strict=False)  # the last topic is published last
+    subscriptions = [node.create_subscription(Image, topic, callback, 10, raw=True) for topic, callback in callbacks]
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     spinner = threading.Thread(target=executor.spin)
@@ -75,7 +77,8 @@ def run(label: str, node: Any, cameras: list[tuple[Any, ImageMessage]], pid: int
     time.sleep(0.3)
     executor.shutdown()
     spinner.join()
-    node.destroy_subscription(subscription)
+    for subscription in subscriptions:
+        node.destroy_subscription(subscription)
     timed = [delay for stamp, delay in delays.items() if start < stamp < end]
     print(
         f"{label}: {reached:.1f} Hz in, {len(timed) / count:.1%} delivered; {busy:.1f} ms of CPU a picture; "
@@ -84,17 +87,24 @@ def run(label: str, node: Any, cameras: list[tuple[Any, ImageMessage]], pid: int
     )
 
 
-def main() -> None:
-    node, cameras = start_ros(), []
-    for name, frame in render_car(RIG, exposures={"left": 1.3, "back": 0.7}).items():
+def cameras_of(node: Any, rig: Any) -> list[tuple[Any, ImageMessage]]:
+    cameras = []
+    for name, frame in render_car(rig, exposures={"left": 1.3, "back": 0.7}).items():
         message = ImageMessage(name, frame.shape, frame.dtype)
         message.pixels[:] = frame
         cameras.append((node.create_publisher(Image, f"{name}/image_raw", 10), message))
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        running("surround", {"rig_file": write_rig(RIG, Path(folder))}, ["--log-level", "error"]) as ours,
-    ):
-        run("surround_node", node, cameras, ours.pid)
+    return cameras
+
+
+def main() -> None:
+    node, pair, quiet = start_ros(), car_rig(PAIR_MOUNTS, (1280, 720)), ["--log-level", "error"]
+    cameras = cameras_of(node, RIG)
+    with tempfile.TemporaryDirectory() as folder:
+        for label, settings in (("surround_node", {}), ("surround_node, a bowl", BOWL)):
+            with running("surround", {"rig_file": write_rig(RIG, Path(folder)), **settings}, quiet) as ours:
+                run(label, node, cameras, ours.pid)
+        with running("stereo", {"rig_file": write_rig(pair, Path(folder))}, quiet) as ours:
+            run("stereo_node", node, cameras_of(node, pair), ours.pid, ("left/image_rect", "right/image_rect"))
     with bare_process(__file__) as bare:
         run("bare node", node, cameras, bare.pid)
 

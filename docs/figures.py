@@ -15,7 +15,7 @@ import cv2
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from fisheye_calib import Rectifier, Surround, load_rig, load_views
+from fisheye_calib import Rectifier, Surround, View, load_rig, load_views
 from fisheye_calib.io.files.position_store import PositionStore
 from fisheye_calib.io.sources.images import write_image
 from fisheye_calib.io.sources.playback import camera_streams
@@ -67,6 +67,11 @@ def surround_picture() -> None:
     )
     top = framed(cv2.resize(Surround(rig).stitch(frames), (397, 496), interpolation=cv2.INTER_AREA))
     write_image(DOCS / "images" / "surround.jpg", np.hstack([np.vstack([front, left]), top, np.vstack([right, back])]))
+    roof = np.full((460, 220, 3), (120, 70, 40), np.uint8)
+    roof[110:160, 25:-25] = roof[360:390, 25:-25] = 40  # the windscreens
+    views = (View("bowl", "bowl", yaw, width=528, height=297, centre_x=1.25) for yaw in (0, -140))
+    bowls = [framed(Surround(rig, view, vehicle_image=roof).stitch(frames)) for view in views]
+    write_image(DOCS / "images" / "bowl.jpg", np.hstack(bowls))
 
 
 @contextmanager

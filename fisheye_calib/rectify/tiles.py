@@ -139,7 +139,7 @@ def _tile(window: Rectangle, levels: Indices, pixels: Pixels, size: Size, interp
         sheet_rows, sheet_columns = sheet_rows + height, max(sheet_columns, width)
     if not patches:
         return Tile(window)
-    return Tile(window, tuple(patches), (sheet_rows, sheet_columns), _maps(on_sheet, interpolation), interpolation)
+    return Tile(window, tuple(patches), (sheet_rows, sheet_columns), remap_maps(on_sheet, interpolation), interpolation)
 
 
 def _reached(pixels: Pixels, size: Size) -> Rectangle:
@@ -151,7 +151,7 @@ def _reached(pixels: Pixels, size: Size) -> Rectangle:
     return rows, columns
 
 
-def _maps(pixels: Pixels, interpolation: str) -> tuple[Array, ...]:
+def remap_maps(pixels: Pixels, interpolation: str) -> tuple[Array, ...]:
     """Returns the (rows, columns, 2) float32 pixels, in the form that cv2.remap takes quickest."""
     if interpolation == "nearest":
         return (np.rint(pixels).astype(np.int16),)

@@ -87,6 +87,27 @@ def test_the_simulated_car_is_stitched_into_every_view(robot, rig_file):
     assert {*NODE_KEYS, "all.fov"} <= robot.parameters("car/surround").keys()
 
 
+def test_parameters_move_the_bowls_eye_while_it_runs(robot, rig_file):
+    from robot import message_of
+    from sensor_msgs.msg import Image
+
+    bowl = {"bowl.projection": "bowl", "bowl.width": 96, "bowl.height": 54}
+    robot.start("surround", rig_file=rig_file, balance=False, **bowl)
+    pictures, cameras = robot.listen(Image, "bowl/image_rect"), [robot.camera(f"{n}/image_raw") for n in SPOTS]
+
+    def send():
+        for index, publisher in enumerate(cameras):
+            publisher.publish(message_of(flat(50 * index + 50, (40, 30))))
+
+    def far_wall():
+        return pictures and pictures[-1].data[3 * (96 * 5 + 48)]
+
+    robot.until(lambda: far_wall() == 50, send)
+    assert "from above" in robot.set("surround", "bowl.pitch", -5.0).reason
+    assert robot.set("surround", "bowl.yaw", 180).successful
+    robot.until(lambda: far_wall() == 200, send)
+
+
 def test_a_rough_rig_is_waited_out_each_saved_rig_is_taken_up_and_a_bad_one_changes_nothing(robot, tmp_path):
     from robot import message_of
     from sensor_msgs.msg import Image

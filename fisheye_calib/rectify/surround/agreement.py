@@ -7,6 +7,7 @@ the ground right beside the vehicle. Values are natural logarithms, so 0.05 is a
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ UNLIKE_GROUND = 0.01  # the weight of a sample that is not like the near ground,
 GROUND_SHARE = 0.25  # of the near ground, that a colour must fill to count wholly as ground
 FEW_ALIKE = 0.05  # of an overlap: a dozen samples
 NOISY_BELOW = 40.0  # counts, at which a noise of two is as large as the tint of SAME_POINT
+SAME_ROAD = 0.05  # the support of taking the ground beside both cameras for the same; a dozen samples outweigh it
+LEAST_SUPPORT = 1e-6
 STARTS = 24  # samples that are tried as the mode
 SHIFTS = 3
 
@@ -29,14 +32,27 @@ class Agreement(NamedTuple):
     """Describes the samples of an overlap that show both cameras the same thing."""
 
     ratio: Floats  # (channels,) the second camera's values over the first's
+    support: float  # from 0 to 1, how much speaks for it: the mean of the weights
     weights: Floats  # (N,) from 0 to 1, how far each sample belongs to them
 
 
-def find_agreement(first: Floats, second: Floats, likeness: Floats) -> Agreement:
-    """Returns the likeliest mode of the ratios of two cameras' (N, channels) finite samples, in a random order.
+def find_agreement(values: Sequence[Floats], grounds: Sequence[Floats]) -> Agreement:
+    """Returns the ratio of two cameras' (N, channels) finite values in an overlap, which are in a random order.
 
-    `likeness` is the product of both cameras' `ground_likeness`.
+    `grounds` has each one's (M, channels) values beside the vehicle, if any. Where the whole overlap is hidden, those
+    are compared instead, if each is plain.
     """
+    found = _mode(*values, likeness=_ground_likeness(values[0], grounds[0]) * _ground_likeness(values[1], grounds[1]))
+    if found.support < SAME_ROAD and min(map(len, grounds)):
+        first, second = (np.median(ground, axis=0, keepdims=True) for ground in grounds)
+        plainness = _ground_likeness(grounds[0], first).mean() * _ground_likeness(grounds[1], second).mean()
+        if (support := SAME_ROAD * float(plainness * _plausibility(second - first)[0])) > found.support:
+            return Agreement((second - first)[0], support, np.zeros(len(values[0])))
+    return found
+
+
+def _mode(first: Floats, second: Floats, *, likeness: Floats) -> Agreement:
+    """Returns the likeliest mode of the ratios. `likeness` is that of both cameras' samples to their near ground."""
     ratios, trust = second - first, np.maximum(likeness, _least_trust(first, second, likeness))
     scaled, sharpness = _scaled(ratios, SAME_POINT), _sharpness(np.minimum(first, second))
     starts = np.searchsorted(np.cumsum(trust), (np.arange(STARTS) + 0.5) / STARTS * trust.sum())
@@ -46,10 +62,14 @@ def find_agreement(first: Floats, second: Floats, likeness: Floats) -> Agreement
         weights = trust * _kernel(mode[None], scaled, sharpness)[0]
         mode = (weights * sharpness) @ scaled / (weights @ sharpness)
     ratio = (weights * sharpness) @ ratios / (weights @ sharpness)
-    return Agreement(ratio, weights * _plausibility(ratio[None]))
+    # Samples of one plain colour agree by chance, if each camera sees another side of a van.
+    levels = (first + second).mean(axis=1) / 2
+    variance = weights @ np.square(levels - weights @ levels / weights.sum()) / weights.sum()
+    weights *= np.maximum(likeness / trust, min(variance / SAME_GROUND[0] ** 2, 1)) * _plausibility(ratio[None])
+    return Agreement(ratio, max(float(weights.mean()), LEAST_SUPPORT), weights)
 
 
-def ground_likeness(values: Floats, ground: Floats) -> Floats:
+def _ground_likeness(values: Floats, ground: Floats) -> Floats:
     """Returns, from 0 to 1, how like each of (N, channels) values is to any of a camera's (M, channels) near ground."""
     if not len(ground):
         return np.ones(len(values))

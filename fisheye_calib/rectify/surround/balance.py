@@ -7,13 +7,15 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from ...geometry.arrays import Floats, Image, Mask, Pixels
 from ...geometry.pixels import Size, size_of
-from .agreement import UNLIKE_GROUND, find_agreement, ground_likeness
+from .agreement import UNLIKE_GROUND, find_agreement
 from .mosaic import white_of
 from .samples import MIN_SAMPLES, Samples
 from .vignetting import Vignetting, angle_codes
@@ -113,19 +115,17 @@ class Balance:
         overlap, usable = self._samples.overlaps[index], np.isfinite((first + second).sum(axis=1))
         if usable.sum() < MIN_SAMPLES:
             return
-        corrected, likeness = [], np.ones(usable.sum())
+        values, grounds = [], []
         for name, own, angles in zip(overlap.cameras, (first, second), overlap.angles, strict=True):
-            corrected.append((own + self._losses[name][angle_codes(angles), None])[usable])
-            if name in self._samples.near_ground:
-                pixels, angles = self._samples.near_ground[name]
-                ground = self._sample(images, name, pixels) + self._losses[name][angle_codes(angles), None]
-                likeness *= ground_likeness(corrected[-1], ground[np.isfinite(ground.sum(axis=1))])
-        agreement = find_agreement(corrected[0], corrected[1], likeness)
-        self._measured[index], self._support[index] = agreement.ratio, agreement.weights.mean()
+            values.append((own + self._losses[name][angle_codes(angles), None])[usable])
+            pixels, angles = self._samples.near_ground.get(name, (np.empty((0, 2)), np.empty(0)))
+            ground = self._sample(images, name, pixels) + self._losses[name][angle_codes(angles), None]
+            grounds.append(ground[np.isfinite(ground.sum(axis=1))])
         weights = np.zeros(len(usable))
-        weights[usable] = agreement.weights
+        self._measured[index], self._support[index], weights[usable] = find_agreement(values, grounds)
         self._agreeing[index] = weights > weights.mean() / 2
-        self._vignetting.add(index, np.nan_to_num((second - first).mean(axis=1)), weights)
+        if self._agreeing[index].sum() >= MIN_SAMPLES:
+            self._vignetting.add(index, np.nan_to_num((second - first).mean(axis=1)), weights)
 
     def _solve(self) -> Floats:
         """Returns the (cameras, channels) gains that best fit the ratios. A camera that nothing ties is left alone."""
@@ -149,10 +149,18 @@ class Balance:
         NaN for those too dark or bright.
         """
         image, size = images[name], np.array(size_of(images[name]))
-        x, y = np.minimum(((pixels + 0.5) * size / self._lens_sizes[name]).astype(int), size - 1).T
-        values = image[y, x].reshape(len(pixels), image[0, 0].size).astype(float)
-        is_usable = (values >= DARKEST) & (values <= BRIGHTEST * white_of(image))
-        return np.asarray(np.log(np.where(is_usable, values, np.nan)))
+        if not len(pixels):
+            return np.empty((0, self._ratios.shape[1]))
+        places = ((pixels + 0.5) * (size / self._lens_sizes[name]) - 0.5).astype(np.float32)[None]
+        values = cv2.remap(image, places[..., 0], places[..., 1], cv2.INTER_NEAREST, borderMode=cv2.BORDER_REPLICATE)
+        return np.asarray(_logarithms(white_of(image))[values.reshape(len(pixels), -1).astype(np.intp)])
+
+
+@cache
+def _logarithms(white: int) -> Floats:
+    """Returns the logarithm of each value up to `white`, or NaN if it is too dark or bright to tell a ratio."""
+    values = np.arange(white + 1.0)
+    return np.asarray(np.log(np.where((values >= DARKEST) & (values <= BRIGHTEST * white), values, np.nan)))
 
 
 def _weight(support: Floats) -> Floats:

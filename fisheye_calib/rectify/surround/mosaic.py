@@ -14,11 +14,11 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ...geometry.arrays import Floats, Image, Indices, Mask, Pixels, length, unit
+from ...geometry.arrays import Array, Floats, Image, Indices, Mask, Pixels, length, unit
 from ...geometry.pixels import Size, pixel_grid, size_of
 from ...rig import Rig, vehicle_from_camera
 from ..threads import run_jobs
-from ..tiles import halvings_for
+from ..tiles import halvings_for, remap_maps
 from .seams import Seams, project_points
 from .surface import Surface
 from .vignetting import angle_codes
@@ -48,8 +48,7 @@ class Layer:
     """Holds the runs that one call of cv2.remap fills. Those that the camera has to itself come first."""
 
     halvings: int
-    x: Floats  # (rows, RUNS_PER_ROW * RUN) float32 coordinates in the halved copy
-    y: Floats
+    maps: tuple[Array, ...]  # for cv2.remap: (rows, RUNS_PER_ROW * RUN) places in the halved copy
     angles: Indices  # of the same shape, as in a Sector
     own: Indices
     shared: Indices
@@ -134,7 +133,7 @@ def _paint_sector(runs: Image, table: Table, image: Image, gains: Floats) -> lis
     """Fills the runs that the camera has to itself. Returns the others, with its share of their values."""
     copies, amplify, seams = list(_halved_copies(image, table)), _amplifier(image, gains), []
     for index, layer in enumerate(table.layers):
-        values = amplify(cv2.remap(copies[layer.halvings], layer.x, layer.y, cv2.INTER_LINEAR))
+        values = amplify(cv2.remap(copies[layer.halvings], layer.maps[0], layer.maps[1], cv2.INTER_LINEAR))
         if table.factors:
             cv2.multiply(values, table.factors[index], dst=values, scale=1 / _unit_factor(image))
         values = values.reshape(-1, runs.shape[1])
@@ -198,7 +197,9 @@ def _layer(sector: Sector, chosen: Indices, pixels: Pixels, halvings: int, like:
         for each in (x, y, sector.angles[np.r_[own, shared]])
     )
     shares = np.rint(sector.shares[shared] * white_of(like)).astype(like.dtype).repeat(like[0, 0].size, axis=1)
-    return Layer(halvings, x, y, angles, sector.runs[own], sector.runs[shared], shares)
+    return Layer(
+        halvings, remap_maps(np.dstack([x, y]), "linear"), angles, sector.runs[own], sector.runs[shared], shares
+    )
 
 
 def _halved_copies(image: Image, table: Table) -> Iterator[Image]:
