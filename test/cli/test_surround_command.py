@@ -7,14 +7,16 @@ import cv2
 import numpy as np
 import pytest
 import yaml
+from bags import write_video
 from cars import RIG, SPOTS, VIEW, flat, frames, levels, patch
 from rigs import ROOT
 
-from fisheye_calib import LensWarning, Surround, load_rig
+from fisheye_calib import LensWarning, Mount, Surround, load_rig
 from fisheye_calib.cli import main
+from fisheye_calib.io.files import surround_file
 from fisheye_calib.io.files.rig_file import rig_text
 from fisheye_calib.io.messages.cdr import ImageMessage
-from fisheye_calib.sim.vehicle.car import write_rig
+from fisheye_calib.sim.vehicle.car import car_rig, write_rig
 
 SMALL = "surround: {width: 203, height: 250, metres_per_pixel: 0.04, centre_x: 1.25, centre_y: 0}\n"
 
@@ -160,6 +162,40 @@ def test_the_pictures_give_the_size_that_a_rigs_lens_file_lacks(capsys):
 def test_a_rough_rig_is_not_stitched(capsys):
     Path("rig.yaml").write_text("cameras: {front: {lens: front.yaml, mount: {yaw: 0}}}")
     assert surround("photos", "a.png") == 2 and "fisheye-calib rig" in capsys.readouterr().err
+
+
+def test_a_video_for_each_camera_is_stitched():
+    Path("videos").mkdir()
+    for index, name in enumerate(SPOTS):
+        write_video(
+            Path("videos") / f"{name}.avi", [flat(50 + 40 * index + n, (40, 30))[..., 0].copy() for n in range(3)]
+        )
+    assert surround("videos", "a.mp4", "--no-balance") == 0
+    video = cv2.VideoCapture("a.mp4")
+    assert np.allclose(list(levels(video.read()[1]).values()), [50, 90, 130, 170], atol=6) and video.get(7) == 3
+
+
+@pytest.mark.parametrize("source", ["both.png", "both.avi"])
+def test_a_dual_fisheye_file_gives_a_whole_panorama_by_default(source, capsys, monkeypatch):
+    monkeypatch.setitem(surround_file.PANORAMA, "all.width", 200)
+    monkeypatch.setitem(surround_file.PANORAMA, "all.height", 100)
+    write_rig(car_rig({"a": Mount()}, (128, 128)), Path())
+    Path("rig.yaml").write_text(
+        "cameras: {a: {lens: a.yaml, half: left}, b: {lens: a.yaml, half: right, mount: {yaw: 180}}}"
+    )
+    both = np.hstack([flat(value, (128, 128))[..., 0] for value in (80, 160)])
+    write_video(source, [both] * 2) if source.endswith("avi") else cv2.imwrite(source, both)
+    assert main(["surround", "rig.yaml", source, "-o", "a.png", "--no-balance"]) == 0
+    picture = cv2.imread("a.png")[..., 0]
+    assert picture.min() > 70 and np.allclose(picture[80, [100, 0]], [80, 160], atol=3)
+    assert "this is a panorama" in capsys.readouterr().out
+
+
+def test_the_vehicles_picture_is_read_and_never_overwritten():
+    cv2.imwrite("car.png", np.full((20, 10, 4), (0, 0, 200, 128), np.uint8))
+    assert surround("photos", "car.png", "--vehicle-image", "car.png") == 2
+    assert surround("photos", "a.png", "--vehicle-image", "car.png") == 0
+    assert (patch(cv2.imread("a.png"), 1, 0) == (0, 0, 100)).all()
 
 
 def test_export(capsys):

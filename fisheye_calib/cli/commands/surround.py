@@ -26,11 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Writes a picture or a video for each view."""
-    from ...io.files.surround_file import load_surround_settings, make_surrounds
+    from ...io.files.surround_file import default_settings, load_surround_settings, make_surrounds
     from ...workflows.surround import stitch_files
 
     rig = rig_of(options.rig, options.input)
-    settings = load_surround_settings(options.views) if options.views else {}
+    settings = load_surround_settings(options.views) if options.views else default_settings(rig)
+    is_panorama = bool(settings) and not options.views
     flags = {
         "footprint": options.footprint,
         "distance": options.distance,
@@ -43,4 +44,6 @@ def run(options: argparse.Namespace) -> int:
     spared = [Path(str(picture)).expanduser()] if (picture := settings.get("vehicle_image")) else []
     written = stitch_files(surrounds, options.input, options.output, show_progress, warn, spared)
     print(f"Wrote {', '.join(map(str, written))}")
+    if is_panorama:
+        print("Note: The rig knows no ground, so this is a panorama. A view from above needs the cameras' heights.")
     return DONE

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...geometry.window import WHOLE_FRAME
 from ...rectify.surround import Surround, default_surround_view
 from ...rectify.surround.stitcher import DEFAULT_DISTANCE
+from ...rectify.surround.surface import stands_on_ground
 from ...rectify.views import View
-from ...rig import Rig
+from ...rig import MOUNT_FIELDS, Rig
 from ..disk import PathLike
 from ..documents import as_kind_of, opened, plain_name, truth
 from ..sources.images import read_with_alpha
@@ -31,6 +33,7 @@ from .view_file import (
 NODE = DEFAULT_VIEW = "surround"
 STITCH_KEYS = ("footprint", "distance", "balance", "vehicle_image")  # Surround's keywords
 NODE_KEYS = ("views", *STITCH_KEYS, "rig_file", "base_frame", "publish_tf", "match_stamps", "timeout", "jpeg_quality")
+PANORAMA = {"all.projection": "equirectangular", "all.fov": 360, "all.width": 2000, "all.height": 1000}
 FROM_RIG = {  # by projection, the settings that are those of the rig's default view unless they are given
     "birdseye": ("width", "height", "metres_per_pixel", "centre_x", "centre_y"),
     "bowl": ("centre_x", "centre_y"),
@@ -62,6 +65,15 @@ def make_surrounds(rig: Rig, settings: Mapping[str, Any]) -> dict[str, Surround]
     if "vehicle_image" in options:
         options["vehicle_image"] = read_with_alpha(Path(str(options["vehicle_image"])).expanduser())
     return {view.name: Surround(rig, view, **options) for view in rig_views(rig, settings)}
+
+
+def default_settings(rig: Rig) -> dict[str, Any]:
+    """Returns the settings of a whole panorama, for a rig that knows no ground; and otherwise none.
+
+    A rig that has only rough yaws gets none, so that it is told to find its mounts.
+    """
+    is_known = rig.has_scale or all(c.given == MOUNT_FIELDS or c.window != WHOLE_FRAME for c in rig.cameras.values())
+    return dict(PANORAMA) if is_known and not stands_on_ground(rig) else {}
 
 
 def rig_views(rig: Rig, settings: Mapping[str, Any]) -> tuple[View, ...]:

@@ -15,6 +15,8 @@ from ...observations import Odometry
 from .encodings import PackedImage, RawImage
 
 IMAGE_TYPES = ("sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage")
+FFMPEG_TYPE = "ffmpeg_image_transport_msgs/msg/FFMPEGPacket"
+PACKET_TYPES = (FFMPEG_TYPE, "foxglove_msgs/msg/CompressedVideo", "foxglove.CompressedVideo")  # read only from bags
 ODOMETRY_TYPE, IMU_TYPE = "nav_msgs/msg/Odometry", "sensor_msgs/msg/Imu"
 LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # the encapsulation header; alignment counts from its end
 LITTLE_ENDIAN_FLAG = 0x01  # in the second byte of that header
@@ -60,6 +62,21 @@ def parse_frame(message: bytes, *, compressed: bool) -> FrameMessage:
         )
     except (struct.error, IndexError) as error:
         raise InputError("An image message is cut short. Check the publisher and the network.") from error
+
+
+def parse_packet(message: bytes, kind: str) -> FrameMessage:
+    """Parses a serialized message of one of the PACKET_TYPES. Foxglove's begins as if it had a header."""
+    try:
+        reader = _Reader(message)
+        header = reader.header()
+        if kind != FFMPEG_TYPE:
+            data = reader.block()
+            return FrameMessage(*header, PackedImage(reader.text(), data))
+        _width, _height, encoding = reader.number("i"), reader.number("i"), reader.text()
+        _pts, _flags, _is_big_endian = reader.floats(1), reader.number("B"), reader.number("B")  # a uint64 aligns alike
+        return FrameMessage(*header, PackedImage(encoding, reader.block()))
+    except (struct.error, IndexError) as error:
+        raise InputError("A video message is cut short. Check the publisher and the network.") from error
 
 
 def parse_odometry(message: bytes) -> Sample:

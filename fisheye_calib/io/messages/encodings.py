@@ -129,9 +129,19 @@ class PackedImage:
     format: str
     data: Buffer
 
+    @property
+    def is_video(self) -> bool:
+        """Tells whether this is a packet of H.264 or H.265, by its start code."""
+        return bytes(self.data[:4]).startswith((b"\0\0\1", b"\0\0\0\1"))
+
     def decode(self, *, grey: bool) -> Image:
         """Decodes the image by its payload. The format string only tells a depth image, a mosaic, or RGB order."""
         label = self.format.lower()
+        if self.is_video or (re.search(r"av1|vp[89x]|26[45]|hevc", label) and bytes(self.data[: len(JPEG)]) != JPEG):
+            raise InputError(
+                f"{self.format!r} is video, which is read only from a bag, as H.264 or H.265 with start codes. "
+                "Decode it with image_transport's republish."
+            )
         if "compresseddepth" in label:
             raise InputError(f"{self.format!r} is a depth image. Use the camera's mono or colour topic.")
         mosaic = next((code for name, code in BAYER.items() if label.startswith(name)), None)

@@ -16,12 +16,14 @@ from ...errors import InputError
 from ...geometry.window import WHOLE_FRAME
 from ...observations import Frame, Moment
 from ...rig import CameraInput, Rig
+from ..messages.cdr import IMAGE_TYPES
 from .images import is_picture
 from .listing import is_video
 from .matching import TIMEOUT, match_by_key, match_by_stamp
 from .names import cameras_named, shared_keys, stamps_of
 from .source import Source, StoredFrame, Stream
 
+TRANSPORTS = ("compressed", "ffmpeg", "foxglove")  # which image_transport adds to a topic's name
 MOMENT_SPACING = 0.5  # s between the moments that a calibration takes from a recording
 SAME_SPREAD = 1e-3  # s; a moment whose stamps agree better by less than this is no better
 
@@ -172,8 +174,9 @@ def camera_streams(source: Source, cameras: Mapping[str, CameraInput]) -> dict[s
         files = _camera_files(source, cameras)
         of_files = {own: source.file_stream(own) for own in dict.fromkeys(files.values())}
         return {name: of_files[own] for name, own in files.items()}
-    every = source.topics()
-    topics = {name: topic for name, camera in cameras.items() if (topic := _topic(name, camera, every))}
+    images, with_video = source.topics(IMAGE_TYPES), source.topics()
+    found = {name: _topic(name, camera, images) or _topic(name, camera, with_video) for name, camera in cameras.items()}
+    topics, every = {name: topic for name, topic in found.items() if topic}, images or with_video
     if len(every) == 1:  # lenses that share a frame need not name the only topic, and nor does a rig's only camera
         unnamed = [name for name, camera in cameras.items() if name not in topics and _has_no_topic(name, camera)]
         topics |= {name: every[0] for name in unnamed if cameras[name].window != WHOLE_FRAME or len(cameras) == 1}
@@ -190,7 +193,7 @@ def _topic(name: str, camera: CameraInput, topics: Sequence[str]) -> str | None:
     found: list[str] = []
     if camera.topic:
         wanted = f"/{camera.topic.strip('/')}"
-        ends = (wanted, f"{wanted}/compressed")
+        ends = (wanted, *(f"{wanted}/{transport}" for transport in TRANSPORTS))
         found = [topic for topic in topics if f"/{topic.strip('/')}" in ends]
         found = found or [topic for topic in topics if topic.endswith(ends)]
     if not found and _has_no_topic(name, camera):

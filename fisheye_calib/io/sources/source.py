@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
@@ -19,14 +20,27 @@ from ...geometry.pixels import Size, size_of
 from ...observations import Frame, ImuSamples, Odometry
 from ..disk import PathLike, visible_entries
 from ..files.position_file import load_position
-from ..messages.cdr import IMAGE_TYPES, IMU_TYPE, ODOMETRY_TYPE, camera_label, odometry_of, parse_imu, parse_odometry
+from ..messages.cdr import (
+    IMAGE_TYPES,
+    IMU_TYPE,
+    ODOMETRY_TYPE,
+    PACKET_TYPES,
+    FrameMessage,
+    camera_label,
+    odometry_of,
+    parse_imu,
+    parse_odometry,
+)
+from ..messages.encodings import PackedImage
 from .bags.bag import Bag, is_bag, is_bag_file, open_bag
+from .bags.video_topic import VideoTopic
 from .images import is_picture, read_image, refuse_other_still
 from .listing import Listing, is_pattern, is_video
 from .video_reader import VideoReader
 
 Kind = Literal["picture", "pattern", "folder", "video", "bag"]
 
+CAMERA_TYPES = (*IMAGE_TYPES, *PACKET_TYPES)
 DEFAULT_RATE = 30.0  # Hz, for a recording that does not tell
 STILLS_RATE = 10.0  # Hz, at which stills are shown as a video
 MIN_PERIOD = 1e-4  # s; times that are closer together are only a count
@@ -117,6 +131,7 @@ class Source:
         self.is_recording = kind in ("video", "bag")
         self.warnings: list[str] = []  # what was not read; complete once the frames have been read
         self._stack = ExitStack()
+        self._videos: dict[str, VideoTopic] = {}  # by topic, since each is a copy on the disk
 
     def __enter__(self) -> Source:
         return self
@@ -131,14 +146,16 @@ class Source:
             return [file for file in self.listing.files if file == self.path or is_bag_file(file)]
         return [*(file for file in self.listing.files if is_picture(file) or is_video(file)), *self.listing.positions]
 
-    def topics(self, types: Collection[str] = IMAGE_TYPES) -> list[str]:
+    def topics(self, types: Collection[str] = CAMERA_TYPES) -> list[str]:
         """Returns a bag's topics that hold messages of these types, sorted. Other sources have none."""
         return self._bag.topics(types) if self.kind == "bag" else []
 
     def stream(self, topic: str | None = None) -> Stream:
         """Returns the frames of the source's one camera. `topic` chooses among those of a bag."""
         if self.kind == "bag":
-            return self._topic_stream(self._choose(topic, IMAGE_TYPES, "image", "--topic"))
+            types = IMAGE_TYPES if topic is None and self.topics(IMAGE_TYPES) else CAMERA_TYPES  # images before video
+            topic = self._choose(topic, types, "image", "--topic")
+            return self._packet_stream(topic) if _holds_video(self._bag, topic) else self._topic_stream(topic)
         if self.kind == "video":
             return self.file_stream([self.path])
         if not self.listing.photos:
@@ -201,13 +218,10 @@ class Source:
     def _video_stream(self, path: Path) -> Stream:
         """Returns a video's frames, stamped in seconds from its start. Its codec needs every one of them decoded."""
 
-        def convert(image: Image, *, grey: bool) -> Image:
-            return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if grey else image
-
         def stored() -> Iterator[StoredFrame]:
             with closing(VideoReader(path)) as reader:
                 for number, (image, stamp) in enumerate(reader.frames(), 1):
-                    yield StoredFrame(f"frame {number}", partial(convert, image), path.name, stamp, stamp)
+                    yield StoredFrame(f"frame {number}", partial(_converted, image), path.name, stamp, stamp)
             self.warn(*(text if path == self.path else f"{path.name}: {text}" for text in reader.warnings))
 
         refuse_other_still(path)  # FFmpeg would give one tile of a HEIC, or the thumbnail of a RAW, as a video
@@ -236,8 +250,44 @@ class Source:
         stream = Stream(topic, "topic", [self.path], stored, self._bag.counts[topic], rate, is_timed)
         return stream
 
+    def _packet_stream(self, topic: str) -> Stream:
+        """Returns the frames of a topic of H.264 or H.265, which like a video's must all be decoded."""
 
-def _pace(bag: Bag, topic: str) -> tuple[float, bool]:
+        def messages() -> Iterator[tuple[int, FrameMessage, float]]:
+            for number, message in enumerate(self._bag.messages(topic), 1):
+                with suppress(InputError):
+                    yield number, message.frame(), message.received / 1e9
+
+        def stored() -> Iterator[StoredFrame]:
+            count = 0
+            for count, (packet, image) in enumerate(video.frames(), 1):  # noqa: B007
+                label, load = camera_label(packet.frame_id, topic), partial(_converted, image)
+                yield StoredFrame(f"frame {packet.number}", load, label, packet.stamp, packet.received)
+            if lost := len(video.packets) - count:
+                self.warn(f"{lost} of the {len(video.packets)} frames on {topic} cannot be decoded.")
+
+        if topic not in self._videos:
+            folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="fisheye_calib-")))
+            self._videos[topic] = VideoTopic(topic, messages(), folder / "packets.mkv")
+        if (video := self._videos[topic]).before_start:
+            self.warn(f"The first {video.before_start} frames on {topic} come before a key frame, and were not read.")
+        return Stream(topic, "topic", [self.path], stored, len(video.packets), *_pace(self._bag, topic, is_video=True))
+
+
+def _converted(image: Image, *, grey: bool) -> Image:
+    return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if grey else image
+
+
+def _holds_video(bag: Bag, topic: str) -> bool:
+    """Tells whether the first message that can be parsed is a packet of H.264 or H.265."""
+    for message in islice(bag.messages(topic), RATE_FRAMES):
+        with suppress(InputError):
+            if len((image := message.frame().image).data):
+                return isinstance(image, PackedImage) and image.is_video
+    return False
+
+
+def _pace(bag: Bag, topic: str, *, is_video: bool = False) -> tuple[float, bool]:
     """Returns the camera's rate in Hz, and whether its stamps told it. If they cannot, the recorder's clock does."""
     stamps, received = [], []  # ns
     for message in islice(bag.messages(topic), RATE_FRAMES):
@@ -245,7 +295,7 @@ def _pace(bag: Bag, topic: str) -> tuple[float, bool]:
         with suppress(InputError):
             frame = message.frame()
             stamps.append(frame.seconds * 10**9 + frame.nanoseconds)
-    if any(stamp % 10**9 for stamp in stamps) and (rate := rate_of(stamps)):
+    if any(stamp % 10**9 for stamp in stamps) and (rate := rate_of(sorted(stamps) if is_video else stamps)):
         return rate, True
     return rate_of(received) or DEFAULT_RATE, False
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from typing import Any, BinaryIO, Protocol
 
 from ....errors import InputError
-from ...messages.cdr import IMAGE_TYPES, IMU_TYPE, ODOMETRY_TYPE, FrameMessage, parse_frame
+from ...messages.cdr import IMAGE_TYPES, IMU_TYPE, ODOMETRY_TYPE, PACKET_TYPES, FrameMessage, parse_frame, parse_packet
 
-READ_TYPES = (*IMAGE_TYPES, ODOMETRY_TYPE, IMU_TYPE)  # no other topic is looked at, so none can get in the way
+# No other topic is looked at, so none can get in the way.
+READ_TYPES = (*IMAGE_TYPES, *PACKET_TYPES, ODOMETRY_TYPE, IMU_TYPE)
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 LIBRARIES = {  # the standard one from Python 3.14 on, and what each release of rosbags uses before that
     "zstd": ("compression.zstd", "backports.zstd", "zstandard"),
@@ -36,6 +37,8 @@ class Message:
 
     def frame(self) -> FrameMessage:
         """Parses an image message. Raises InputError if it is broken."""
+        if self.type in PACKET_TYPES:
+            return parse_packet(self.unpacked(), self.type)
         return parse_frame(self.unpacked(), compressed=self.type.endswith("CompressedImage"))
 
 

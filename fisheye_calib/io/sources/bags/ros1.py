@@ -25,7 +25,8 @@ class Ros1Part:
         except Exception as error:  # rosbags passes on whatever its parsing raises
             raise InputError(f"{str(error).rstrip('.')}. If it was cut short, try 'rosbag reindex'") from error
         self._types = get_typestore(Stores.ROS2_HUMBLE)
-        self._connections = [c for c in self._reader.connections if c.msgtype in READ_TYPES and c.msgcount]
+        known = self._types.types.keys() & READ_TYPES  # the video packets are not among ROS's own types
+        self._connections = [c for c in self._reader.connections if c.msgtype in known and c.msgcount]
         self.counts: Counter[str] = Counter()
         for connection in self._connections:
             self.counts[connection.topic] += connection.msgcount
