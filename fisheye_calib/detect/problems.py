@@ -6,7 +6,7 @@ from enum import Enum
 
 from ..errors import CalibrationError
 
-NO_BOARD = "no chessboard, chequer, AprilGrid or ChArUco board was found"
+NO_BOARD = "no chessboard, chequer, AprilGrid, ChArUco board or circle grid was found"
 
 
 class Problem(Enum):

@@ -13,6 +13,7 @@ from .measurement import LineGroup, Measurement
 MIN_LINE_CORNERS = 3  # any two points lie on a line
 MIN_GROUP_LINES = 2  # one line has no direction to share
 CHESSBOARD = "chessboard"
+CIRCLES, ASYMMETRIC_CIRCLES = "circle grid", "asymmetric circle grid"  # whose "corners" are the circles' centres
 LINE_DECIMALS = 6  # object points that agree to so many decimals of a square are on one line
 
 

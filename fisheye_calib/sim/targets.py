@@ -8,6 +8,7 @@ from pathlib import Path
 from ..errors import InputError
 from . import CYCLES
 from .boards.capture import BAG, PHOTO_STEM, WALK_FILE, write_photos, write_shake, write_walk
+from .boards.circles import CircleGrid
 from .boards.printed import AprilGrid, Charuco, Chessboard, board_placements
 from .boards.shake import SQUARE as SHAKE_SQUARE
 from .boards.shake import Shake
@@ -21,6 +22,7 @@ from .vehicle.drive import Knock, random_drive, write_bag, write_drive_rigs
 KNOCK = 2.0  # degrees
 SHAKE_CAMERA, SHAKE_OFFSET = "cam0", -0.012  # s by which its stamps are late
 BOARDS = {"chessboard": Chessboard(9, 6), "aprilgrid": AprilGrid(), "charuco": Charuco()}
+BOARDS |= {"circles": CircleGrid(), "acircles": CircleGrid(4, 11, is_asymmetric=True, spacing=0.02)}
 
 
 def write_capture(

@@ -84,6 +84,8 @@ def draw_edges(canvas: Image, position: Observation, colour: Colour) -> None:
 def whole_squares(grid: Pixels) -> Pixels:
     """Returns the (M, 4, 2) squares of a (rows, columns, 2) grid whose four corners were all seen."""
     squares = np.stack([grid[:-1, :-1], grid[:-1, 1:], grid[1:, 1:], grid[1:, :-1]], axis=2)
+    if not np.isfinite(grid[1:] + grid[:-1]).any():  # an asymmetric circle grid's stand on their tips
+        squares = np.stack([grid[:-2, 1:-1], grid[1:-1, 2:], grid[2:, 1:-1], grid[1:-1, :-2]], axis=2)
     return np.asarray(squares[np.isfinite(squares).all(axis=(2, 3))])
 
 

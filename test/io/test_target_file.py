@@ -13,7 +13,10 @@ def loaded(folder, text):
     return load_target(folder / "target.yaml")
 
 
-def test_both_of_kalibrs_kinds(tmp_path):
+def test_each_of_kalibrs_kinds(tmp_path):
+    assert loaded(tmp_path, "target_type: circlegrid\nspacingMeters: 0.02\nasymmetricGrid: True") == BoardHints(
+        square=0.02
+    )
     assert loaded(tmp_path, APRIL) == BoardHints(tag_columns=6, tag_spacing=0.3, square=0.088)
     assert loaded(tmp_path, CHECKER) == BoardHints(size=(6, 7), square=0.06)
 
@@ -21,7 +24,7 @@ def test_both_of_kalibrs_kinds(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (APRIL.replace("aprilgrid", "circlegrid"), "circlegrid' is not read"),
+        (APRIL.replace("aprilgrid", "triangles"), "triangles' is not read"),
         (APRIL.replace("tagCols: 6", "tagCols: 6.5"), "'tagCols' is 6.5"),
         (APRIL.replace("0.3", "-1"), "'tagSpacing' is -1"),
         ("", "'target_type' is missing"),

@@ -9,7 +9,19 @@ from ...limits import MAX_POSITIONS
 from ...sim import CYCLES, LENS_KINDS
 from ..common import DONE, add_output
 
-TARGETS = ("stripes", "chequer", "chessboard", "aprilgrid", "charuco", "car", "drive", "scene", "shake")
+TARGETS = (
+    "stripes",
+    "chequer",
+    "chessboard",
+    "aprilgrid",
+    "charuco",
+    "circles",
+    "acircles",
+    "car",
+    "drive",
+    "scene",
+    "shake",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -13,6 +13,7 @@ from ...lens import Lens
 from ...observations import Corners, Frame, Observation
 from ...observations.hints import NO_HINTS, BoardHints
 from ..grey import picture_of_frame
+from .circles import find_circle_grid
 from .grid import Grid
 from .growth import grow, polish, predict_by_lens
 from .kinds import aprilgrid, charuco, chessboard
@@ -28,6 +29,7 @@ MIN_CORNERS, MIN_LINES = 12, 3  # of a board, and each way
 MIN_CELL_SHARE = 0.35  # closed cells for each corner; a whole board of 4 by 3 has 0.5
 MIN_SPAN_SHARE, MAX_SIGMA_RATIO = 0.2, 4.0  # of a further board, against the largest
 CLEAR_SIGMA = 0.06  # px; corners that are found so well are good enough beside any others
+DARK_EDGES = 0.25  # of the contrast: half way between a chessboard's 0, and the 0.5 or more of circles
 CLAIMED = 3.0  # px from a corner of a board that is already found
 
 
@@ -36,7 +38,8 @@ def find_boards(
 ) -> list[Corners]:
     """Finds every board in a frame, the largest first.
 
-    With a rough `lens`, it also looks where that expects corners.
+    With a rough `lens`, it also looks where that expects corners. A frame that has no other board
+    is searched for one grid of circles.
     """
     image = SmoothImage(grey)
     saddles = find_saddles(grey, most_pixels)
@@ -52,6 +55,9 @@ def find_boards(
             failures += 1
         else:
             boards.append(board)
+    may_be_circles = all(_may_be_gaps(image, board) for board in boards)
+    if may_be_circles and (circles := find_circle_grid(image, most_pixels)) and _has_lines(circles):
+        return [circles]
     boards.sort(key=lambda board: -_span(board))
     return [board for board in boards if _can_stand_beside(board, boards[0])]
 
@@ -82,7 +88,22 @@ def _board_from(
         if len(wider.pixels) > len(grid.pixels) and _is_board((polished := polish(image, wider))[0]):
             grid, sigmas = polished
     corners = _corners(identify(kind, image, grid, hints), sigmas)
-    return corners if min(len(group.counts) for group in corners.line_groups[:2]) >= MIN_LINES else None
+    return corners if _has_lines(corners) else None
+
+
+def _may_be_gaps(image: SmoothImage, board: Corners) -> bool:
+    """Tells whether a board's corners may be the narrow gaps between large circles, which are saddles too.
+
+    Half way between two corners of a chessboard it is as grey as at them. Between two such gaps it is dark.
+    """
+    grid = board.grid
+    places = grid, (grid[:, 1:] + grid[:, :-1]) / 2, (grid[1:, 1:] + grid[:-1, :-1]) / 2
+    corners, edges, cells = (image.at(each[np.isfinite(each[..., 0])]) for each in places)
+    return bool(min(len(edges), len(cells)) and np.median(corners) - np.median(edges) > DARK_EDGES * np.ptp(cells))
+
+
+def _has_lines(corners: Corners) -> bool:
+    return min(len(group.counts) for group in corners.line_groups[:2]) >= MIN_LINES
 
 
 def _is_board(grid: Grid) -> bool:

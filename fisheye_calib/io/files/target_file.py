@@ -10,11 +10,20 @@ from ..disk import PathLike
 from ..documents import brief, entry, number_at, opened, plain_name, respelt
 
 MAX_COUNT = 200  # corners or tags each way
-KEYS = ("target_type", "tagCols", "tagSize", "tagSpacing", "targetCols", "targetRows", "colSpacingMeters")
+KEYS: tuple[str, ...] = (
+    "target_type",
+    "tagCols",
+    "tagSize",
+    "tagSpacing",
+    "targetCols",
+    "targetRows",
+    "colSpacingMeters",
+)
+KEYS += ("spacingMeters",)
 
 
 def load_target(path: PathLike) -> BoardHints:
-    """Reads an aprilgrid or a checkerboard."""
+    """Reads an aprilgrid, a checkerboard or a circlegrid."""
     with opened(path) as document:
         document = respelt(document, KEYS)
         kind = entry(document, "target_type")
@@ -24,7 +33,9 @@ def load_target(path: PathLike) -> BoardHints:
         if plain_name(kind) == "checkerboard":
             size = _count(document, "targetCols"), _count(document, "targetRows")
             return BoardHints(size=size, square=_positive(document, "colSpacingMeters"))
-        raise InputError(f"the target_type {brief(kind)} is not read. Use an aprilgrid or a checkerboard.")
+        if plain_name(kind) == "circlegrid":
+            return BoardHints(square=_positive(document, "spacingMeters"))
+        raise InputError(f"the target_type {brief(kind)} is not read. Use an aprilgrid, checkerboard or circlegrid.")
 
 
 def _positive(document: Any, key: str) -> float:

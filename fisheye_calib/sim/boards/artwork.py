@@ -96,8 +96,8 @@ class Artwork:
 
         cut_x, cut_y = np.abs(past_x) < reach[0], np.abs(past_y) < reach[1]
         cut = np.flatnonzero(cut_x | cut_y)
-        right = _share_past_edge(past_x[cut], patches.across[0][cut], patches.down[0][cut])
-        below = _share_past_edge(past_y[cut], patches.across[1][cut], patches.down[1][cut])
+        right = share_past_edge(past_x[cut], patches.across[0][cut], patches.down[0][cut])
+        below = share_past_edge(past_y[cut], patches.across[1][cut], patches.down[1][cut])
         a, b, c, d = (self._shade(upper_left[cut] + step, behind[cut]) for step in (0, 1, stride, stride + 1))
         light[cut] = (a + (b - a) * right) * (1 - below) + (c + (d - c) * right) * below
 
@@ -123,7 +123,7 @@ def _nearest_edge(edges: Floats, coordinates: Floats) -> tuple[Indices, Floats]:
     return nearest, coordinates - edges.take(nearest)
 
 
-def _share_past_edge(past: Floats, across: Floats, down: Floats) -> Floats:
+def share_past_edge(past: Floats, across: Floats, down: Floats) -> Floats:
     """Returns the share of a parallelogram beyond an edge, from its centre and its two sides along the edge's normal.
 
     Along that normal its area is spread as a trapezium: level in the middle, with a ramp at each end.

@@ -91,10 +91,14 @@ class VideoTopic:
                 "the bag is damaged, play it through image_transport's republish, and record the raw images."
             ) from error
         with closing(reader):
-            waiting = dict(enumerate(self.packets))
+            waiting, untimed = dict(enumerate(self.packets)), []
             for image, seconds in reader.frames():
                 if packet := waiting.pop(round(1000 * seconds / PACKET_MS), None):
                     yield packet, image
+                elif not seconds:  # OpenCV 4.5 gives no time to the last frames, which the decoder held back
+                    untimed.append(image)
+        if 0 < len(untimed) <= len(waiting):
+            yield from zip(sorted(waiting.values(), key=lambda each: each.stamp)[-len(untimed) :], untimed, strict=True)
 
 
 def _element(tag: str, content: bytes | int) -> bytes:

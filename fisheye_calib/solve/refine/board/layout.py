@@ -16,6 +16,7 @@ import numpy as np
 
 from ....geometry.arrays import Floats, Indices, Mask, PlanePoints, Rotations
 from ....observations import Corners
+from ....observations.corners import CIRCLES
 
 QUARTER_TURNS = np.array([np.linalg.matrix_power([[0, -1, 0], [1, 0, 0], [0, 0, 1]], k) for k in range(4)])
 MIN_WHOLE_VIEWS = 2  # of one extent, for that to count as the board's size
@@ -54,7 +55,7 @@ class BoardLayout:
         else:
             indices = [each - each.min(axis=0) // 2 * 2 for each in indices]
             size, known = _size_and_known(np.array([each.max(axis=0) + 1 for each in indices]), seen[0].gap == 1)
-            symmetries = _symmetries(size)
+            symmetries = _symmetries(size, has_colours=seen[0].board != CIRCLES)
         positions = np.repeat(np.arange(len(seen)), [len(each) for each in indices])
         gap = float(np.median([corners.gap for corners in seen]))
         return cls(np.concatenate(indices), positions, size, gap, known, np.zeros(len(seen), int), symmetries)
@@ -126,11 +127,14 @@ def _size_and_known(extents: Indices, is_chessboard: bool) -> tuple[Indices, Ind
     return size, known
 
 
-def _symmetries(size: Indices) -> tuple[int, ...]:
+def _symmetries(size: Indices, *, has_colours: bool) -> tuple[int, ...]:
     """Returns the quarter turns that leave a chessboard looking the same.
 
-    The colours tell the ends apart if columns and rows add up to an odd number, and the sides if both are odd.
+    The colours tell the ends apart if columns and rows add up to an odd number, and the sides if both are odd. The gaps of
+    an asymmetric circle grid do the same.
     """
+    if not has_colours:
+        return (0, 1, 2, 3) if size[0] == size[1] else (0, 2)
     if size.sum() % 2:
         return (0,)
     return (0, 1, 2, 3) if size[0] == size[1] and size[0] % 2 == 0 else (0, 2)

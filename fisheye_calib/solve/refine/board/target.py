@@ -23,6 +23,7 @@ from ....lens import Lens
 from ....lens.fitting.compare import pixels_per_ray
 from ....lens.models.radial import incidence
 from ....observations import Corners, Observation
+from ....observations.corners import ASYMMETRIC_CIRCLES, CIRCLES
 from ..target import (
     Derivatives,
     Findings,
@@ -47,6 +48,7 @@ DOUBLING_SPEED = 0.003  # image diagonals a frame, at which a measured velocity 
 SLOW_SHARE = 0.3  # of the positions, that keep their whole weight however fast they are
 UNTRACKED_SPEED_FACTOR = 30.0  # the same factor, for a board in a stream whose velocity could not be measured
 MOTION_BIAS = 2.7  # sigmas of a corner, fitted to rendered videos: what smear and a codec do to all frames alike
+CIRCLE_BIAS = 4.0  # the same, fitted to rendered circle grids: what is left of the shift of their centroids
 MAX_PUPIL_ANGLE = np.radians(125)  # theta / sin theta has no bound, but a pupil stays inside its lens
 
 
@@ -83,6 +85,7 @@ class BoardTarget(Target):
     deformation_sigmas: Floats  # for each Deformation, the sigma of its prior
     offsets: Vectors  # (N, 3) of each corner, as the other positions show it
     noise_shares: Floats  # (N,)
+    has_circles: bool = False  # whether the corners are the centres of circles
 
     @classmethod
     def posed(cls, observations: Sequence[Observation], lens: Lens) -> BoardTarget:
@@ -115,6 +118,7 @@ class BoardTarget(Target):
             deformation_sigmas=USUAL_SIGMAS,
             offsets=np.zeros((len(pixels), 3)),
             noise_shares=np.ones(len(pixels)),
+            has_circles=seen[0].board in (CIRCLES, ASYMMETRIC_CIRCLES),
         )
 
     @property
@@ -184,7 +188,7 @@ class BoardTarget(Target):
     def findings(self, residuals: Residuals, used: Mask) -> Findings:
         shape = self.modes.displacements @ self.shared[len(USUAL_OPTICS) :] + self.offsets
         return Findings(
-            bias_per_sigma=MOTION_BIAS if self.skews.any() else 0.0,
+            bias_per_sigma=float(np.hypot(MOTION_BIAS * self.skews.any(), CIRCLE_BIAS * self.has_circles)),
             board_heights=learning.height_map(self.layout, shape[:, 2]) if self.layout.is_identified.any() else None,
         )
 
