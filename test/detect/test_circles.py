@@ -57,8 +57,8 @@ def test_a_circle_under_a_thumb_is_left_out():
     assert len(found.pixels) == 53 and compared(found, CircleGrid(), NEAR, CAMERA)[1].max() < 0.15
 
 
-def test_the_squares_of_a_blurred_chessboard_are_no_circles():
-    image = cv2.dilate(photograph(Chessboard(11, 8), Placement(0, 0, 0.5), replace(CAMERA, blur=1.5)), np.ones((3, 3)))
+def test_dark_squares_that_stand_apart_are_no_circles():
+    image = cv2.dilate(photograph(Chessboard(11, 8), Placement(0, 0, 0.35), replace(CAMERA, blur=1.2)), np.ones((3, 3)))
     assert (
         len(find_blobs(image, SEARCH_PIXELS).pixels) > 30
         and find_circle_grid(SmoothImage(image), SEARCH_PIXELS) is None

@@ -14,6 +14,7 @@ from ...grey import eight_bit, shrink
 
 WINDOW_SHARES = (1 / 8, 1 / 32)  # of the picture's longer side: for a board that is near, and for a far one
 DARKER, MIN_DARKER = 0.12, 4  # than the window's mean, as a share of it and in grey levels
+THRESHOLDS = np.clip(np.minimum((1 - DARKER) * np.arange(256), np.arange(256) - MIN_DARKER), 0, 255).astype(np.uint8)
 MIN_OUTLINE = 10  # px round a blob
 MIN_FULLNESS = 0.9  # of the area of the ellipse that has the blob's moments; a triangle has 0.83
 MAX_ELONGATION = 5.0  # of that ellipse: a circle that is seen 78° from its normal
@@ -31,12 +32,10 @@ def find_blobs(grey: GreyImage, most_pixels: int) -> Blobs:
     """Searches a copy of at most so many pixels. The blobs are in the frame's own."""
     factor = math.ceil(math.sqrt(grey.size / most_pixels))
     small = cv2.blur(eight_bit(shrink(grey, factor) if factor > 1 else grey), (3, 3))
-    rows = np.empty((0, 5))
+    rows: Matrices = np.empty((0, 5))
     for share in WINDOW_SHARES:
         mean = cv2.blur(small, (2 * round(share * max(small.shape) / 2) + 1,) * 2)
-        dark = cv2.compare(small, cv2.convertScaleAbs(mean, alpha=1 - DARKER, beta=0), cv2.CMP_LT)
-        dark &= cv2.compare(cv2.subtract(mean, small), np.full_like(small, MIN_DARKER), cv2.CMP_GE)
-        found = _ellipses(dark)
+        found = _ellipses(cv2.compare(small, cv2.LUT(mean, THRESHOLDS), cv2.CMP_LT))
         if len(rows) and len(found):
             found = found[
                 nearest_neighbours(found[:, :2], rows[:, :2], 1)[1][:, 0] > np.sqrt(found[:, 2] + found[:, 4])

@@ -130,8 +130,8 @@ def _size_and_known(extents: Indices, is_chessboard: bool) -> tuple[Indices, Ind
 def _symmetries(size: Indices, *, has_colours: bool) -> tuple[int, ...]:
     """Returns the quarter turns that leave a chessboard looking the same.
 
-    The colours tell the ends apart if columns and rows add up to an odd number, and the sides if both are odd. The gaps of
-    an asymmetric circle grid do the same.
+    The colours tell the ends apart if columns and rows add up to an odd number, and the sides if both are odd.
+    The gaps of an asymmetric circle grid do the same.
     """
     if not has_colours:
         return (0, 1, 2, 3) if size[0] == size[1] else (0, 2)
