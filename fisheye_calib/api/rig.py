@@ -20,6 +20,7 @@ from ..io.disk import (
 )
 from ..io.documents import dump_yaml
 from ..io.files.lens_file import lens_text
+from ..io.files.mask_file import save_new_mask
 from ..io.files.mount_edit import with_mount, with_remark, with_view
 from ..io.files.rig_file import lens_files, rig_text
 from ..io.files.view_file import load_views
@@ -99,7 +100,7 @@ class RigResult(RigSolution):
     """What `find_rig` returns: the rig with every mount found, and how far to trust it."""
 
     def save(self, path: PathLike) -> Path:
-        """Writes the rig file, and beside it the report and each refined lens. Returns the report's path."""
+        """Writes the rig file, and beside it the report, and each new lens or mask. Returns the report's path."""
         path, cameras = Path(path), dict(self.rig.cameras)
         if nameless := [name for name, each in cameras.items() if each.lens_file is None and name not in self.refined]:
             raise InputError(f"A rig file names each lens's file, and {nameless[0]} has none. Set its lens_file.")
@@ -107,6 +108,10 @@ class RigResult(RigSolution):
         for name in self.refined:
             file = _save_new_lens(cameras[name].lens, path.with_name(f"{path.stem}.{name}.yaml"))
             cameras[name] = replace(cameras[name], lens_file=str(file.absolute()))
+        for name, camera in cameras.items():
+            if camera.mask is not None and camera.mask_file is None:
+                file = save_new_mask(camera.mask, path.with_name(f"{path.stem}.{name}.mask.png"))
+                cameras[name] = replace(camera, mask_file=str(file.absolute()))
         quality = {
             "verdict": self.verdict,
             "doubtful": self.doubtful,

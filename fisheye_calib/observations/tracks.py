@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -46,6 +46,5 @@ class Drive:
 
     tracks: Sequence[Tracks]  # for each camera
     odometry: Odometry | None
-    pictures: Mapping[
-        int, Image
-    ]  # 8-bit BGR by the camera's index, of about one moment; none of a camera with no frame
+    pictures: Mapping[int, Image]  # 8-bit BGR by the camera's index, of about one moment; none without a frame
+    thumbnails: Mapping[int, Sequence[Image]] = field(default_factory=dict)  # small and grey, from all over the drive

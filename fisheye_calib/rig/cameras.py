@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from ..geometry.arrays import Mask
 from ..geometry.pixels import Size
 from ..geometry.window import WHOLE_FRAME, Window
 from ..lens import Lens
@@ -40,6 +41,10 @@ class RigCamera:
     lens_image_size: Size | None = field(default=None, compare=False)  # for a file that does not record it
     lens_model: str | None = field(default=None, compare=False)  # for a file whose label is wrong or absent
     bound: tuple[float, float] | None = field(default=None, compare=False)  # 95%, on the mount: degrees and m
+    mask: Mask | None = field(
+        default=None, compare=False, repr=False
+    )  # (H, W) of any size; false on the vehicle's body
+    mask_file: str | None = None  # absolute, if the mask has a file
 
 
 @dataclass(frozen=True)

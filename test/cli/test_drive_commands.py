@@ -28,6 +28,7 @@ def test_a_bag_with_a_shadow_a_pace_car_rain_and_odometry_on_another_clock_gives
     off = errors(found, drive.rig)
     assert found.has_origin and np.all(off < (0.4, 0.08)) and np.all(off < [c.bound for c in found.cameras.values()])
     assert np.allclose([found.imu.roll, found.imu.pitch, found.imu.yaw], 0, atol=1) and found.imu.position is None
+    assert all(0.1 < np.mean(~camera.mask) < 0.5 and not camera.mask[-1, 160] for camera in found.cameras.values())
     assert "green on the ground" in out.with_suffix(".report.html").read_text()
     status, said = main(["check", str(tmp_path / "truth.yaml"), str(bag), "--limit", "0.7"]), capsys.readouterr().out
     assert "back: in place; turned by" in said and "Failed" not in said

@@ -23,11 +23,12 @@ from ..formats.chains import IMU_KEY, Chain, read_chain
 from ..formats.common import parse_size
 from .imu_file import imu_section, read_imu_section
 from .lens_file import is_rig, load_lens
+from .woodscape_rig import load_woodscape_rig, mount_in_lens_file, woodscape_files
 
 FORMAT_VERSION = 1  # a new key needs no new version if earlier releases lose nothing by passing over it, or refuse it
 HEADER = "# A fisheye_calib rig. Metres and degrees; x is forward, y left, and positive pitch looks down.\n"
 RIG_KEYS = ("format_version", *RIG_FLAGS, "cameras", "imu", "quality")
-CAMERA_KEYS = ("lens", "camera", "image_size", "lens_model", "mount", "topic", "half", "crop")
+CAMERA_KEYS = ("lens", "camera", "image_size", "lens_model", "mount", "topic", "half", "crop", "mask")
 MOUNT_ORDER = ("x", "y", "height", "roll", "pitch", "yaw")
 DECIMALS = 5  # a hundredth of a millimetre
 LARGEST_LIKELY = {"x": 30.0, "y": 30.0, "height": 15.0}  # m; well beyond the length and the height of a lorry
@@ -50,14 +51,21 @@ class _CameraEntry(NamedTuple):
     lens_camera: str | None
     lens_image_size: Size | None
     lens_model: str | None
+    mask_file: str | None
 
 
 def load_rig(path: PathLike, *, images: PathLike | None = None) -> Rig:
-    """Reads our rig file, Kalibr's camchain or Basalt's file. A doubt is issued as a LensWarning.
+    """Reads our rig file, Kalibr's camchain, Basalt's file, or a folder or a pattern of WoodScape's files.
 
+    A doubt is issued as a LensWarning.
     `images` is a folder or a bag of the cameras' pictures, whose size serves for a lens file that records none.
     Raises InputError, which names the file and the camera.
     """
+    if files := woodscape_files(Path(path)) or [Path(path)] * bool(mount_in_lens_file(os.fspath(path))):
+        rig = load_woodscape_rig(files)
+        for name in rig.cameras:
+            _check_name(name)
+        return rig
     with opened(path) as document:
         if chain := read_chain(document):
             rig, doubts = _rig_of_chain(chain, document, path), list(_chain_doubts(chain))
@@ -70,7 +78,12 @@ def load_rig(path: PathLike, *, images: PathLike | None = None) -> Rig:
 
 
 def is_rig_file(path: PathLike) -> bool:
-    """Tells whether a file is our own rig file, rather than a lens file or one that cannot be read."""
+    """Tells whether a file is our own rig file, rather than a lens file or one that cannot be read.
+
+    A folder or a pattern of WoodScape's files counts too.
+    """
+    if len(woodscape_files(Path(path))) > 1:
+        return True
     try:
         with opened(path) as document:
             return is_rig(document)
@@ -96,8 +109,8 @@ def rig_text(rig: Rig, folder: Path, quality: Mapping[str, Any] | None = None) -
 
 
 def lens_files(rig: Rig) -> list[str]:
-    """Returns the files that a rig's lenses came from, which no output may replace."""
-    return [camera.lens_file for camera in rig.cameras.values() if camera.lens_file is not None]
+    """Returns the files that a rig's lenses and masks came from, which no output may replace."""
+    return [file for camera in rig.cameras.values() for file in (camera.lens_file, camera.mask_file) if file]
 
 
 def _read(document: Any, folder: Path, images: PathLike | None) -> Rig:
@@ -138,22 +151,31 @@ def _read_entry(section: Any, folder: Path) -> _CameraEntry:
     if not isinstance(lens_name := entry(section, "lens"), str) or "\0" in lens_name:
         raise InputError("'lens' must be a file's name.")
     texts = {key: str(section[key]) for key in ("camera", "lens_model", "topic") if section.get(key) is not None}
-    size = section.get("image_size")
+    size, mask = section.get("image_size"), section.get("mask")
+    if mask is not None and (not isinstance(mask, str) or "\0" in mask):
+        raise InputError("'mask' must be the name of a picture that is black on the vehicle's body.")
+    lens_file = os.path.abspath(folder / os.path.expanduser(lens_name))
+    posed = None if mount else mount_in_lens_file(lens_file)
     return _CameraEntry(
-        mount=Mount(**{key: number(value, key) for key, value in mount.items()}),
+        mount=posed or Mount(**{key: number(value, key) for key, value in mount.items()}),
         topic=texts.get("topic"),
         window=Window.of(section.get("crop"), section.get("half")),
-        given=MOUNT_FIELDS & set(mount),
-        lens_file=os.path.abspath(folder / os.path.expanduser(lens_name)),
+        given=MOUNT_FIELDS if posed else MOUNT_FIELDS & set(mount),
+        lens_file=lens_file,
         lens_camera=texts.get("camera"),
         lens_image_size=None if size is None else parse_size(size, "'image_size'"),
         lens_model=texts.get("lens_model"),
+        mask_file=os.path.abspath(folder / os.path.expanduser(mask)) if mask else None,
     )
 
 
 def _with_lens(camera: _CameraEntry) -> RigCamera:
     lens = load_lens(camera.lens_file, camera.lens_camera, image_size=camera.lens_image_size, model=camera.lens_model)
-    return RigCamera(lens, **camera._asdict())
+    if camera.mask_file is None:
+        return RigCamera(lens, **camera._asdict())
+    from .mask_file import load_mask  # it imports OpenCV, which an export does without
+
+    return RigCamera(lens, **camera._asdict(), mask=load_mask(Path(camera.mask_file), lens.image_size))
 
 
 def _picture_sizes(images: PathLike | None, cameras: Mapping[str, _CameraEntry]) -> dict[str, Size]:
@@ -263,15 +285,19 @@ def _unit_doubts(rig: Rig) -> Iterator[str]:
 
 
 def _camera_section(camera: RigCamera, folder: Path) -> dict[str, Any]:
+    def relative(file: str) -> str:
+        return os.path.relpath(os.path.realpath(file), os.path.realpath(folder))
+
     assert camera.lens_file is not None
     section = {
-        "lens": os.path.relpath(os.path.realpath(camera.lens_file), os.path.realpath(folder)),
+        "lens": relative(camera.lens_file),
         "camera": camera.lens_camera,
         "image_size": camera.lens_image_size and list(camera.lens_image_size),
         "lens_model": camera.lens_model,
         "topic": camera.topic,
         "half": camera.window.half,
         "crop": camera.window.crop and list(camera.window.crop),
+        "mask": camera.mask_file and relative(camera.mask_file),
         "mount": {key: round(getattr(camera.mount, key), DECIMALS) + 0.0 for key in MOUNT_ORDER},
     }
     return {key: value for key, value in section.items() if value is not None}

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from ...geometry.arrays import Floats, Pixels, Vectors, length
-from ...geometry.pixels import pixel_grid
+from ...detect.boards.sampling import bilinear
+from ...errors import InputError
+from ...geometry.arrays import Floats, Mask, Pixels, Vectors, length
+from ...geometry.pixels import pixel_grid, size_of
 from ...geometry.transform import Transform
 from ...lens.models.radial import incidence
 from ...rig import Rig, RigCamera, vehicle_from_camera
@@ -21,6 +23,7 @@ FEATHER_CELLS = 9  # across a seam: 3.6% of the view. Wider ones show whatever s
 SOFT_ANGLE_DEG = 75.0  # off the axis, where a fisheye counts half: it is dim, blurred and less well calibrated
 BORDER = 0.03  # of the image's shorter side, over which a camera fades out at the frame's edge
 RIM_DEG = 4.0  # the same at the image circle
+MASK_SIDE = 640  # px; a larger mask is thinned
 FAINTEST = 1e-3  # what is left of a faded camera, so that it still shows what no other sees
 ON_SIDE = 0.15  # of the body's breadth: a camera this near to a side is mounted on it
 GRAZING = 0.3  # sine of the angle from that side at which bumpers and wheels come into sight
@@ -60,7 +63,7 @@ def merits_at(rig: Rig, surface: Surface, points: Vectors) -> Floats:
 
 
 def project_points(camera: RigCamera, points: Vectors) -> tuple[Pixels, Floats]:
-    """Projects (..., 3) points of the vehicle's frame. Also returns how clear of the rim each is, from 0 to 1."""
+    """Projects (..., 3) points of the vehicle's frame. Also returns how clear of rim and mask each is, from 0 to 1."""
     lens, pose = camera.lens, vehicle_from_camera(camera.mount)
     rays = (points - pose.translation) @ pose.rotation
     pixels = lens.project(rays)
@@ -70,7 +73,21 @@ def project_points(camera: RigCamera, points: Vectors) -> tuple[Pixels, Floats]:
     if lens.field_angle_deg is not None:
         to_rim = (lens.field_angle_deg - np.degrees(incidence(rays))) / RIM_DEG
         clear, seen = np.minimum(clear, to_rim), seen & (to_rim > -1)  # the circle is known only to some degrees
+    if camera.mask is not None:
+        to_body = _clear_of_mask(camera.mask, (pixels + 0.5) / lens.image_size)
+        clear, seen = np.minimum(clear, to_body), seen & (to_body > 0)
     return pixels, np.where(seen, np.clip(clear, FAINTEST, 1), 0)
+
+
+def _clear_of_mask(mask: Mask, places: Floats) -> Floats:
+    """Returns how far (..., 2) places are from the mask's hidden part, in BORDERs. They count from 0 to 1 across it."""
+    if not isinstance(mask, np.ndarray) or mask.ndim != 2 or not mask.size:
+        raise InputError("A camera's mask must be an array of shape (H, W), which is false on the vehicle's body.")
+    step = math.ceil(max(mask.shape) / MASK_SIDE)
+    shown = (mask[step // 2 :: step, step // 2 :: step] != 0).astype(np.uint8)
+    distances = np.minimum(cv2.distanceTransform(shown, cv2.DIST_L2, 3), max(shown.shape))
+    on_mask = bilinear(distances, np.nan_to_num(places) * np.array(size_of(mask)) / step - 0.5)
+    return np.asarray((on_mask - 0.5) / (BORDER * min(shown.shape)))
 
 
 def _merit(camera: RigCamera, points: Vectors, body: Footprint, surface: Surface) -> Floats:

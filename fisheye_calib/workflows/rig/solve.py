@@ -153,7 +153,9 @@ def solution_of(
         if refine_lenses and trial is not None and trial.is_changed[index]:
             refined[name], fitted[index] = camera.lens_file, replace(rough[index], lens=trial.lenses[index])
             lens = at_size(trial.lenses[index], camera.lens.image_size)
-            cameras[name] = RigCamera(lens, cameras[name].mount, camera.topic, camera.window)
+            cameras[name] = RigCamera(
+                lens, cameras[name].mount, camera.topic, camera.window, mask=camera.mask, mask_file=camera.mask_file
+            )
         cameras[name] = replace(cameras[name], bound=tuple(found.bounds[index].tolist()))
     snapshot = Snapshot.of(fitted, pictures, found.marks, poses, has_ground=found.has_ground)
     imu, on_imu = carried_imu(rig, cameras)

@@ -48,7 +48,7 @@ DOUBLING_SPEED = 0.003  # image diagonals a frame, at which a measured velocity 
 SLOW_SHARE = 0.3  # of the positions, that keep their whole weight however fast they are
 UNTRACKED_SPEED_FACTOR = 30.0  # the same factor, for a board in a stream whose velocity could not be measured
 MOTION_BIAS = 2.7  # sigmas of a corner, fitted to rendered videos: what smear and a codec do to all frames alike
-CIRCLE_BIAS = 4.0  # the same, fitted to rendered circle grids: what is left of the shift of their centroids
+CIRCLE_BIAS = 6.0  # the same, fitted to rendered circle grids: what is left of the shift of their centroids
 MAX_PUPIL_ANGLE = np.radians(125)  # theta / sin theta has no bound, but a pupil stays inside its lens
 
 

@@ -16,6 +16,7 @@ import cv2
 import numpy as np
 
 from ....detect.grey import eight_bit
+from ....detect.scene.body import Thumbnails
 from ....detect.scene.tracker import LOST_INTERVAL, Tracker, tracking_noise
 from ....errors import InputError, naming
 from ....geometry.arrays import Floats, Image
@@ -40,6 +41,7 @@ USUAL_PITCH = 35.0  # degrees; from there, the vertical of any camera that looks
 MIN_MOTION = 1.0  # s of a stretch, below which the vehicle is taken to stand
 SETTLING = 1.0  # s at the start, in which the exposure may still be settling
 SLOWER = 0.7  # of the flow at the pictures that are kept, below which newer ones replace them
+MOVING_FLOW = 10.0  # px/s of the tracker, from which one thumbnail of the ground is unlike the last
 MOST_BATCHES = 500  # of odometry messages, which are then joined, and thinned to the stretches
 OTHER_CLOCK = 1.0  # s by which two topics' stamps may differ, each from the recorder's clock, and be on one clock
 
@@ -71,6 +73,7 @@ class DriveLog:
         self._latest: dict[int, Image] = {}
         self._pictures: dict[int, Image] = {}  # of the slowest moment, whose frames therefore stitch best
         self._slowest = math.inf
+        self._thumbnails = {index: Thumbnails() for index in range(len(self._names))}
 
     @property
     def has_moved(self) -> bool:
@@ -105,6 +108,8 @@ class DriveLog:
             self._close_stretch()
         grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.ndim == 3 else image
         self._ended[index].append(self._trackers[index].add(grey, stamp))
+        if self._trackers[index].flow > MOVING_FLOW:
+            self._thumbnails[index].add(grey, stamp)
         self._begun.setdefault(index, stamp)
         self._stamps[index], self._latest[index], self._first_stamp = stamp, image, min(self._first_stamp, stamp)
         flow = max(tracker.flow for tracker in self._trackers.values())
@@ -138,7 +143,8 @@ class DriveLog:
             index: image if image.ndim == 3 else cv2.cvtColor(image, cv2.COLOR_GRAY2BGR)
             for index, image in (self._latest | self._pictures).items()
         }
-        return Drive(tracks, Odometry.joined(self._odometry) if self._odometry else None, pictures)
+        thumbnails = {index: list(own.pictures) for index, own in self._thumbnails.items()}
+        return Drive(tracks, Odometry.joined(self._odometry) if self._odometry else None, pictures, thumbnails)
 
     def _close_stretch(self) -> None:
         tracks = [Tracks.joined(own) for own in self._ended]

@@ -32,6 +32,7 @@ from ..solve import attempt, solution_of
 from ..survey import SETTLING
 from .imu import DriveImu, with_imu
 from .log import read_drive
+from .masks import with_masks
 
 SPARSE_FRAMES = 0.45  # s; the tracker itself leaves no such gap, however slow the vehicle is
 MOVED_LIMIT = 0.2  # degrees; a known camera that has turned by more is placed by the drive alone
@@ -57,7 +58,7 @@ def solve_drive(rig: Rig, drive: Drive, progress: Progress = no_progress, imu: D
     bounds = np.maximum(found.bounds, least) if is_known else found.bounds
     found = replace(found, bounds=bounds, notes=(*notes, *found.notes))
     solution = solution_of(replace(rig, has_origin=True), cameras, found, drive.pictures, refine_lenses=False)
-    return with_imu(solution, fit, imu)
+    return with_imu(with_masks(solution, drive), fit, imu)
 
 
 def solve_mount_by_drive(camera: RigCamera, drive: Drive, progress: Progress = no_progress) -> MountSolution:
