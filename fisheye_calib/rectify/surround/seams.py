@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -28,6 +28,7 @@ FAINTEST = 1e-3  # what is left of a faded camera, so that it still shows what n
 ON_SIDE = 0.15  # of the body's breadth: a camera this near to a side is mounted on it
 GRAZING = 0.3  # sine of the angle from that side at which bumpers and wheels come into sight
 GRAZING_WIDTH = 0.05  # of that sine, over which a camera becomes e times worse
+ALONG_SIDE = 1 / (1 + math.exp(GRAZING / GRAZING_WIDTH))  # what is left of a camera that looks right along its side
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,14 @@ def lay_seams(rig: Rig, surface: Surface) -> Seams:
 def merits_at(rig: Rig, surface: Surface, points: Vectors) -> Floats:
     """Returns how well each camera sees (..., 3) points of the surface, as (cameras, ...); 0 where it does not."""
     body = Footprint.around(rig, margin=0) if surface.has_ground else Footprint()
-    return np.array([_merit(camera, points, body, surface) for camera in rig.cameras.values()])
+    merits = np.array([_merit(camera, points, body, surface) for camera in rig.cameras.values()])
+    if any(camera.mask is not None for camera in rig.cameras.values()):
+        # No neighbour fills in by looking through the vehicle, whether or not it has a mask of its own.
+        bare = np.array([_merit(replace(camera, mask=None), points, body, surface) for camera in rig.cameras.values()])
+        is_hidden = np.take_along_axis(merits, bare.argmax(axis=0)[None], axis=0)[0] == 0
+        for own, pose in zip(merits, (vehicle_from_camera(c.mount) for c in rig.cameras.values()), strict=True):
+            own[is_hidden & (_clear_of(body, pose, points - pose.translation) < ALONG_SIDE)] = 0
+    return merits
 
 
 def project_points(camera: RigCamera, points: Vectors) -> tuple[Pixels, Floats]:
