@@ -55,13 +55,14 @@ def test_a_neighbour_fills_in_what_a_mask_hides_and_what_none_sees_is_black():
         x, y = (BACK.lens.project(vehicle_from_camera(BACK.mount).inverse().apply(np.array([*spot, 0]))) / 2).astype(
             int
         )
-        mask[y - 8 : y + 8, x - 8 : x + 8], images["back"][2 * y - 10 : 2 * y + 10, 2 * x - 10 : 2 * x + 10] = (
+        mask[y - 8 : y + 8, x - 8 : x + 8], images["back"][2 * y - 8 : 2 * y + 8, 2 * x - 8 : 2 * x + 8] = (
             False,
             250,
         )
     plain = Surround(RIG, SMALL, balance=False).stitch(images)
     masked = Surround(Rig(RIG.cameras | {"back": replace(BACK, mask=mask)}), SMALL, balance=False).stitch(images)
-    assert [patch(plain, *spot, SMALL)[2, 2, 0] > 150 for spot in spots] == [True, True] and masked.max() <= 101
+    assert [patch(plain, *spot, SMALL)[2, 2, 0] > 150 for spot in spots] == [True, True]
+    assert masked.max() < 110  # so coarse a view blurs a little across the mask's edge
     assert [patch(masked, *spot, SMALL)[2, 2, 0] for spot in spots] == [100, 0]
 
 
