@@ -39,6 +39,7 @@ WRONG = {
     "--imu": "nonesuch",
     "--lens-model": "nonesuch",
     "--odometry": "nonesuch",
+    "--pair": "nonesuch",
     "--sensor-window": "nonesuch",
     "--set": "nonesuch",
     "--size": "nonesuch",

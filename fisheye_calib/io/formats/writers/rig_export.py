@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 from xml.etree import ElementTree
 
@@ -11,9 +13,10 @@ import numpy as np
 import yaml
 
 from ....errors import InputError, naming
-from ....geometry.arrays import Rays
+from ....geometry.arrays import Rays, length
 from ....geometry.pixels import pixel_grid
 from ....geometry.window import WHOLE_FRAME
+from ....lens import KannalaBrandtLens, Lens
 from ....lens.models.radial import incidence
 from ....rig import (
     BASE_LINK,
@@ -28,11 +31,13 @@ from ....rig import (
 )
 from ...documents import dump_yaml
 from ...files.imu_file import imu_section
+from .. import ros
 from ..chains import IMU_KEY, NAME_KEY, VEHICLE_KEY, matrix_rows
-from . import basalt, kalibr, openvins, orbslam3
-from .lens_export import Export, export_lens, fitted_lens
+from . import basalt, kalibr, opencv, openvins, orbslam3
+from .lens_export import POOR_FIT_PX, Export, export_lens, fitted_lens
 
-RIG_FORMATS = ("kalibr", "urdf", "openvins", "orbslam3", "basalt")
+RIG_FORMATS = ("kalibr", "urdf", "openvins", "orbslam3", "basalt", "opencv", "ros")
+PAIR_FORMATS = ("orbslam3", "basalt", "opencv", "ros")  # those in which two cameras can be chosen
 OPENVINS_MODELS = ("pinhole-equi", "pinhole-radtan")  # it takes any other for the second
 SAME_TIME = 5e-4  # s; a smaller offset turns a brisk hand's picture by a fifth of a pixel
 OPTICAL_RPY = (-90.0, 0.0, -90.0)  # degrees, from a body frame to its optical frame (REP 103)
@@ -48,6 +53,7 @@ class RigExport:
     lenses: dict[str, Export] = field(default_factory=dict)  # each camera's fit; a URDF holds no lenses
     warnings: tuple[str, ...] = ()
     imu_text: str | None = None  # the IMU's own file, which Kalibr and OpenVINS want beside the cameras'
+    camera_texts: dict[str, str] = field(default_factory=dict)  # for ROS, each camera's file; `text` is the left one's
 
     def summary(self) -> str:
         """Returns a line for each lens and each warning, for the user."""
@@ -55,11 +61,19 @@ class RigExport:
         return "\n".join([*fits, *(f"Warning: {warning}" for warning in self.warnings)])
 
 
-def export_rig(rig: Rig, format_name: str, model: str | None = None, *, base_frame: str = BASE_LINK) -> RigExport:
+def export_rig(
+    rig: Rig,
+    format_name: str,
+    model: str | None = None,
+    *,
+    base_frame: str = BASE_LINK,
+    pair: str | Sequence[str] | None = None,
+) -> RigExport:
     """Returns the rig and its IMU as the text of another tool's file. No file is written.
 
-    `format_name` is kalibr, openvins, orbslam3, basalt, or urdf for a fragment of one. `model` is that tool's lens
-    model, and `base_frame` the link to which a URDF fixes the cameras.
+    `format_name` is kalibr, openvins, orbslam3, basalt, urdf for a fragment of one, or for a stereo pair opencv or ros.
+    `model` is that tool's lens model, and `base_frame` the link to which a URDF fixes the cameras. `pair` names two
+    cameras, as for a StereoPair.
     """
     if not isinstance(rig, Rig):
         raise InputError(f"Expected a rig, not a {type(rig).__name__}. Use load_rig(path).")
@@ -70,13 +84,58 @@ def export_rig(rig: Rig, format_name: str, model: str | None = None, *, base_fra
         )
     if format_name == "urdf" and model is not None:
         raise InputError("A URDF holds no lenses. Leave the model out.")
+    if pair and format_name not in PAIR_FORMATS:
+        raise InputError(f"--pair {pair} is for the formats {', '.join(PAIR_FORMATS)}. Leave it out.")
+    rig, reordered = _with_pair_first(rig, format_name, pair)
     writers = {"kalibr": _camchain, "openvins": _openvins, "orbslam3": _orbslam3, "basalt": _basalt}
+    writers |= {"opencv": partial(_rectified, "opencv"), "ros": partial(_rectified, "ros")}
     export = _urdf(rig, base_frame) if format_name == "urdf" else writers[format_name](rig, model)
-    export = replace(export, warnings=(*export.warnings, *_imu_warnings(rig, format_name)))
+    export = replace(export, warnings=(*reordered, *export.warnings, *_imu_warnings(rig, format_name)))
     if len({(c.mount.x, c.mount.y, c.mount.height) for c in rig.cameras.values()}) < len(rig.cameras):
         rough = "Several cameras stand on one spot, as in a rough rig. Find their mounts first, with the rig command."
         return replace(export, warnings=(*export.warnings, rough))
     return export
+
+
+def _with_pair_first(rig: Rig, format_name: str, pair: str | Sequence[str] | None) -> tuple[Rig, list[str]]:
+    """Returns the rig with the left and the right camera first, if the tool wants that; and a warning if they move.
+
+    A `pair` that was asked for is all that stays.
+    """
+    from ....rectify.stereo import align_pair, choose_pair  # it imports OpenCV, which other exports do without
+
+    names = choose_pair(rig, pair) if pair or format_name in ("opencv", "ros") else None
+    kept = names or list(rig.cameras)
+    if names or format_name == "orbslam3":
+        with suppress(InputError):  # two cameras that are no stereo pair keep their order
+            poses = {name: vehicle_from_camera(rig.cameras[name].mount) for name in names or choose_pair(rig)}
+            kept = list(dict.fromkeys([*align_pair(poses)[0], *kept]))
+    is_moved = kept[:2] != list(rig.cameras)[:2]
+    warnings = [f"The first camera in the file is {kept[0]}, and the second {kept[1]}."] if is_moved else []
+    return replace(rig, cameras={name: rig.cameras[name] for name in kept}), warnings
+
+
+def _rectified(format_name: str, rig: Rig, model: str | None) -> RigExport:
+    """Writes a left and a right lens, with the R and P that turn their own images into a row-aligned pair."""
+    from ....rectify.stereo import StereoPair
+
+    sizes = {camera.lens.image_size for camera in rig.cameras.values()}
+    if len(sizes) > 1:
+        raise InputError("That tool wants one image size for both cameras. Use the stereo command or node instead.")
+    ((width, height),) = sizes
+    pair, fits = StereoPair(rig, width=width, height=height), _fits(rig, format_name, model)
+    if len({fit.model for fit in fits.values()}) > 1:
+        raise InputError("The two lenses' best models differ, and that tool has one for both. Name the --model.")
+    lenses = {name: fitted_lens(camera.lens, fits[name]) for name, camera in pair.rig.cameras.items()}
+    projections = {name: np.asarray(pair.projection_matrix(name)) for name in lenses}
+    warnings = (*pair.warnings(), *_windows(rig, "ROS" if format_name == "ros" else "OpenCV"))
+    if format_name == "ros":
+        texts = {name: ros.write(lens, name, pair.rotations[name], projections[name]) for name, lens in lenses.items()}
+        return RigExport("ros", texts[pair.left], fits, warnings, camera_texts=texts)
+    left, right = (vehicle_from_camera(rig.cameras[name].mount) for name in lenses)
+    rotations = [pair.rotations[name] for name in lenses]
+    text = opencv.write_pair([*lenses.values()], right.inverse() @ left, rotations, [*projections.values()])
+    return RigExport("opencv", text, fits, warnings)
 
 
 def _camchain(rig: Rig, model: str | None) -> RigExport:
@@ -129,10 +188,24 @@ def _orbslam3(rig: Rig, model: str | None) -> RigExport:
     text = orbslam3.write_rig(
         lenses, first_from_second, imu, vehicle_from_imu(imu).inverse() @ poses[0] if imu else None
     )
-    left_out = [f"ORB-SLAM3 takes two cameras, so {', '.join(names[2:])} is left out. Put the pair first."] * (
-        len(names) > 2
-    )
-    return RigExport("orbslam3", text, fits, (*_windows(pair, "ORB-SLAM3"), *left_out))
+    left_out = [
+        f"ORB-SLAM3 takes two cameras, so {', '.join(names[2:])} is left out. Choose the two with --pair A,B."
+    ] * (len(names) > 2)
+    return RigExport("orbslam3", text, fits, (*_windows(pair, "ORB-SLAM3"), *left_out, *_orbslam3_misreading(lenses)))
+
+
+def _orbslam3_misreading(lenses: Sequence[Lens]) -> Iterator[str]:
+    """Yields a warning if it matters that ORB-SLAM3's Settings.cc gives a second fisheye the first one's k1 to k4."""
+    first, second = lenses[0], lenses[-1]
+    if isinstance(first, KannalaBrandtLens) and isinstance(second, KannalaBrandtLens):
+        rays = second.unproject(pixel_grid(second.image_size, max(1, max(second.image_size) // OVERLAP_SAMPLES)))
+        rays = rays[rays[..., 2] > 0]  # it unprojects no others
+        misread = replace(second, coefficients=first.coefficients)
+        if (error := np.nanmax(length(misread.project(rays) - second.project(rays)), initial=0)) > POOR_FIT_PX:
+            yield (
+                f"ORB-SLAM3 as published reads Camera1.k1 to k4 for the second camera too, which is up to "
+                f"{error:.1f} px wrong here. In readCamera2 of its src/Settings.cc, change those four names to Camera2."
+            )
 
 
 def _basalt(rig: Rig, model: str | None) -> RigExport:
@@ -172,7 +245,7 @@ def _first_offset(rig: Rig) -> float:
 
 def _imu_warnings(rig: Rig, format_name: str) -> Iterator[str]:
     """Yields a sentence for each thing about the IMU that the file lacks, or that its tool passes over."""
-    if (imu := rig.imu) is None:
+    if (imu := rig.imu) is None or format_name in ("opencv", "ros"):
         return
     if imu.position is None:
         outcome = "its link is at the origin" if format_name == "urdf" else "it is left out"
