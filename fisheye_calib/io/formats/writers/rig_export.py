@@ -201,7 +201,7 @@ def _orbslam3_misreading(lenses: Sequence[Lens]) -> Iterator[str]:
         rays = second.unproject(pixel_grid(second.image_size, max(1, max(second.image_size) // OVERLAP_SAMPLES)))
         rays = rays[rays[..., 2] > 0]  # it unprojects no others
         misread = replace(second, coefficients=first.coefficients)
-        if (error := np.nanmax(length(misread.project(rays) - second.project(rays)), initial=0)) > POOR_FIT_PX:
+        if (error := np.nan_to_num(length(misread.project(rays) - second.project(rays))).max(initial=0)) > POOR_FIT_PX:
             yield (
                 f"ORB-SLAM3 as published reads Camera1.k1 to k4 for the second camera too, which is up to "
                 f"{error:.1f} px wrong here. In readCamera2 of its src/Settings.cc, change those four names to Camera2."
