@@ -73,7 +73,7 @@ def run(label: str, node: Any, cameras: list[tuple[Any, ImageMessage]], pid: int
     play(cameras, 3 * RATE)
     start, cpu, count = time.monotonic_ns(), cpu_seconds(pid), SECONDS * RATE
     reached = play(cameras, count)
-    end, busy = time.monotonic_ns(), (cpu_seconds(pid) - cpu) / count * 1000
+    end, busy = time.monotonic_ns(), (cpu_seconds(pid) - cpu) * 1000
     time.sleep(0.3)
     executor.shutdown()
     spinner.join()
@@ -81,7 +81,7 @@ def run(label: str, node: Any, cameras: list[tuple[Any, ImageMessage]], pid: int
         node.destroy_subscription(subscription)
     timed = [delay for stamp, delay in delays.items() if start < stamp < end]
     print(
-        f"{label}: {reached:.1f} Hz in, {len(timed) / count:.1%} delivered; {busy:.1f} ms of CPU a picture; "
+        f"{label}: {reached:.1f} Hz in, {len(timed) / count:.1%} delivered; {busy / len(timed):.1f} ms of CPU a picture; "
         f"median latency {np.median(timed):.1f} ms",
         flush=True,
     )
