@@ -15,7 +15,7 @@ repos:
         files: \.py$|^pyproject\.toml$
         pass_filenames: false
       - id: reference
-        name: docs/python.md
+        name: docs/reference/python.md
         entry: make --silent reference
         language: system
         files: ^fisheye_calib/.*\.py$|^docs/(reference\.py|python\.md)$

@@ -1,4 +1,4 @@
-"""Writes docs/python.md from the docstrings of all that fisheye_calib exports: python docs/reference.py
+"""Writes docs/reference/python.md from the docstrings of all that fisheye_calib exports: python docs/reference.py
 
 A field's meaning is the comment at the end of its line.
 """
@@ -13,7 +13,7 @@ from typing import Any
 
 import fisheye_calib
 
-PAGE = Path(__file__).resolve().with_name("python.md")
+PAGE = Path(__file__).resolve().parent / "reference" / "python.md"
 WIDTH = 100  # characters; a longer signature gets a line for each parameter
 LONGEST_DEFAULT = 50  # characters; a constant with a longer value keeps its name
 SECTIONS = {  # a name that is in none comes last, under "More"
@@ -33,7 +33,7 @@ INTRODUCTION = """\
 <!-- Made from the docstrings by docs/reference.py. Edit those, and run `make reference`. -->
 
 Every name here comes from `import fisheye_calib`, and is stable; the sub-modules are internal. There is
-[an example](cli.md#python). Lengths are in metres, and angles in degrees. `Pixels`, `Rays`, `Image`, `Floats` and the
+[an example](command-line.md#python). Lengths are in metres, and angles in degrees. `Pixels`, `Rays`, `Image`, `Floats` and the
 like are NumPy arrays, a `Size` is (width, height) in px, and a `PathLike` is a string or a path.
 """
 
@@ -160,7 +160,7 @@ def _docstring(thing: Any) -> str:
 
 
 def _markdown(text: str) -> str:
-    return re.sub(r"docs/(\w+\.md)", r"[\1](\1)", text).replace("*", "\\*").replace(" -> ", " → ")
+    return re.sub(r"docs/(\w+/([\w-]+\.md))", r"[\2](../\1)", text).replace("*", "\\*").replace(" -> ", " → ")
 
 
 def _code(text: str) -> str:

@@ -22,7 +22,7 @@ def blocks(name, language):
 
 
 def test_the_documented_commands_and_program_run(tmp_path):
-    (commands,), (program,) = blocks("cli.md", "sh"), blocks("cli.md", "python")
+    (commands,), (program,) = blocks("reference/command-line.md", "sh"), blocks("reference/command-line.md", "python")
     for line in commands.splitlines():
         subprocess.run([sys.executable, "-m", "fisheye_calib", *shlex.split(line)[1:]], cwd=tmp_path, check=True)
     output = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True, capture_output=True).stdout
@@ -31,15 +31,20 @@ def test_the_documented_commands_and_program_run(tmp_path):
 
 
 def test_the_documented_view_file_loads(tmp_path):
-    (tmp_path / "views.yaml").write_text(blocks("views.md", "yaml")[0])
+    (tmp_path / "views.yaml").write_text(blocks("guides/views.md", "yaml")[0])
     assert [view.name for view in load_views(tmp_path / "views.yaml")[0]] == ["cross_left", "ground"]
 
 
 def test_every_troubleshooting_entry_is_one_of_our_messages():
     trees = (ast.parse(file.read_text(encoding="utf-8")) for file in (ROOT / "fisheye_calib").rglob("*.py"))
     texts = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
-    keys = re.findall(r"^\| `(.*?)` \|", read("capturing.md").partition("## Troubleshooting")[2], re.MULTILINE)
-    for page in ("rigs.md", "drive.md", "scene.md", "imu.md"):
+    keys = re.findall(r"^\| `(.*?)` \|", read("guides/capturing.md").partition("## Troubleshooting")[2], re.MULTILINE)
+    for page in (
+        "guides/mounts-while-parked.md",
+        "guides/mounts-from-a-drive.md",
+        "guides/no-target.md",
+        "guides/imu.md",
+    ):
         keys += re.findall(r"^\| `(.*?)`", read(page).partition("| Message |")[2], re.MULTILINE)
     keys += re.findall(r"^\| `(.*?)` \|", read("tutorials/board.md"), re.MULTILINE)
     assert len(keys) > 20 and [key for key in keys if key not in texts] == []
@@ -47,7 +52,7 @@ def test_every_troubleshooting_entry_is_one_of_our_messages():
 
 def test_the_python_reference_is_current_and_whole():
     page = runpy.run_path(str(ROOT / "docs" / "reference.py"))["reference"]()
-    assert read("python.md") == page, "run `make reference`"
+    assert read("reference/python.md") == page, "run `make reference`"
     assert sorted(re.findall(r"^### (.*)", page, re.MULTILINE)) == sorted(exported)
 
 

@@ -216,7 +216,7 @@ def check_rig(
     """Tells whether a rig still fits, from a folder with a sub-folder for each camera, or from a bag.
 
     It takes a drive, or one moment of the parked vehicle on any ground. `limit_deg` is the largest turn of a camera
-    that passes; docs/rigs.md has its default. `odometry` picks one of a bag's odometry topics.
+    that passes; docs/guides/mounts-while-parked.md has its default. `odometry` picks one of a bag's odometry topics.
     Pictures that cannot tell give a result that says so.
     """
     if limit_deg is not None and not 0 < limit_deg < MAX_LIMIT_DEG:

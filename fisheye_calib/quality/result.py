@@ -13,7 +13,7 @@ from .verdict import Judged
 
 @dataclass(frozen=True, kw_only=True)
 class Quality(Judged):
-    """Holds the figures that the lens file records. docs/judging.md explains each."""
+    """Holds the figures that the lens file records. docs/guides/judging.md explains each."""
 
     method: str  # "refined" or "paper"
     model: str  # the terms that were chosen, in words

@@ -37,7 +37,7 @@ class View:
     """Describes a virtual camera, in degrees and px. Raises InputError for a setting that gives no picture."""
 
     name: str  # also its topics' prefix, so it must be a valid ROS name
-    projection: str = "perspective"  # docs/views.md lists them
+    projection: str = "perspective"  # docs/guides/views.md lists them
     yaw: float = 0.0  # positive looks left
     pitch: float = 0.0  # positive looks down
     roll: float = 0.0
@@ -51,7 +51,7 @@ class View:
     interpolation: str = "linear"  # or "nearest", which blends no labels, or "cubic"
     mirror: bool = False  # swaps left and right, as for a reversing camera
     mask: bool = False  # the command line and the node also give out the mask of the valid pixels
-    fit: str = "none"  # docs/views.md lists the ways; a Rectifier's `views` have it carried out
+    fit: str = "none"  # docs/guides/views.md lists the ways; a Rectifier's `views` have it carried out
     eye_distance: float = 0.0  # m from a bowl's centre_x and centre_y back to its eye; 0 leaves it to the rig
     floor_reach: float = 0.0  # m from the cameras out to where a bowl begins to rise; 0 likewise
 

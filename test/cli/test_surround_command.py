@@ -210,6 +210,8 @@ def test_export(capsys):
 
 
 def test_the_documented_program_runs(capsys):
-    (program,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "surround.md").read_text("utf-8"), re.DOTALL)
+    (program,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/guides/surround-view.md").read_text("utf-8"), re.DOTALL
+    )
     exec(program, {})
     assert cv2.imread("top.png").shape == (1000, 800, 3) and "<joint" in capsys.readouterr().out

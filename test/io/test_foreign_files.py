@@ -307,7 +307,12 @@ def test_long_lists_are_whole_or_refused():
 
 def documented(heading):
     """The rows of the manual's table that starts so: the first cell, and the words in code type of the others."""
-    table = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8").partition(f"\n| {heading} |")[2].split("\n\n")[0]
+    table = (
+        (ROOT / "docs/reference/formats.md")
+        .read_text(encoding="utf-8")
+        .partition(f"\n| {heading} |")[2]
+        .split("\n\n")[0]
+    )
     rows = [line.split("|")[1:-1] for line in table.splitlines()[2:]]
     return {row[0].strip(" `"): [re.findall("`(.*?)`", cell) for cell in row[1:]] for row in rows}
 

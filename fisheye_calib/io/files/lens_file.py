@@ -49,7 +49,7 @@ MAP_STEP = 4  # every fourth cell of the uncertainty map goes into the file
 def load_lens(
     path: PathLike, camera: str | int | None = None, *, image_size: SizeLike | None = None, model: str | None = None
 ) -> Lens:
-    """Reads our lens file, or another tool's: docs/formats.md lists them. A doubt is issued as a LensWarning.
+    """Reads our lens file, or another tool's: docs/reference/formats.md lists them. A doubt is issued as a LensWarning.
 
     Of several cameras in a file, `camera` names one or counts from 0; the default is the first. `image_size`, the
     width and height, is for a file that does not record them. `model`, such as "fisheye", overrides the label

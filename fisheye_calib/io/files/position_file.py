@@ -1,4 +1,4 @@
-"""An observation on disk: a NumPy .npz archive, described in docs/formats.md."""
+"""An observation on disk: a NumPy .npz archive, described in docs/reference/formats.md."""
 
 from __future__ import annotations
 

@@ -41,7 +41,7 @@ def make_lens(model: str, size: Size, terms: Terms) -> Lens:
     if unused := [name for name, value in terms.items() if value and name not in needs + may_have]:
         raise InputError(
             f"it holds {_quoted(unused)}, which we do not apply in the {model} model, and the lens would be wrong "
-            "without. Calibrate again, here or in a model that docs/formats.md lists."
+            "without. Calibrate again, here or in a model that docs/reference/formats.md lists."
         )
     if missing := [name for name in needs if name not in terms]:
         raise InputError(f"it lacks {_quoted(missing)}, which the {model} model needs. Add what is missing.")

@@ -113,7 +113,7 @@ def export_lens(lens: Lens, format_name: str, model: str | None = None) -> Expor
     """Fits another tool's model to the lens, and gives that tool's file as text. No file is written.
 
     `format_name` is ros, opencv, kalibr, basalt, orbslam3, colmap or ocamcalib. `model` is one of that tool's, by
-    default the first in docs/formats.md; or "best", for the nearest. Raises InputError for an unknown name.
+    default the first in docs/reference/formats.md; or "best", for the nearest. Raises InputError for an unknown name.
     """
     if format_name not in FORMATS:
         raise InputError(f"Unknown format {format_name!r}. Choose one of {', '.join(FORMATS)}.")
