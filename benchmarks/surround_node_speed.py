@@ -81,8 +81,8 @@ def run(label: str, node: Any, cameras: list[tuple[Any, ImageMessage]], pid: int
         node.destroy_subscription(subscription)
     timed = [delay for stamp, delay in delays.items() if start < stamp < end]
     print(
-        f"{label}: {reached:.1f} Hz in, {len(timed) / count:.1%} delivered; {busy / len(timed):.1f} ms of CPU a picture; "
-        f"median latency {np.median(timed):.1f} ms",
+        f"{label}: {reached:.1f} Hz in, {len(timed) / count:.1%} delivered; "
+        f"{busy / len(timed):.1f} ms of CPU a picture; median latency {np.median(timed):.1f} ms",
         flush=True,
     )
 

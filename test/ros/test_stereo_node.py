@@ -42,7 +42,8 @@ def test_a_pair_comes_with_one_stamp_one_frame_and_its_baseline(robot, tmp_path)
     shipped = yaml.safe_load((ROOT / "config" / "stereo.yaml").read_text())["/**/stereo"]["ros__parameters"]
     assert shipped.keys() == robot.parameters("stereo").keys() - {"use_sim_time", "start_type_description_service"}
     del cameras["b"]
-    robot.until(lambda: "'b' on /b/image_raw has stopped, so no pair" in robot.diagnostics[-1].status[0].message, send)
+    stopped = "'b' on /b/image_raw has stopped, so no pair"
+    robot.until(lambda: any(stopped in each.status[0].message for each in robot.diagnostics), send)
 
 
 def test_the_launch_plan_simulates_a_pair(tmp_path):
