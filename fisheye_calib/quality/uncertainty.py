@@ -84,7 +84,8 @@ class Uncertainty:
         by_lens -= by_turn @ np.linalg.lstsq(by_turn[covered].reshape(-1, 3), rows, rcond=None)[0]
         rows = by_lens[covered].reshape(-1, by_lens.shape[2])
         overall = covariance @ (rows.T @ rows) / covered.sum()
-        each = by_lens @ (covariance + unseen) @ by_lens.transpose(0, 2, 1)
+        spread = by_lens.reshape(-1, by_lens.shape[2]) @ (covariance + unseen)  # one product is quicker than N
+        each = spread.reshape(by_lens.shape) @ by_lens.transpose(0, 2, 1)
         in_px = float(np.hypot(_bound_95(overall), self.floor_px))
         radians_per_px = rms(ray_by_pixel[covered]) * np.sqrt(3)  # of the six derivatives, two columns' worth
         return Bounds(in_px, float(np.degrees(in_px * radians_per_px)), np.hypot(_bound_95(each), self.floor_px))

@@ -39,7 +39,7 @@ def best_steps(matrices: Matrices, free: Indices, fixed_step: Floats | None = No
     if fixed_step is not None:
         s[..., :-1] = fixed_step
     gradient = (matrices @ s[..., None])[..., free, :]
-    normal = matrices[..., free[:, None], free]
+    normal = matrices.take(free, axis=-2).take(free, axis=-1)
     scale = _jacobi_scale(normal)[..., None]
     scaled = normal * scale * np.swapaxes(scale, -1, -2) + INVERSE_RIDGE * np.eye(len(free))
     s[..., free] -= (scale * np.linalg.solve(scaled, scale * gradient))[..., 0]

@@ -7,6 +7,7 @@ import argparse
 from ...solve.eigen.costs import CONSTRAINTS
 from ...solve.options import METHODS
 from ..common import add_capture, add_output, capture_keywords, check_output, input_files
+from ..memory import keep_freed_memory
 from ..verdicts import add_strict, conclude, destination
 
 
@@ -24,6 +25,7 @@ def run(options: argparse.Namespace) -> int:
     """Writes the lens and the report, and prints the verdict."""
     from ...api.lens import calibrate
 
+    keep_freed_memory()
     check_output(options.output, *input_files(options.input), *filter(None, [options.target]))
     result = calibrate(
         options.input,

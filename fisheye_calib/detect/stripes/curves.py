@@ -39,7 +39,8 @@ def sample(image: GreyImage, points: Pixels) -> Floats:
     column, row = x.astype(int), y.astype(int)
     flat, at = image.ravel(), row * width + column
     right, down = x - column, y - row
-    upper, lower = (flat[i] + (flat[i + 1] - flat[i]) * right for i in (at, at + width))
+    upper, upper_next, lower, lower_next = (flat[step:].take(at) for step in (0, 1, width, width + 1))
+    upper, lower = upper + (upper_next - upper) * right, lower + (lower_next - lower) * right
     return np.asarray(upper + (lower - upper) * down)
 
 
@@ -48,15 +49,15 @@ def zero_crossings(signal: GreyImage, mask: Mask, min_points: int) -> Crossings:
     pixels, contour = _outlines((signal > 0) & mask, min_points)
     width, flat = signal.shape[1], signal.ravel()
     at = pixels[:, 1] * width + pixels[:, 0]
-    here, around = flat[at], flat[at[:, None] + NEIGHBOURS @ (1, width)]
+    here, around = flat.take(at), flat.take((NEIGHBOURS @ (1, width))[:, None] + at)  # (N,) and (4, N)
 
     # The crossing lies on the step to the lowest neighbour.
-    lowest, step = around.min(axis=1), NEIGHBOURS[around.argmin(axis=1)]
+    lowest, step = around.min(axis=0), NEIGHBOURS.take(around.argmin(axis=0), axis=0)
     drop = here - lowest
     share = here / np.maximum(drop, here)
 
     # The gradient at the pixel gives the direction; the drop across the crossing gives the steepness there.
-    gradient = (around[:, ::2] - around[:, 1::2]) / 2
+    gradient = (around[::2] - around[1::2]).T / 2
     normals = gradient / np.maximum(length(gradient), 1e-6)[:, None]
     steepness = np.maximum(drop / np.maximum(np.abs(dot(normals, step)), MIN_STEP_COSINE), 1e-6)
     return Crossings(pixels + step * share[:, None], normals, steepness, lowest <= 0, contour)
@@ -91,8 +92,8 @@ def split_into_curves(crossings: Crossings, valid: Mask, trim: int) -> tuple[Ind
     `trim` points go from each end, where an edge bends towards whatever stopped it.
     """
     loops = _Loops(crossings.contour)
-    straight = dot(crossings.normals[loops.along(-trim)], crossings.normals[loops.along(trim)]) > CORNER_COSINE
-    index, curve = _unbroken_runs(loops, valid & straight)
+    before, after = (crossings.normals.T.take(loops.along(offset), axis=1).T for offset in (-trim, trim))
+    index, curve = _unbroken_runs(loops, valid & (dot(before, after) > CORNER_COSINE))
     if not len(index):
         return index, curve
     rank, total = _ranks(curve)

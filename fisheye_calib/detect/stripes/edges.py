@@ -156,7 +156,7 @@ class _ScreenRegion:
         clear = curve_contrast > FAINT_LINE * np.percentile(curve_contrast, TYPICAL_LINE_PERCENTILE)
         points = found.points + shift[:, None] * found.normals + self.origin
         blur = reach / np.sqrt(2 * np.pi)  # the sigma of the Gaussian that makes a step this steep
-        return condense(points[index[clear]], curve[clear], self.chunk, blur)
+        return condense(points.take(index[clear], axis=0), curve[clear], self.chunk, blur)
 
 
 def _edge_reach(found: Crossings, contrast: float) -> float:

@@ -43,7 +43,8 @@ def motion_between(pattern: GreyImage, inverse: GreyImage, points: Pixels, norma
 def white_extent(image: GreyImage, points: Pixels, to_white: PlanePoints, reach: float) -> Floats:
     """Returns the (N,) px by which the white stripe extends past each point, whatever its grey levels."""
     offsets = np.linspace(-reach, reach, PROFILE_SAMPLES)
-    profiles = sample(image, (points + offsets[:, None, None] * to_white).reshape(-1, 2)).reshape(len(offsets), -1)
+    across = np.array([start + offsets[:, None] * step for start, step in zip(points.T, to_white.T, strict=True)])
+    profiles = sample(image, across.reshape(2, -1).T).reshape(len(offsets), -1)
     rise = (profiles - profiles[0]) / np.maximum(profiles[-1] - profiles[0], MIN_STEP)
     whiteness = np.clip((rise - 0.5) / SLOPE_SHARE + 0.5, 0, 1)
     return np.asarray(reach * ((whiteness[1:] + whiteness[:-1]).mean(axis=0) - 1))

@@ -75,7 +75,7 @@ class Shot:
     @cached_property
     def energy(self) -> float:
         """Returns the sum of the squared gradient, which stripes raise."""
-        return float(inner(self.gradient, self.gradient).sum())
+        return float(np.vdot(self.gradient, self.gradient))
 
     def crop(self, window: tuple[slice, slice]) -> GreyImage:
         """Returns part of the full image as float32, 0 to 255."""
@@ -87,7 +87,8 @@ def is_steady(a: Shot, b: Shot) -> bool:
     gain = np.float32(np.clip(a.small.mean() / max(float(b.small.mean()), 1e-3), *STEADY_GAINS))
     change = a.gradient - gain * b.gradient
     squared = inner(change, change)
-    return float(squared[squared > _noise_floor(squared)].sum()) <= STEADY_CHANGE * (a.energy + b.energy)
+    above_noise = cv2.threshold(squared, _noise_floor(squared), 0, cv2.THRESH_TOZERO)[1]
+    return float(above_noise.sum()) <= STEADY_CHANGE * (a.energy + b.energy)
 
 
 def changed_edges(change: Floats) -> Mask:
@@ -114,6 +115,6 @@ def is_inverse(a: Shot, b: Shot) -> bool:
     edges = np.flatnonzero(changed_edges(change))
     if len(edges) < MIN_EDGE_PIXELS:
         return False
-    first, second, both = (part.reshape(2, -1)[:, edges] for part in (a.gradient, b.gradient, change))
+    first, second, both = (part.reshape(2, -1).take(edges, axis=1) for part in (a.gradient, b.gradient, change))
     # For exact opposites, -4 a.b = |a - b|^2.
     return bool(-4 * inner(first, second).sum() > INVERSE_OPPOSITION * inner(both, both).sum())

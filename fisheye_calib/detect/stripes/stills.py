@@ -12,19 +12,23 @@ from ..grey import white_level
 from ..problems import DetectionError, Problem
 from .directions import Direction, lit_area
 from .rounds import observe_round
-from .shots import Shot, inner, is_inverse, is_steady
+from .shots import Shot, is_inverse, is_steady
 
 BLACK_ENERGY = 0.25  # of a pattern's gradient energy on the screen
 
 
 def observe_stills(name: str, frames: Sequence[GreyImage]) -> Observation:
     """Observes one position from grey frames in the order taken. Raises DetectionError unless they are a good round."""
+    return observe_round(name, sort_stills(frames))
+
+
+def sort_stills(frames: Sequence[GreyImage]) -> list[Direction]:
+    """Returns the directions that grey frames show, in the order taken. Raises DetectionError for a single frame."""
     if len(frames) < 2:
         raise DetectionError(Problem.INCOMPLETE)
     white = max(map(white_level, frames))
     shots = [Shot(frame, white) for frame in frames]
-    shots = [shot for i, shot in enumerate(shots) if i == 0 or not is_steady(shots[i - 1], shot)]
-    return observe_round(name, _directions(shots))
+    return _directions([shot for i, shot in enumerate(shots) if i == 0 or not is_steady(shots[i - 1], shot)])
 
 
 def _directions(shots: Sequence[Shot]) -> list[Direction]:
@@ -46,7 +50,6 @@ def _directions(shots: Sequence[Shot]) -> list[Direction]:
 
 def _black_frames(shots: Sequence[Shot]) -> Mask:
     """Marks the shots that have next to no edges where the screen is."""
-    screen = np.flatnonzero(lit_area(np.ptp([shot.small for shot in shots], axis=0)))
-    gradients = (shot.gradient.reshape(2, -1)[:, screen] for shot in shots)
-    energy = np.array([inner(gradient, gradient).sum() for gradient in gradients])
+    screen = lit_area(np.ptp([shot.small for shot in shots], axis=0)).astype(np.float32)
+    energy = np.array([np.vdot(shot.gradient * screen, shot.gradient) for shot in shots])
     return np.asarray(energy < BLACK_ENERGY * energy.max())

@@ -54,6 +54,8 @@ class NormalEquations:
     @cached_property
     def matrices(self) -> Matrices:
         """Returns the (V, G + 1, G + 1) normal matrix of each position, target after target."""
+        if len(self.eliminations) == 1:
+            return self.eliminations[0].matrices
         padded = []
         for elimination, columns in zip(self.eliminations, self._columns_of_target, strict=True):
             matrices = np.zeros((len(elimination.matrices), self._size + 1, self._size + 1))
@@ -83,14 +85,14 @@ class NormalEquations:
 
     def holding_out(self, tested: Matrices, left_out: Matrices) -> ReducedEquations:
         """Eliminates the shared unknowns from (T, G + 1, G + 1) tests, each trained on all but its `left_out`."""
-
-        def substituted(matrices: Matrices, s_by_lens: Jacobians) -> Matrices:
-            return np.asarray(np.swapaxes(s_by_lens, -1, -2) @ matrices @ s_by_lens)
-
         training = self.total - left_out
-        from_all, from_others = self._s_by_lens(self.total), self._s_by_lens(training)
+        if not len(self.shared):
+            return ReducedEquations(self.total, training, tested)
+        from_all, from_others = self._shared_by_lens(self.total), self._shared_by_lens(training)
         return ReducedEquations(
-            substituted(self.total, from_all), substituted(training, from_others), substituted(tested, from_others)
+            self._substituted(self.total, from_all),
+            self._substituted(training, from_others),
+            self._substituted(tested, from_others),
         )
 
     def unknowns(self, free: Indices) -> Indices:
@@ -126,16 +128,25 @@ class NormalEquations:
         members = self.cluster_of_position == np.arange(len(values))[:, None]
         return np.asarray((members @ values.reshape(len(values), -1)).reshape(values.shape))
 
-    def _s_by_lens(self, matrices: Matrices) -> Jacobians:
-        """Returns the (..., G + 1, P + 1) map from (lens step, 1) to the whole s that minimizes each cost."""
-        kept, shared = np.r_[np.arange(self.lens_size), self._size], self.shared
-        result = np.zeros((*matrices.shape[:-1], len(kept)))
-        result[..., kept, np.arange(len(kept))] = 1
-        if len(shared):
-            result[..., shared, :] = (
-                -inverse(matrices[..., shared[:, None], shared]) @ matrices[..., shared[:, None], kept]
-            )
-        return result
+    def _s_by_lens(self, matrix: Matrices) -> Jacobians:
+        """Returns the (G + 1, P + 1) map from (lens step, 1) to the whole s that minimizes a cost."""
+        return np.insert(np.eye(self.lens_size + 1), [self.lens_size], self._shared_by_lens(matrix), axis=0)
+
+    def _shared_by_lens(self, matrices: Matrices) -> Jacobians:
+        """Returns the (..., S, P + 1) map from (lens step, 1) to the shared step that minimizes each cost."""
+        rows = matrices[..., self._shared_run, :]
+        return np.asarray(-inverse(rows[..., self._shared_run]) @ np.delete(rows, self._shared_run, axis=-1))
+
+    def _substituted(self, matrices: Matrices, shared_by_lens: Jacobians) -> Matrices:
+        """Returns the (..., P + 1, P + 1) matrices that are left when the shared step follows the lens's."""
+        run = self._shared_run
+        half = np.delete(matrices, run, axis=-1) + matrices[..., run] @ shared_by_lens
+        return np.asarray(np.delete(half, run, axis=-2) + np.swapaxes(shared_by_lens, -1, -2) @ half[..., run, :])
+
+    @property
+    def _shared_run(self) -> slice:
+        """Returns `shared` as a slice, which NumPy reads without a copy."""
+        return slice(self.lens_size, self._size)
 
     @property
     def _size(self) -> int:

@@ -210,7 +210,7 @@ class Fit:
         for part, weighing in zip(self.parts, (reference or self).parts, strict=True):
             derivatives = part.target.derivatives(part.lens, part.residuals, by_lens=by_lens)
             weights = weighing.weights(robust=robust)
-            eliminations.append(eliminate(part.target, part.residuals.values, derivatives, weights))
+            eliminations.append(eliminate(part.target, part.lens, part.residuals.values, derivatives, weights))
         priors = tuple(part.target.shared_prior for part in self.parts)
         lens_prior = self.prior.normal_matrix(self.polynomial) if by_lens and self.prior is not None else None
         return NormalEquations(tuple(eliminations), priors, (reference or self).cluster_of_position, lens_prior)

@@ -2,20 +2,26 @@
 
 Both are Schur complements of block-diagonal matrices, so the work grows linearly with the lines. What is left is one
 small normal matrix for each position, in the G unknowns of the lens and of the target as a whole.
+
+The positions are taken a few at a time. A lens with a correction has some 200 columns, so the rows of all the points
+together would take hundreds of MB, while those of a batch stay in the processor's cache.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.arrays import Floats, Indices, Jacobians, Matrices, dot, run_starts
+from ...geometry.arrays import Floats, Indices, Jacobians, Mask, Matrices, dot, run_starts
+from ...lens import Lens
 from ..linear import TINY
-from .target import Derivatives, Step, Target
+from .target import Derivatives, Prior, Step, Target, all_lens_columns
 
 RIDGE = 1e-12  # relative; gives unknowns without data the step zero
 EMPTY_DIAGONAL = 1e-30  # the same, for an unknown that no residual depends on
+BATCH_ROWS = 1500  # enough that NumPy's cost for each call is small beside the arithmetic
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,66 +45,94 @@ class Elimination:
         return Step(poses, shared_step, dot(self.angle_by_pose_and_s, pose_and_s[self.position_of_line]))
 
 
-def eliminate(target: Target, residuals: Floats, derivatives: Derivatives, weights: Floats) -> Elimination:
+def eliminate(target: Target, lens: Lens, residuals: Floats, derivatives: Derivatives, weights: Floats) -> Elimination:
     """Forms one target's normal equations, from (N, d) residuals in px and (N,) weights in 1 / px^2."""
-    dimensions, pose_prior = residuals.shape[1], target.pose_prior
-    line_starts = run_starts(target.line_of_point)
-    rows, root_weights = _weighted_rows(target, residuals, derivatives, weights)
+    pose_prior, line_of_point = target.pose_prior, target.line_of_point
+    pose_sigmas = np.broadcast_to(pose_prior.sigmas, pose_prior.values.shape)
+    held_shared = np.flatnonzero(target.shared_prior.sigmas == 0) - len(target.shared_prior.sigmas) - 1
+    dimensions, solved = residuals.shape[1], []
+    for positions, points, is_own in _batches(target.position_of_point, BATCH_ROWS // dimensions):
+        columns, root_weights = _weighted_columns(lens, residuals, derivatives, points, weights[points] * is_own)
+        columns[held_shared] = 0
+        line_starts = dimensions * run_starts(line_of_point[points])
+        prior = Prior(pose_prior.values[positions], pose_sigmas[positions])
+        by_position = columns.reshape(len(columns), len(prior.values), -1).transpose(1, 0, 2)
+        by_position[:, : pose_sigmas.shape[1]][prior.sigmas == 0] = 0
 
-    angle_by_pose_and_s: Jacobians = np.empty((0, rows.shape[1]))
-    if derivatives.by_line_angle is not None:
-        by_angle = np.where(root_weights > 0, derivatives.by_line_angle, 0) * root_weights
-        norms = np.maximum(np.add.reduceat(by_angle**2, line_starts), TINY)
-        angle_by_pose_and_s = -np.add.reduceat(rows * by_angle[:, None], line_starts) / norms[:, None]
-        rows += by_angle[:, None] * angle_by_pose_and_s[target.line_of_point]
-
-    blocks = np.split(rows, dimensions * run_starts(target.position_of_point)[1:])
-    solved = map(_eliminate_pose, blocks, pose_prior.values, pose_prior.weights)
-    matrices, pose_by_s, gradients, variances = zip(*solved, strict=True)
-    return Elimination(
-        matrices=np.array(matrices),
-        line_gradients=np.add.reduceat(np.concatenate(gradients), dimensions * line_starts),
-        pose_by_s=np.array(pose_by_s),
-        angle_by_pose_and_s=angle_by_pose_and_s,
-        position_of_line=target.position_of_point[line_starts],
-        pose_variances=np.array(variances),
-    )
+        angle_by_pose_and_s: Jacobians = np.empty((0, len(columns)))
+        if derivatives.by_line_angle is not None:
+            by_angle = np.where(root_weights > 0, derivatives.by_line_angle[points], 0) * root_weights
+            angle_by_pose_and_s = _eliminate_angles(columns, by_angle, line_starts)
+        matrices, pose_by_s, variances = _eliminate_poses(by_position, prior)
+        gradients = np.add.reduceat(columns[pose_sigmas.shape[1] : -1] * columns[-1], line_starts, axis=1).T
+        solved.append((matrices, gradients, pose_by_s, angle_by_pose_and_s, variances))
+    matrices, gradients, pose_by_s, angle_by_pose_and_s, variances = map(np.concatenate, zip(*solved, strict=True))
+    position_of_line = target.position_of_point[run_starts(line_of_point)]
+    return Elimination(matrices, gradients, pose_by_s, angle_by_pose_and_s, position_of_line, variances)
 
 
-def _weighted_rows(
-    target: Target, residuals: Floats, derivatives: Derivatives, weights: Floats
-) -> tuple[Matrices, Floats]:
-    """Returns the (N d, Q + G + 1) rows [pose, lens, shared, residual], and the (N,) factor that each was scaled by.
+def _batches(position_of_point: Indices, most_points: int) -> Iterator[tuple[slice, Indices | slice, Mask | bool]]:
+    """Yields runs of B positions, the B n points that they show, and which of those count.
 
-    Points with no ray, and unknowns that are held, get zeros.
+    A position with fewer than n points repeats its last, and the repeats do not count.
     """
-    parts = derivatives.by_pose, derivatives.by_lens, derivatives.by_shared, residuals[:, :, None]
-    rows = np.concatenate(parts, axis=2)
-    has_ray = np.isfinite(rows.sum(axis=(1, 2)))
+    starts = run_starts(position_of_point)
+    counts = np.diff(np.r_[starts, len(position_of_point)])
+    size = max(1, most_points // int(counts.max()))
+    for first in range(0, len(starts), size):
+        batch = slice(first, first + size)
+        if np.ptp(counts[batch]) == 0:
+            yield batch, slice(starts[first], starts[first] + counts[batch].sum()), True
+        else:
+            ranks, last = np.arange(counts[batch].max()), counts[batch, None] - 1
+            yield batch, (starts[batch, None] + np.minimum(ranks, last)).ravel(), (ranks <= last).ravel()
+
+
+def _weighted_columns(
+    lens: Lens, residuals: Floats, derivatives: Derivatives, points: Indices | slice, weights: Floats
+) -> tuple[Matrices, Floats]:
+    """Returns the (Q + G + 1, n d) columns [pose, lens, shared, residual] of n points, and each point's factor.
+
+    Points with no ray get zeros.
+    """
+    by_lens = all_lens_columns(lens, derivatives.pixels[points], derivatives.by_lens[points])
+    parts = derivatives.by_pose[points], by_lens, derivatives.by_shared[points], residuals[points, :, None]
+    columns = np.empty((sum(part.shape[2] for part in parts), *by_lens.shape[:2]))
+    np.concatenate([part.transpose(2, 0, 1) for part in parts], out=columns)
+    has_ray = np.isfinite(columns.sum(axis=0)).all(axis=1)
+    columns[:, ~has_ray] = 0
     root_weights = np.where(has_ray, np.sqrt(weights), 0)
-    rows[~has_ray] = 0
-    rows *= root_weights[:, None, None]
-    pose_prior = target.pose_prior
-    is_free = np.broadcast_to(pose_prior.sigmas > 0, pose_prior.values.shape)
-    rows[:, :, : is_free.shape[1]] *= is_free[target.position_of_point, None]
-    rows[:, :, -1 - derivatives.by_shared.shape[2] : -1][:, :, target.shared_prior.sigmas == 0] = 0
-    return rows.reshape(-1, rows.shape[2]), root_weights
+    flat = columns.reshape(len(columns), -1)
+    flat *= np.repeat(root_weights, columns.shape[2])
+    return flat, root_weights
 
 
-def _eliminate_pose(
-    rows: Matrices, pose: Floats, prior_weights: Floats
-) -> tuple[Matrices, Jacobians, Matrices, Floats]:
-    """Returns a position's normal matrix, its pose's step, its rows' (rows, G) gradients and its pose's variances."""
-    by_pose, rest = rows[:, : len(pose)], rows[:, len(pose) :]
-    prior_rest = np.zeros((len(pose), rest.shape[1]))  # the prior is Q more rows: diag(prior_weights), then these
-    prior_rest[:, -1] = prior_weights * pose
-    normal = by_pose.T @ by_pose + np.diag(prior_weights**2)
-    normal += np.diag(RIDGE * np.diag(normal) + EMPTY_DIAGONAL)
-    pose_by_s = -np.linalg.solve(normal, by_pose.T @ rest + prior_weights[:, None] * prior_rest)
-    left, prior_left = rest + by_pose @ pose_by_s, prior_rest + prior_weights[:, None] * pose_by_s
-    return (
-        left.T @ left + prior_left.T @ prior_left,
-        pose_by_s,
-        left[:, :-1] * left[:, -1:],
-        np.diag(np.linalg.inv(normal)),
-    )
+def _eliminate_angles(columns: Matrices, by_angle: Floats, line_starts: Indices) -> Jacobians:
+    """Takes out of (K, n) columns, in place, what each line's angle absorbs. Returns the (lines, K) best steps."""
+    norms = np.maximum(np.add.reduceat(by_angle**2, line_starts), TINY)
+    steps = -np.add.reduceat(columns * by_angle, line_starts, axis=1) / norms
+    absorbed = np.repeat(steps, np.diff(line_starts, append=len(by_angle)), axis=1)
+    absorbed *= by_angle
+    columns += absorbed
+    return np.asarray(steps.T)
+
+
+def _eliminate_poses(columns: Matrices, prior: Prior) -> tuple[Matrices, Jacobians, Floats]:
+    """Takes out of (B, Q + G + 1, n) columns, in place, what the poses of B positions absorb.
+
+    Returns each position's normal matrix, its pose's step and its pose's variances.
+    """
+    weights, diagonal = prior.weights, np.arange(prior.values.shape[1])
+    by_pose, rest = columns[:, : len(diagonal)], columns[:, len(diagonal) :]
+    # The prior is Q more rows: diag(weights) by the pose, and weights * values as their residuals.
+    products = by_pose @ columns.transpose(0, 2, 1)
+    normal, gradient = products[:, :, : len(diagonal)], products[:, :, len(diagonal) :]
+    normal[:, diagonal, diagonal] = (normal[:, diagonal, diagonal] + weights**2) * (1 + RIDGE) + EMPTY_DIAGONAL
+    gradient[:, :, -1] += weights**2 * prior.values
+    pose_by_s = -np.linalg.solve(normal, gradient)
+    rest += pose_by_s.transpose(0, 2, 1) @ by_pose
+    prior_left = weights[:, :, None] * pose_by_s
+    prior_left[:, :, -1] += weights * prior.values
+    matrices = rest @ rest.transpose(0, 2, 1)
+    matrices += prior_left.transpose(0, 2, 1) @ prior_left
+    return matrices, pose_by_s, np.linalg.inv(normal)[:, diagonal, diagonal]

@@ -85,7 +85,8 @@ class Residuals:
 class Derivatives:
     """Holds the derivatives of the (N, d) residuals by each kind of unknown."""
 
-    by_lens: Jacobians  # (N, d, P), with P = 0 for a lens that is held fixed
+    pixels: Pixels  # (N, 2) at which the lens was differentiated
+    by_lens: Jacobians  # (N, d, P) without a correction's, which `all_lens_columns` adds; P = 0 for a fixed lens
     by_pose: Jacobians  # (N, d, Q), by the unknowns of the point's own position
     by_shared: Jacobians  # (N, d, S)
     by_line_angle: Floats | None = None  # (N,), by the angle of the point's own line

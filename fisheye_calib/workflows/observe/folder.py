@@ -13,7 +13,8 @@ from ...detect.boards.search import find_boards, observations_of
 from ...detect.grey import picture_of_frame
 from ...detect.problems import NO_BOARD, DetectionError, Problem
 from ...detect.repeats import without_repeats
-from ...detect.stripes.stills import observe_stills
+from ...detect.stripes.rounds import observe_round
+from ...detect.stripes.stills import sort_stills
 from ...detect.two_lenses import require_one_circle, require_one_lens
 from ...errors import CalibrationError, InputError
 from ...geometry.arrays import GreyImage
@@ -120,14 +121,19 @@ def _observe_round(name: str, files: Sequence[Path], reader: _StillReader) -> Ob
     frames = [reader.read(file) for file in files]
     if len({frame.shape for frame in frames}) > 1:
         return Reject(name, "position", "its stills differ in size")
-    if len(frames) >= 2 and _a_board_moves(frames[0], frames[-1]):  # its photographs can pass for stripes
-        return Reject(name, "position", "it holds photographs of a board")
+    outcome: Observation | Reject
     try:
-        return observe_stills(name, frames)
+        directions = sort_stills(frames)
+        outcome = observe_round(name, directions)
+        if all(direction.inverse is not None for direction in directions):
+            return outcome
     except DetectionError as error:
-        return Reject(
-            name, "position", str(error) if error.problem is Problem.NO_SCREEN else f"{error}. Also, {NO_BOARD}"
-        )
+        reason = str(error) if error.problem is Problem.NO_SCREEN else f"{error}. Also, {NO_BOARD}"
+        outcome = Reject(name, "position", reason)
+    # Photographs of a board can pass for stripes, though not for a round in which each pattern has its inverse.
+    if len(frames) >= 2 and _a_board_moves(frames[0], frames[-1]):
+        return Reject(name, "position", "it holds photographs of a board")
+    return outcome
 
 
 def _a_board_moves(first: GreyImage, last: GreyImage) -> bool:

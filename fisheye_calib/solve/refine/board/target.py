@@ -33,7 +33,6 @@ from ..target import (
     Step,
     Target,
     Traits,
-    all_lens_columns,
     ray_derivatives,
 )
 from . import learning
@@ -173,7 +172,8 @@ class BoardTarget(Target):
         by_corner = by_point @ self._poses.rotation
         by_optics = -by_point[:, :, 2] * self._pupil_shape[:, None], self.skews
         return Derivatives(
-            by_lens=all_lens_columns(lens, residuals.nearest_points, -by_ray @ ray_by_lens),
+            pixels=residuals.nearest_points,
+            by_lens=-by_ray @ ray_by_lens,
             by_pose=np.concatenate(
                 [np.cross(self._corners[:, None], by_corner), by_point, by_corner @ self.own_modes], axis=2
             ),

@@ -15,7 +15,7 @@ from ....geometry.arrays import Floats, Indices, Jacobians, Mask, Pixels, length
 from ....lens import Lens
 from ....observations import Observation
 from ...eigen.lineset import DIRECTIONS, LineSet
-from ..target import Derivatives, Findings, Prior, Residuals, Step, Target, Traits, all_lens_columns, ray_derivatives
+from ..target import Derivatives, Findings, Prior, Residuals, Step, Target, Traits, ray_derivatives
 from .formula import ScreenFormula
 from .pose import POSE_SIZES, ScreenPoses, first_screen_poses, square_pair_first
 from .sway import Turns, measure_turns, typical_sway
@@ -96,7 +96,8 @@ class ScreenTarget(Target):
         by_sway = self._by_sway(by_pose["rotation"], in_direction)
         leading = np.einsum("in,pin->pn", formula.e_by_ray / e_per_px, ray_by_lens.T).T[:, None, :]
         return Derivatives(
-            by_lens=all_lens_columns(lens, on_line, leading),
+            pixels=on_line,
+            by_lens=leading,
             by_pose=np.vstack([*(by_pose[name] for name in POSE_SIZES), by_sway]).T[:, None, :],
             by_shared=np.empty((len(rays), 1, 0)),
             by_line_angle=formula.e_by_psi / e_per_px,
