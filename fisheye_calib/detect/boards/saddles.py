@@ -24,6 +24,7 @@ MAX_ASYMMETRY = 0.45  # RMS of the ring's odd part over that of its even part; a
 MAX_RIDGE = 0.42  # of the contrast, between the centre and the ring's mean; a thin line has about 0.6
 MIN_SECTOR = np.radians(14)  # a narrower one is a thin line
 SAME_SADDLE = 1.6  # px of the coarser level
+BAND_ROWS = 64  # are differentiated at a time, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,8 @@ def _saddles_of_level(level: GreyImage, scale: int) -> Saddles:
     """Returns the stationary points of a smoothed image that look the same when turned by half."""
     pixels = _stationary_points(level)
     angles = np.arange(RING_SAMPLES) * 2 * np.pi / RING_SAMPLES
-    ring = bilinear(level, pixels[:, None] + RING_RADIUS * np.column_stack([np.cos(angles), np.sin(angles)]))
+    around = RING_RADIUS * np.column_stack([np.cos(angles), np.sin(angles)])
+    ring = bilinear(level, (np.tile(pixels, RING_SAMPLES) + around.ravel()).reshape(-1, RING_SAMPLES, 2))
     first, second = np.split(ring, 2, axis=1)
     even, odd = (first + second) / 2, (first - second) / 2
     asymmetry = np.sqrt(np.mean(odd**2, axis=1) / (even.var(axis=1) + 1e-12))
@@ -74,9 +76,7 @@ def _saddles_of_level(level: GreyImage, scale: int) -> Saddles:
 
 def _stationary_points(level: GreyImage) -> Pixels:
     """Returns (N, 2) pixels with no gradient, by one Newton step from each peak of -det H."""
-    xx, yy = cv2.Sobel(level, cv2.CV_32F, 2, 0, ksize=1), cv2.Sobel(level, cv2.CV_32F, 0, 2, ksize=1)
-    xy = cv2.Sobel(level, cv2.CV_32F, 1, 1, ksize=3, scale=0.25)
-    response = cv2.subtract(cv2.multiply(xy, xy), cv2.multiply(xx, yy))
+    response = _response(level)
     height, width = level.shape
     noise = float(np.median(np.abs(response[height // 4 : -height // 4 : 5, width // 4 : -width // 4 : 5])))
     highest_near = cv2.dilate(response, np.ones((3, 3), np.uint8))
@@ -84,12 +84,27 @@ def _stationary_points(level: GreyImage) -> Pixels:
     margin = int(RING_RADIUS)
     is_peak[:margin] = is_peak[-margin:] = is_peak[:, :margin] = is_peak[:, -margin:] = False
     at, flat = np.flatnonzero(is_peak), level.ravel()
-    strength, a, b, d = (image.ravel()[at] for image in (response, xx, xy, yy))
-    gx, gy = (flat[at + 1] - flat[at - 1]) / 2, (flat[at + width] - flat[at - width]) / 2
+    steps = width * np.arange(-1, 2)[:, None] + np.arange(-1, 2)
+    above, (left, here, right), below = flat.take(steps[:, :, None] + at)  # the 3 x 3 pixels round each peak
+    gx, gy = (right - left) / 2, (below[1] - above[1]) / 2
+    a, d = left + right - 2 * here, above[1] + below[1] - 2 * here
+    b, strength = (below[2] - below[0] - above[2] + above[0]) / 4, response.take(at)
     offsets = np.column_stack([d * gx - b * gy, a * gy - b * gx]) / strength[:, None]
     near = np.flatnonzero(length(offsets) < MAX_OFFSET)
     near = near[np.argsort(-strength[near])[:MOST_PEAKS]]
     return np.asarray(np.column_stack([at[near] % width, at[near] // width]) + offsets[near])
+
+
+def _response(level: GreyImage) -> GreyImage:
+    """Returns -det H at each pixel, where H is the Hessian."""
+    response = np.empty_like(level)
+    for top in range(0, len(level), BAND_ROWS):
+        first = max(top - 1, 0)  # the derivatives need one more row on each side
+        band, own = level[first : top + BAND_ROWS + 1], slice(top - first, top - first + BAND_ROWS)
+        xx, yy = cv2.Sobel(band, cv2.CV_32F, 2, 0, ksize=1), cv2.Sobel(band, cv2.CV_32F, 0, 2, ksize=1)
+        xy = cv2.Sobel(band, cv2.CV_32F, 1, 1, ksize=3, scale=0.25)
+        np.subtract((xy * xy)[own], (xx * yy)[own], out=response[top : top + BAND_ROWS])
+    return response
 
 
 def _edge_directions(half_ring: Floats) -> tuple[PlanePoints, Mask]:
