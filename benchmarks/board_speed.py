@@ -65,7 +65,7 @@ def videos(folder: Path) -> None:
         pool.apply(film, (paths,))
     for path in paths:
         ours = ["-m", "fisheye_calib", "calibrate", path, "-o", folder / "lens.yaml"]
-        (seconds, memory), (decode, _) = measure([ours, ["-c", DECODE, path]], 3)
+        (seconds, memory, _), (decode, *_) = measure([ours, ["-c", DECODE, path]], 3)
         ratio = seconds / decode
         print(f"{path.stem} s of video: {seconds:.1f} s, {memory:.0f} MB; decoding {decode:.1f} s; ratio {ratio:.2f}")
 

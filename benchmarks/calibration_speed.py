@@ -24,15 +24,15 @@ PEER = str(Path(__file__).with_name("peer_opencv.py"))
 
 
 def measure(commands: list[list[object]], repeats: int) -> np.ndarray:
-    """The median seconds and peak MB of each command. They take turns, so that drift hits all alike."""
+    """The median seconds, peak MB and CPU seconds of each command. They take turns, so that drift hits all alike."""
     runs = []
     for command in commands * repeats:
         start = time.perf_counter()
         process = subprocess.Popen([sys.executable, *map(str, command)], stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
         assert status == 0, command
-        runs.append((time.perf_counter() - start, usage.ru_maxrss / 1024))
-    return np.median(np.reshape(runs, (repeats, len(commands), 2)), axis=0)
+        runs.append((time.perf_counter() - start, usage.ru_maxrss / 1024, usage.ru_utime + usage.ru_stime))
+    return np.median(np.reshape(runs, (repeats, len(commands), 3)), axis=0)
 
 
 def render(folder: Path, size: tuple[int, int], count: int) -> None:
@@ -44,20 +44,22 @@ def stills(scratch: Path, size: tuple[int, int], count: int, repeats: int) -> No
     with get_context("spawn").Pool(1) as pool:  # a child's peak memory starts from its parent's
         pool.apply(render, (folder, size, count))
     ours = ["-m", "fisheye_calib", "calibrate", folder, "-o", scratch / "lens.yaml"]
-    (seconds, memory), (decode, _) = measure([ours, ["-c", DECODE, folder]], repeats)
+    (seconds, memory, cpu), (decode, _, decode_cpu) = measure([ours, ["-c", DECODE, folder]], repeats)
     print(
         f"{count} positions of {size[0]}x{size[1]} (rendered): {seconds:.2f} s, {memory:.0f} MB; "
-        f"decoding alone {decode:.2f} s; ratio {seconds / decode:.1f}",
+        f"decoding alone {decode:.2f} s; ratio {seconds / decode:.1f}, and of CPU times {cpu / decode_cpu:.1f}",
         flush=True,
     )
 
 
 def boards(scratch: Path, folder: str, board: str) -> None:
     ours = ["-m", "fisheye_calib", "calibrate", folder, "--board", board, "-o", scratch / "lens.yaml"]
-    seconds, sector, classic = measure([ours, [PEER, folder, board, "sb"], [PEER, folder, board]], 7)[:, 0]
+    runs = measure([ours, [PEER, folder, board, "sb"], [PEER, folder, board]], 7)
+    (seconds, sector, classic), _, (cpu, _, classic_cpu) = runs.T
     print(
         f"{Path(folder).name}: {seconds:.2f} s; OpenCV with findChessboardCornersSB {sector:.2f} s, ratio "
-        f"{seconds / sector:.2f}; with findChessboardCorners {classic:.2f} s, ratio {seconds / classic:.2f}"
+        f"{seconds / sector:.2f}; with findChessboardCorners {classic:.2f} s, ratio {seconds / classic:.2f}, "
+        f"and of CPU times {cpu / classic_cpu:.2f}"
     )
 
 
