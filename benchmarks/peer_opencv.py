@@ -11,7 +11,7 @@ FLAGS = sum(getattr(cv2.fisheye, name, None) or getattr(cv2, name) for name in _
 
 
 def photographs(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if path.suffix.lower() in (".jpg", ".jpeg", ".png"))
+    return sorted(path for path in folder.iterdir() if path.suffix.lower() in (".jpg", ".jpeg", ".png", ".bmp"))
 
 
 def detect(grey: np.ndarray, board: tuple[int, int], *, accurate: bool) -> np.ndarray | None:
@@ -28,13 +28,20 @@ def detect(grey: np.ndarray, board: tuple[int, int], *, accurate: bool) -> np.nd
 def calibrate(
     views: list[np.ndarray], board: tuple[int, int], size: tuple[int, int], starts: int = 1
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """K and D: the best fit of so many starting focal lengths."""
+    """K and D from whole boards."""
     grid = np.array([[[x, y, 0.0] for y in range(board[1]) for x in range(board[0])]])
+    return calibrate_points([grid] * len(views), views, size, starts)
+
+
+def calibrate_points(
+    grids: list[np.ndarray], views: list[np.ndarray], size: tuple[int, int], starts: int
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """K and D from (1, N, 3) object points and (1, N, 2) pixels: the best fit of so many starting focal lengths."""
     fits = []
     for focal in size[0] / (np.linspace(2, 5, starts) if starts > 1 else np.array([np.pi])):
         start = np.array([[focal, 0, size[0] / 2], [0, focal, size[1] / 2], [0, 0, 1]])
         try:
-            fits.append(cv2.fisheye.calibrate([grid] * len(views), views, size, start, np.zeros(4), flags=FLAGS))
+            fits.append(cv2.fisheye.calibrate(grids, views, size, start, np.zeros(4), flags=FLAGS))
         except cv2.error:
             continue
     return min(fits, key=lambda fit: fit[0])[1:3] if fits else None
