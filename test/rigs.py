@@ -23,6 +23,7 @@ SAMPLES = ROOT / "test" / "samples"
 CAMERA = make_camera("double_sphere", (640, 480), 190)
 PLACEMENTS = placements_round_lens(190, 6)
 GOOD = 0.02  # px RMS against the truth
+CLEAN = 0.006  # the same, for undisturbed stripes: about three times their error, since library versions differ
 
 
 @cache

@@ -17,7 +17,7 @@ def run(*words):
 def test_the_papers_method_and_a_fixed_degree(stills, tmp_path, capsys):
     assert run("calibrate", stills, "-o", tmp_path / "a" / "lens.yaml", "--method", "paper", "--degree", 4) == 0
     lens = load_lens(tmp_path / "a" / "lens.yaml")
-    assert lens.degree == 4 and CAMERA.error_of(lens) < 0.2
+    assert lens.degree == 4 and CAMERA.error_of(lens) < 0.03
     assert (tmp_path / "a" / "lens.report.html").is_file()
     assert "held-out error" in capsys.readouterr().out
 
@@ -39,7 +39,7 @@ def test_strict_leaves_the_lens_alone_unless_the_verdict_is_good(stills, tmp_pat
     assert run("calibrate", one_side, "-o", lens, "--strict") == 1
     assert lens.read_text() == "old" and "Usable, with warnings" in capsys.readouterr().out
     assert run("calibrate", stills, "-o", lens, "--strict") == 0
-    assert CAMERA.error_of(load_lens(lens)) < 0.02
+    assert CAMERA.error_of(load_lens(lens)) < 0.006
 
 
 def test_too_little_data_exits_with_1_and_leaves_the_old_lens(stills, tmp_path, capsys):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rigs import CAMERA, GOOD, PLACEMENTS, calibration, capture, frames
+from rigs import CAMERA, CLEAN, PLACEMENTS, calibration, capture, frames
 
 from fisheye_calib import CalibrationError
 from fisheye_calib.detect.stripes.stills import observe_stills
@@ -41,7 +41,7 @@ def test_data_that_ends_short_of_the_rim():
     result = solve(short_capture([Placement(32, 60 * i, 0.7, (8, 5, 20 * i), i) for i in range(6)]))
     assert 55 < result.lens.covered_angle_deg < 75
     assert "short of the rim" in result.quality.warnings[0]
-    assert CAMERA.error_of(result.lens, result.lens.covered_angle_deg) < 0.1
+    assert CAMERA.error_of(result.lens, result.lens.covered_angle_deg) < 0.05
 
 
 def test_a_position_of_short_arcs_at_the_rim_is_used():
@@ -53,14 +53,14 @@ def test_a_position_of_short_arcs_at_the_rim_is_used():
 
     arcs = replace(whole, measurement=Edges(tuple(map(beyond_85_degrees, whole.groups))))
     result = solve(Capture((*capture().observations, arcs)))
-    assert arcs in result.positions and CAMERA.error_of(result.lens) < GOOD
+    assert arcs in result.positions and CAMERA.error_of(result.lens) < CLEAN
 
 
 def test_a_sliver_of_screen_at_the_rim_is_dropped_by_name():
     sliver = StripeTrial(CAMERA, [Placement(125, 0, 0.6)]).capture()
     result = solve(Capture(capture().observations + sliver.observations, sliver.rejects))
     assert [reject.name for reject in result.quality.rejects if reject.kind == "position"] == ["position1"]
-    assert result.quality.positions == 6 and CAMERA.error_of(result.lens) < GOOD
+    assert result.quality.positions == 6 and CAMERA.error_of(result.lens) < CLEAN
 
 
 def test_a_slight_move_that_the_detector_misses_is_caught_by_the_solver():
@@ -68,7 +68,7 @@ def test_a_slight_move_that_the_detector_misses_is_caught_by_the_solver():
     moved = observe_stills("moved", before[:3] + after[3:])
     result = solve(Capture((*capture().observations, moved)))
     assert [reject.name for reject in result.quality.rejects if reject.kind == "position"] == ["moved"]
-    assert CAMERA.error_of(result.lens) < GOOD
+    assert CAMERA.error_of(result.lens) < CLEAN
 
 
 @pytest.mark.parametrize("radius", [1.0, 1.8, 4.0])
@@ -121,7 +121,7 @@ def test_resumed_positions_of_a_twin_camera_are_not_mixed_in():
     old = [replace(position, name=f"old{position.name}") for position in short_capture(PLACEMENTS, twin).observations]
     names, new = [position.name for position in old], capture().observations
     result, outdated = solve_resumed([*old, *new], names, Options())
-    assert outdated and CAMERA.error_of(result.lens) < GOOD
+    assert outdated and CAMERA.error_of(result.lens) < CLEAN
     with pytest.raises(CalibrationError, match="call reset"):
         solve_resumed([*old, observe_stills("new", frames())], names, Options())
     assert not solve_resumed(new, [position.name for position in new[:3]], Options())[1]

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rigs import CAMERA, GOOD, PLACEMENTS, calibration, capture_of, flicker, passer_by, shared_error
+from rigs import CAMERA, CLEAN, GOOD, PLACEMENTS, calibration, capture_of, flicker, passer_by, shared_error
 
 from fisheye_calib import calibrate
 from fisheye_calib.lens import UnifiedLens
@@ -15,7 +15,7 @@ from fisheye_calib.workflows.calibrate import solve
 
 def test_a_good_capture_is_called_good_and_needs_no_extra_terms():
     result = calibration()
-    assert CAMERA.error_of(result.lens) < GOOD
+    assert CAMERA.error_of(result.lens) < CLEAN
     assert result.quality.verdict.startswith("Good")
     assert 90 < result.lens.covered_angle_deg <= 95
     assert (result.lens.aspect, result.lens.decentring) == (1, (0, 0))
@@ -38,7 +38,7 @@ def test_a_good_capture_is_called_good_and_needs_no_extra_terms():
 def test_any_lens_with_no_hint(kind, fov, aspect):
     camera = make_camera(kind, (560, 560), fov, aspect=aspect, offset=(12, -9), fill=0.92)
     result = solve(StripeTrial(camera, placements_round_lens(fov, 8), cycle=CYCLES["short"]).capture())
-    assert camera.error_of(result.lens) < (GOOD if fov >= 150 else 0.1)
+    assert camera.error_of(result.lens) < GOOD
     assert result.lens.aspect == pytest.approx(aspect, abs=1e-4)
     assert not result.quality.warnings
 
@@ -48,7 +48,7 @@ def test_a_decentred_lens_gets_the_tangential_terms():
     camera = Camera(lens, 190)
     result = solve(StripeTrial(camera, PLACEMENTS).capture())
     assert "decentring" in result.quality.model
-    assert camera.error_of(result.lens) < 0.05
+    assert camera.error_of(result.lens) < 0.01
 
 
 def test_a_dim_noisy_camera():
@@ -56,13 +56,13 @@ def test_a_dim_noisy_camera():
 
 
 def test_a_moving_pupil_does_not_bias_the_lens():
-    assert CAMERA.error_of(solve(StripeTrial(replace(CAMERA, pupil_shift=0.003), PLACEMENTS).capture()).lens) < GOOD
+    assert CAMERA.error_of(solve(StripeTrial(replace(CAMERA, pupil_shift=0.003), PLACEMENTS).capture()).lens) < 0.008
 
 
 @pytest.mark.parametrize("cycle", [CYCLES["full"], (0, 5, 0, 7, 0, 1, 0, 3)], ids=["full", "diagonals first"])
 def test_a_stretched_page(cycle):
     result = solve(StripeTrial(CAMERA, PLACEMENTS, Display(stretch=1.11), cycle).capture())
-    assert CAMERA.error_of(result.lens) < GOOD
+    assert CAMERA.error_of(result.lens) < 0.012
     assert "by 11.0%" in result.quality.notes[0]
 
 
@@ -71,7 +71,7 @@ def test_a_stretched_page(cycle):
 )
 def test_other_screens(display):
     result = solve(StripeTrial(CAMERA, PLACEMENTS, display).capture())
-    assert CAMERA.error_of(result.lens) < GOOD
+    assert CAMERA.error_of(result.lens) < 0.01
     assert result.quality.positions == len(PLACEMENTS)
     assert any(reject.kind == "lines" for reject in result.quality.rejects) or not display.reflection
 
@@ -107,13 +107,13 @@ def test_the_stated_uncertainty_is_neither_too_small_nor_idle():
 @pytest.mark.parametrize(
     ("name", "limit"),
     [
-        ("clean", 0.02),
+        ("clean", 0.004),
         ("harsh", 0.02),
-        ("wide220", 0.02),
-        ("pupil-shift", 0.03),
-        ("stretched-display", 0.05),
-        ("paper-protocol", 0.05),
-        ("stream.mp4", 0.1),
+        ("wide220", 0.002),
+        ("pupil-shift", 0.008),
+        ("stretched-display", 0.025),
+        ("paper-protocol", 0.015),
+        ("stream.mp4", 0.015),
     ],
 )
 def test_the_reference_captures(shared, name, limit):

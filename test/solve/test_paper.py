@@ -21,7 +21,7 @@ PAPER = Options(method="paper", degree=5)
 
 def test_it_converges_in_ten_iterations_with_no_hint():
     result = solve(capture(), PAPER)
-    assert CAMERA.error_of(result.lens) < 0.05
+    assert CAMERA.error_of(result.lens) < 0.015
     assert result.quality.iterations <= 10
     assert (result.lens.base, result.lens.degree, result.lens.aspect) == ("stereographic", 5, 1)
 
@@ -34,7 +34,7 @@ def far_start(focal, shift=0):
 def test_the_minimization_itself_converges_from_a_bad_start(factor, shift):
     lines, start = LineSet.of(capture().observations), far_start(190 * factor, shift)
     assert CAMERA.error_of(minimize(start, lines, max_iterations=1).lens) > 5  # so the start was really used
-    assert CAMERA.error_of(minimize(start, lines).lens) < 0.05
+    assert CAMERA.error_of(minimize(start, lines).lens) < 0.015
 
 
 @pytest.mark.parametrize("shift", [0, 96])
@@ -42,7 +42,7 @@ def test_three_times_the_focal_length_gives_the_same_lens_if_need_be_by_the_seco
     lines, start = LineSet.of(capture().observations), far_start(190 * 3, shift)
     assert shift or CAMERA.error_of(minimize(start, lines).lens) > 5  # the first run stalls
     found = full_minimum(start, initial_lens(capture().observations), lines, CONSTRAINTS)
-    assert CAMERA.error_of(found.lens) < 0.05
+    assert CAMERA.error_of(found.lens) < 0.015
 
 
 def test_without_orthogonality_the_lines_are_straight_and_the_lens_is_wrong():
@@ -57,6 +57,6 @@ def test_without_orthogonality_the_lines_are_straight_and_the_lens_is_wrong():
 def test_the_reference_capture(shared):
     clean = observe(shared / "captures" / "clean")
     result = solve(clean, PAPER)
-    assert shared_error(result.lens, "clean") < 0.05 and result.quality.iterations <= 10
+    assert shared_error(result.lens, "clean") < 0.012 and result.quality.iterations <= 10
     for factor in (0.3, 3):
         assert shared_error(minimize(far_start(148 * factor), LineSet.of(clean.observations)).lens, "clean") < 0.05

@@ -62,7 +62,7 @@ def test_boards_that_end_at_70_degrees_and_a_lens_used_out_to_95():
 
 def test_a_bowed_board_has_its_shape_found_and_does_not_bend_the_lens():
     result = solve(photographed(Chessboard(9, 6), bow=(0.004, 0, -0.002)))
-    assert WIDE.error_of(result.lens) < 0.05 and result.quality.good
+    assert WIDE.error_of(result.lens) < 0.02 and result.quality.good
     heights = result.board_heights * 0.24  # m; the corners span less than the sheet
     assert heights[:, 0].mean() - heights[:, 4].mean() == pytest.approx(0.004 * (0.12 / 0.18) ** 2, rel=0.15)
     assert heights[0].mean() < heights[2].mean()
@@ -99,7 +99,7 @@ def test_noisy_boards_earn_no_correction():
 
 def test_the_reference_moulded_lens(shared):
     result = calibrate(shared / "captures" / "moulded")
-    assert shared_error(result.lens, "moulded") < min(0.1, result.quality.uncertainty_px)
+    assert shared_error(result.lens, "moulded") < min(0.04, result.quality.uncertainty_px)
 
 
 def test_a_tilted_sensor_is_found_although_the_poses_hide_it_from_the_residuals():

@@ -43,7 +43,7 @@ def test_one_position_for_each_place_with_guidance(tmp_path):
     assert len(live.status.positions) == len(list(live.store.folder.glob("*.npz"))) == 6
     assert instructions[:2] == [LOOKING, HOLD_STILL] and instructions[-1] == READY
     assert instructions[2].startswith("Move the screen to the ")
-    assert CAMERA.error_of(solve(Capture(live.status.positions)).lens) < 0.02
+    assert CAMERA.error_of(solve(Capture(live.status.positions)).lens) < 0.006
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -54,7 +54,7 @@ def test_half_the_frames_lost_and_some_late(tmp_path, seed):
     live, _ = play([stream()[index] for index in late], tmp_path)
     result = solve(Capture(live.status.positions))
     assert len(live.status.positions) == result.quality.positions == 6
-    assert CAMERA.error_of(result.lens) < 0.03
+    assert CAMERA.error_of(result.lens) < 0.008
 
 
 @pytest.mark.parametrize(("cycle", "pace"), [("full", 4), ("full", 21.5), ("paper", 4), ("paper", 7.3)])

@@ -4,7 +4,7 @@ import struct
 import cv2
 import numpy as np
 import pytest
-from rigs import CAMERA, GOOD, PLACEMENTS, SAMPLES, capture, frames, shared_error
+from rigs import CAMERA, CLEAN, PLACEMENTS, SAMPLES, capture, frames, shared_error
 
 from fisheye_calib import CalibrationError, InputError, calibrate
 from fisheye_calib.cli import main
@@ -74,7 +74,7 @@ def test_the_reference_stream_as_a_bag(shared, tmp_path):
     with open_source(shared / "captures" / "stream.mp4") as source:
         result = calibrate(write_bag(tmp_path / "bag", (frame.image for frame in source.stream().frames(grey=True))))
     assert result.quality.positions == 6
-    assert shared_error(result.lens, "stream") < 0.1
+    assert shared_error(result.lens, "stream") < 0.015
 
 
 def test_an_untidy_folder_gives_the_clean_result(stills, tmp_path):
@@ -98,7 +98,7 @@ def test_an_untidy_folder_gives_the_clean_result(stills, tmp_path):
 
     result = calibrate(folder)
     assert [position.name for position in result.positions] == [f"position{i}" for i in range(1, 7)]
-    assert CAMERA.error_of(result.lens) < GOOD
+    assert CAMERA.error_of(result.lens) < CLEAN
     reasons = {reject.name: reject.reason for reject in result.quality.rejects if reject.kind == "position"}
     assert "No stripes" in reasons["blank"] and "same as position5" in reasons["position10"]
 
@@ -125,7 +125,7 @@ def test_saved_positions_resume_calibrate_and_are_never_deleted(tmp_path):
     store = PositionStore(tmp_path / "lens.yaml")
     for position in capture().observations:
         store.add(position)
-    assert CAMERA.error_of(calibrate(store.folder).lens) < GOOD
+    assert CAMERA.error_of(calibrate(store.folder).lens) < CLEAN
     (store.folder / "position6.npz").write_bytes((store.folder / "position6.npz").read_bytes()[:900])
     again = PositionStore(tmp_path / "lens.yaml")
     (complaint,) = again.resume()

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 import pytest
 from boards import WIDE, photograph, photographed
-from rigs import CAMERA, GOOD, PLACEMENTS, scorer, shared_error
+from rigs import CAMERA, CLEAN, PLACEMENTS, scorer, shared_error
 from test_observe import write_bag
 
 from fisheye_calib import CalibrationError, InputError, calibrate, check
@@ -50,7 +50,7 @@ def test_boards_calibrate_with_no_flag_and_a_repeat_counts_once(board_photos, tm
     folder = shutil.copytree(board_photos, tmp_path / "photos")
     shutil.copy(folder / "1.png", folder / "again.png")
     result = calibrate(folder)
-    assert CAMERA.error_of(result.lens, result.lens.covered_angle_deg) < 0.2
+    assert CAMERA.error_of(result.lens, result.lens.covered_angle_deg) < 0.07
     assert "again.png: the same as 1.png, so counted once" in map(str, result.quality.rejects)
     assert check(result.lens, board_photos).passed and check(result.lens, board_photos, board=(8, 6)).passed
 
@@ -58,7 +58,7 @@ def test_boards_calibrate_with_no_flag_and_a_repeat_counts_once(board_photos, tm
 @pytest.mark.parametrize("board", [Chessboard(11, 8), AprilGrid(), AprilGrid(spacing=0.22), Charuco()], ids=repr)
 def test_every_kind_of_board_gives_the_distant_lens_out_to_the_rim(board):
     result = solve(photographed(board))
-    assert WIDE.error_of(result.lens) < min(0.1, result.quality.uncertainty_px)
+    assert WIDE.error_of(result.lens) < min(0.03, result.quality.uncertainty_px)
     assert result.lens.covered_angle_deg > 95 and result.quality.good
 
 
@@ -112,7 +112,7 @@ def test_sub_folders_are_used_or_named(board_photos, tmp_path):
 
 def test_stripes_and_boards_in_one_folder(stills, board_photos, tmp_path):
     result = calibrate(shutil.copytree(board_photos, shutil.copytree(stills, tmp_path / "all"), dirs_exist_ok=True))
-    assert result.quality.positions == 14 and CAMERA.error_of(result.lens) < GOOD
+    assert result.quality.positions == 14 and CAMERA.error_of(result.lens) < CLEAN
 
 
 @pytest.mark.parametrize("count", [3, 12])
@@ -169,13 +169,17 @@ def test_the_reference_walk_as_a_video_and_as_a_bag(shared, tmp_path):
         assert error < 0.1 and error < result.quality.uncertainty_px < 5 * error
 
 
-@pytest.mark.parametrize(("name", "ratio"), [("board-185deg-8x6", 0.93), ("board-vehicle-7x6", 1.05)])
-def test_real_photographs_against_opencv(shared, name, ratio):
+@pytest.mark.parametrize(("name", "ratio"), [("board-185deg-8x6", 0.93), ("board-vehicle-7x6", 1.02)])
+def test_real_photographs_against_opencv(shared, request, name, ratio):
     if not hasattr(cv2.fisheye, "CALIB_RECOMPUTE_EXTRINSIC"):
         pytest.skip("the scorer needs OpenCV 4's cv2.fisheye flags")
     score = scorer().score_boards(shared / "photos" / name, name[-3:])
-    assert score.held_out[0] < ratio * score.held_out[1]
     assert score.halves[0] < min(score.stated, score.halves[1])
+    if name == "board-vehicle-7x6":
+        assert score.held_out[0] < 1.04 * score.held_out[1]  # so that the expected failure hides no further loss
+        reason = "It is 1.03: one held-out board reaches 9° past all the others, where the lens is extrapolated."
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    assert score.held_out[0] < ratio * score.held_out[1]
 
 
 def test_nine_photographs_of_a_board_that_fills_the_picture_are_no_round_of_stripes(shared, tmp_path):
