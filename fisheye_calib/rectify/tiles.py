@@ -25,9 +25,9 @@ MAX_STEP = 1.6  # source px between neighbouring view px; bilinear sampling alia
 LEVELS = 8  # each is half the size of the one before
 CELL_ROWS, CELL_COLUMNS = 48, 32  # a cell is a block of the view whose pixels share a level
 IS_OPENCV_4 = cv2.__version__.startswith("4.")
-# A tile stays under 65536 px, which cv2.remap does on the calling thread. OpenCV 4 works in blocks 128 px wide; with
-# OpenCV 5 the calls are so short that fewer of them are better.
-TILE_ROWS, TILE_COLUMNS = 5 * CELL_ROWS, (4 if IS_OPENCV_4 else 7) * CELL_COLUMNS
+# A tile stays under 65536 px, which cv2.remap does on the calling thread. It comes near that, since each call has its
+# cost, and makes the threads hand over Python's lock. OpenCV 4 works in blocks 128 px wide.
+TILE_ROWS, TILE_COLUMNS = (10 * CELL_ROWS, 4 * CELL_COLUMNS) if IS_OPENCV_4 else (5 * CELL_ROWS, 7 * CELL_COLUMNS)
 MIN_BLACK_SHARE = 0.15  # of a tile's side; a thinner black strip is not worth a job of its own
 CUBIC_REACH = 2  # px to each side of a sample
 OUTSIDE = -8.0  # a coordinate that cv2.remap fills with black
