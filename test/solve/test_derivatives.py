@@ -9,6 +9,7 @@ from fisheye_calib.observations import Corners, Edges, Observation
 from fisheye_calib.solve.eigen.costs import cost_values, costs, moments, smallest_eigenvalues
 from fisheye_calib.solve.eigen.lineset import LineSet
 from fisheye_calib.solve.model import Model, moved
+from fisheye_calib.solve.refine import schur
 from fisheye_calib.solve.refine.fit import Fit
 from fisheye_calib.solve.refine.optimize import refine
 from fisheye_calib.solve.refine.target import Step
@@ -103,3 +104,18 @@ def test_the_refinements_derivatives(make_target):
         assert np.allclose(found.by_shared[..., index], slope(shared=step), rtol=1e-4, atol=1e-3)
     if found.by_line_angle is not None:
         assert np.allclose(found.by_line_angle, slope(line=1.0)[:, 0], rtol=1e-4)
+
+
+@pytest.mark.parametrize("as_edges", [False, True], ids=["boards", "screens"])
+def test_positions_of_unequal_size_give_the_same_equations_in_a_batch_as_alone(monkeypatch, as_edges):
+    rng, positions = np.random.default_rng(0), []
+    for position, rows in zip(exact_positions(), (5, 3, 4), strict=True):
+        corners = Corners.of_grid(position.corners[:rows] + rng.normal(0, 0.1, (rows, 7, 2)))
+        positions.append(replace(position, measurement=Edges(corners.line_groups) if as_edges else corners))
+    fit = Fit.starting(positions, TRUE)
+    (together,) = fit.equations().eliminations
+    monkeypatch.setattr(schur, "BATCH_ROWS", 1)
+    (alone,) = fit.equations().eliminations
+    for name in ("matrices", "line_gradients", "pose_by_s", "angle_by_pose_and_s"):
+        expected = getattr(alone, name)
+        assert np.allclose(getattr(together, name), expected, atol=1e-8 * np.abs(expected).max(initial=0)), name
