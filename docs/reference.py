@@ -33,8 +33,8 @@ INTRODUCTION = """\
 <!-- Made from the docstrings by docs/reference.py. Edit those, and run `make reference`. -->
 
 Every name here comes from `import fisheye_calib`, and is stable; the sub-modules are internal. There is
-[an example](command-line.md#python). Lengths are in metres, and angles in degrees. `Pixels`, `Rays`, `Image`, `Floats` and the
-like are NumPy arrays, a `Size` is (width, height) in px, and a `PathLike` is a string or a path.
+[an example](command-line.md#python). Lengths are in metres, and angles in degrees. `Pixels`, `Rays`, `Image`, `Floats`
+and the like are NumPy arrays, a `Size` is (width, height) in px, and a `PathLike` is a string or a path.
 """
 
 

@@ -71,7 +71,8 @@ def calibrate(
     With `scene` there is no target: the lines of rooms and streets give a rougher lens, even from one picture.
     `board` (inner corners, like "8x6") and `target` (a Kalibr target file) are hints, and seldom needed.
     `crop` (X, Y, W, H in px) and `half` (left, right, top or bottom) use that part of each frame.
-    `topic` picks one of a bag's image topics. `method` "paper", `degree` and `constraints` are for study: docs/reference/command-line.md.
+    `topic` picks one of a bag's image topics. `method` "paper", `degree` and `constraints` are for study:
+    docs/reference/command-line.md.
     `progress(items, count)` wraps the loop over the frames, and must yield the items; `count` may be None.
     Raises InputError for what cannot be read, and CalibrationError for data that cannot determine the lens.
     """
@@ -99,7 +100,7 @@ def check(
 ) -> Check:
     """Tells whether `lens` still fits a fresh capture. One position is enough; more make the test sharper.
 
-    `limit_px` is the largest error that passes: by default, what the capture allows, as docs/guides/judging.md explains.
+    `limit_px` is the largest error that passes: by default, what the capture allows; see docs/guides/judging.md.
     `path` and the other keywords are those of `calibrate`.
     """
     lens = require_lens(lens)

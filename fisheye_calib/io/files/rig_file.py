@@ -1,4 +1,4 @@
-"""Reads and writes the rig file, which docs/reference/formats.md describes. Kalibr's and Basalt's files are read as rigs too."""
+"""Reads and writes the rig file of docs/reference/formats.md. Kalibr's and Basalt's files are read as rigs too."""
 
 from __future__ import annotations
 

@@ -1,6 +1,7 @@
 """The words of other tools' lens files. Most files differ in nothing else, so a new one is a new word here.
 
-Words match in any case, and with any punctuation: camera_matrix is also CameraMatrix. docs/reference/formats.md lists them all.
+Words match in any case, and with any punctuation: camera_matrix is also CameraMatrix.
+docs/reference/formats.md lists them all.
 """
 
 from __future__ import annotations
