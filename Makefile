@@ -18,7 +18,7 @@ endif
 # The tests start hundreds of processes, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup demo test lint format reference pytest test-versions
+.PHONY: setup demo test lint format reference pytest test-long test-versions
 
 setup: $(READY)
 
@@ -54,7 +54,12 @@ demo: $(READY)
 	@echo "  preview.png                   what the calibrator shows while it captures"
 	@echo "  surround.png, bowl.png        the car from above, and from behind"
 
-test: lint pytest
+# mypy keeps one core busy, so the tests start beside it.
+test: $(READY) $(CHECKS_READY)
+	$(MAKE) --jobs=2 lint pytest ARGS="-m 'not long' $(ARGS)"
+
+test-long:
+	$(MAKE) pytest ARGS="-m long"
 
 lint: $(CHECKS_READY)
 	$(CHECKS)/bin/ruff check .

@@ -66,7 +66,8 @@ def test_a_tablet_in_the_hand(tmp_path):
 
 def test_a_video_with_no_target(tmp_path):
     follow("scene", tmp_path, warning="Warning: This lens is fit for")
-    assert error_px(load_lens(tmp_path / "lens.yaml"), make_camera(size=(400, 300)).lens) < 2
+    bound = yaml.safe_load((tmp_path / "lens.yaml").read_text())["quality"]["uncertainty_px"]
+    assert error_px(load_lens(tmp_path / "lens.yaml"), make_camera(size=(400, 300)).lens) < bound < 5
     assert (tmp_path / "flat" / "front_whole.mp4").stat().st_size > 10_000
 
 

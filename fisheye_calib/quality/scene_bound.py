@@ -33,6 +33,7 @@ SCENE_BIAS = 0.015  # of the reach, for one scene
 RIVAL_ODDS = 3.0  # the log of the odds by which a rival may lose, and still count in full
 MOST_SCENES, COMPARED = 5, 10  # that count, since one builder built them all; and the pictures that are compared
 SAME_SCENE = 0.1  # of a picture's features, which match those of another
+SCENE_SECONDS = 3.0  # that a camera needs to reach another place, though its features may change sooner
 WANDER, ROUGH_SLACK = 0.02, np.radians(1)  # of the reach: what a stabilizer may shift; and the slack that this needs
 DIFFERENCE = 1e-3  # sigmas, for the derivatives of one form of the lens by the other
 
@@ -57,10 +58,13 @@ def count_scenes(found: SceneEstimate, lens: PolynomialLens) -> int:
     if len(found.pictures) == 1:
         return 1
     scenes: list[Features] = []
+    last_stamp = None
     for observation in found.pictures[:: -(-len(found.pictures) // COMPARED)]:
+        if None not in (stamps := (observation.stamp, last_stamp)) and 0 < np.ptp(np.array(stamps)) < SCENE_SECONDS:
+            continue
         features = find_features(observation.picture, lens.resized(size_of(observation.picture)))
         if all(match_features(features, other).shape[1] < SAME_SCENE * len(features.pixels) for other in scenes):
-            scenes.append(features)
+            scenes, last_stamp = [*scenes, features], observation.stamp
         if len(scenes) == MOST_SCENES:
             break
     return len(scenes)

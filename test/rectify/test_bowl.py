@@ -72,3 +72,13 @@ def test_a_bowl_that_cannot_be_is_refused():
     ):
         with pytest.raises(InputError, match=message):
             make()
+
+
+def test_an_earlier_pictures_memory_is_reused_if_it_fits_and_nothing_of_it_shows():
+    surround, images = (
+        Surround(RIG, BOWL, balance=False),
+        {"front": np.full((*RIG.cameras["front"].lens.image_size[::-1], 3), 90, np.uint8)},
+    )
+    fresh, stale = surround.stitch(images), np.full((108, 192, 3), 7, np.uint8)
+    assert np.shares_memory(surround.stitch(images, reuse=stale), stale) and (stale == fresh).all()
+    assert (surround.stitch(images, reuse=stale[:, :100]) == fresh).all()

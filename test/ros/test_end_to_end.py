@@ -52,6 +52,7 @@ def test_stripes_on_a_topic_become_views_and_ctrl_c_is_clean(robot):
     assert "Traceback" not in robot.log
 
 
+@pytest.mark.long
 def test_the_reference_stream_on_a_topic(robot, shared):
 
     with open_source(shared / "captures" / "stream.mp4") as source:
@@ -65,6 +66,7 @@ def test_the_reference_stream_on_a_topic(robot, shared):
     assert rays[nearest, 2] < 0 and marker_offset(robot, camera, spot, rays[nearest]) < 1.5
 
 
+@pytest.mark.long
 def test_the_reference_walk_on_a_topic(robot, shared):
     robot.start("calibrator")
     with open_source(shared / "captures" / "hand-chequer.mp4") as source:
@@ -74,7 +76,9 @@ def test_the_reference_walk_on_a_topic(robot, shared):
     assert error < 0.1 and error < yaml.safe_load(robot.lens_file.read_text())["quality"]["uncertainty_px"] < 5 * error
 
 
-@pytest.mark.parametrize(("target", "limit"), [("stripes", 0.02), ("chequer", 0.15)])
+@pytest.mark.parametrize(
+    ("target", "limit"), [("stripes", 0.02), pytest.param("chequer", 0.15, marks=pytest.mark.long)]
+)
 def test_the_demo(ros, tmp_path, target, limit):
     command = [sys.executable, "-m", "fisheye_calib.ros.tools.demo", tmp_path, target]
     output = subprocess.run(command, capture_output=True, text=True, timeout=400, check=True).stdout

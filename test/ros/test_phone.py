@@ -53,6 +53,7 @@ def test_the_whole_walk(robot, page):
     camera, (address, port) = robot.camera(), start_page(robot)
     robot.logged("A phone or tablet cannot open this address.*page_host:=0.0.0.0")
     page.goto(address)
+    assert "set Auto-Lock to Never" in page.inner_text("body")
     page.tap("text=In the hand")
     page.wait_for_function("window.draw && cells === 10")
     page.go_back()

@@ -93,6 +93,7 @@ def test_unsteady_scenes(fault):
     assert result.quality.positions == len(PLACEMENTS)
 
 
+@pytest.mark.long
 def test_the_stated_uncertainty_is_neither_too_small_nor_idle():
     """The quick version of benchmarks/uncertainty.py."""
     ratios = []

@@ -44,6 +44,7 @@ def rim_error(camera, lens):
     return rms(np.minimum(np.nan_to_num(length(lens.project(rays) - camera.lens.project(rays)), nan=100), 100))
 
 
+@pytest.mark.long
 def test_boards_that_end_at_70_degrees_and_a_lens_used_out_to_95():
     ours, theirs, held = [], [], []
     for seed in range(18):

@@ -160,6 +160,7 @@ def test_stripes_then_a_chequer_in_one_recording(tmp_path):
     assert {observation.measurement.target for observation in observe(bag).observations} == {"stripes", "chessboard"}
 
 
+@pytest.mark.long
 def test_the_reference_walk_as_a_video_and_as_a_bag(shared, tmp_path):
     video = shared / "captures" / "hand-chequer.mp4"
     with open_source(video) as source:

@@ -155,7 +155,7 @@ class Source:
         if self.kind == "bag":
             types = IMAGE_TYPES if topic is None and self.topics(IMAGE_TYPES) else CAMERA_TYPES  # images before video
             topic = self._choose(topic, types, "image", "--topic")
-            return self._packet_stream(topic) if _holds_video(self._bag, topic) else self._topic_stream(topic)
+            return self._topic_stream(topic)
         if self.kind == "video":
             return self.file_stream([self.path])
         if not self.listing.photos:
@@ -230,6 +230,8 @@ class Source:
 
     def _topic_stream(self, topic: str) -> Stream:
         """Returns a topic's frames, with the stamps of their headers."""
+        if _holds_video(self._bag, topic):
+            return self._packet_stream(topic)
 
         def stored() -> Iterator[StoredFrame]:
             number, backwards, last = 0, 0, 0.0

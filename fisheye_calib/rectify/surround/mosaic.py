@@ -105,9 +105,13 @@ def with_losses(table: Table, losses: Floats, like: Image) -> Table:
     return replace(table, losses=losses, factors=factors)
 
 
-def blank_canvas(size: Size, like: Image) -> Image:
-    """Returns a black image of the type of `like`, as wide as a whole number of runs."""
-    return np.zeros((size[1], math.ceil(size[0] / RUN) * RUN, *like.shape[2:]), like.dtype)
+def blank_canvas(size: Size, like: Image, reuse: Image | None = None) -> Image:
+    """Returns a black image of the type of `like`, as wide as a whole number of runs. It is `reuse`, if that fits."""
+    shape = size[1], math.ceil(size[0] / RUN) * RUN, *like.shape[2:]
+    if reuse is None or (reuse.shape, reuse.dtype) != (shape, like.dtype) or not reuse.flags.carray:
+        return np.zeros(shape, like.dtype)
+    reuse.fill(0)
+    return reuse
 
 
 def paint(canvas: Image, jobs: Sequence[tuple[Table, Image, Floats]]) -> None:

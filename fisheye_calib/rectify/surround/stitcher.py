@@ -86,11 +86,11 @@ class Surround:
         """Returns the names of the cameras that the view shows."""
         return [name for name, sector in self._sectors.items() if len(sector.runs)]
 
-    def stitch(self, images: Mapping[str, Image | None]) -> Image:
+    def stitch(self, images: Mapping[str, Image | None], *, reuse: Image | None = None) -> Image:
         """Stitches whole frames, given by camera name, into a new picture. A camera left out, or None, is black.
 
         Frames are grey or colour, of 8 or 16 bits, and of any size with their lens's aspect. The picture is in colour
-        if any frame is, and has 16 bits if any has.
+        if any frame is, and has 16 bits if any has. `reuse` is an earlier picture whose memory may be written over.
         """
         if not isinstance(images, Mapping):
             raise InputError("Give the images by their cameras' names: stitch({'front': image, ...}).")
@@ -98,7 +98,7 @@ class Surround:
         with self._lock:
             if parts:
                 self._like = next(iter(parts.values()))[:1, :1].copy()
-            canvas, corrections = blank_canvas(self.view.size, self._like), self._corrections(parts)
+            canvas, corrections = blank_canvas(self.view.size, self._like, reuse), self._corrections(parts)
             jobs = [(self._table(n, i, corrections[n]), i, corrections[n].gains) for n, i in parts.items()]
         if self._cover is not None:
             self._cover.draw(canvas)

@@ -80,6 +80,11 @@ class ViewPublisher:
         """Tells whether anyone subscribes to the raw or the compressed image."""
         return bool(self._raw.get_subscription_count() or self._compressed.get_subscription_count())
 
+    @property
+    def last_buffer(self) -> ImageArray | None:
+        """Returns what `buffer_for` returned last, or None before the first picture."""
+        return None if self._message is None else self._message.pixels
+
     def buffer_for(self, image: ImageArray) -> ImageArray:
         """Returns the array to put this view of `image` in, which lies inside the outgoing message itself."""
         shape = (self._info_message.height, self._info_message.width, *image.shape[2:])

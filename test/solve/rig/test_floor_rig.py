@@ -213,11 +213,13 @@ def test_the_industrys_layout_on_a_real_road(shared):
     assert not found.doubtful and len(found.links) == 4 and degrees < 3 and metres < 0.2
 
 
+@pytest.mark.long
 def test_lenses_that_are_wrong_at_the_rim_and_hold_a_real_ring_open_are_blamed(shared):
     found = real(shared / "vehicles" / "tape", "photos", None)
     assert found.doubtful and "--refine-lenses" in found.warnings[0]
 
 
+@pytest.mark.long
 def test_one_lens_file_for_four_real_cameras_is_blamed(shared):
     with pytest.raises(CalibrationError, match=r"lens files.*--refine-lenses"):
         real(shared / "photos" / "surround-robot", ".", None, one_lens=True)
@@ -233,6 +235,7 @@ def test_exchanged_cables_on_a_symmetrical_floor_are_doubted_if_the_lenses_do_no
     assert doubts(0.1, 0.1, 5, 5) == [] and "front and left exchanged" in doubts(0, 5, 0, 0)[0]
 
 
+@pytest.mark.long
 def test_a_rig_on_bare_tiles_is_not_trusted_for_beating_the_few_rivals_that_were_fitted(tmp_path):
     trial = trials.random_car(5070)
     rough, pictures = trial.write(tmp_path)

@@ -63,6 +63,7 @@ def test_blank_pictures_and_a_lone_camera_are_refused(indices):
 
 
 @pytest.mark.skipif(not INDOOR.is_dir(), reason="The real pictures are not in this repository.")
+@pytest.mark.long
 def test_a_real_hand_held_rig_with_a_board_that_stands_in_one_of_its_rooms():
     found, reference = find_rig(load_rig(INDOOR / "rough.yaml"), INDOOR / "photos"), load_rig(INDOOR / "reference.yaml")
     mounts = {name: camera.mount for name, camera in reference.cameras.items()}

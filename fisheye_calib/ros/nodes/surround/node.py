@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 
@@ -178,8 +179,9 @@ class SurroundNode(Node):  # type: ignore[misc]
         for name, output in self._outputs.items():
             output.publish_info(header)
             if name in wanted:
-                picture = self._surrounds[name].stitch(images)
-                output.buffer_for(picture)[...] = picture
+                picture = self._surrounds[name].stitch(images, reuse=output.last_buffer)
+                if not np.may_share_memory(buffer := output.buffer_for(picture), picture):
+                    buffer[...] = picture
                 output.publish_image(header)
 
     def _usable(self, moment: Moment[_ReceivedFrame]) -> dict[str, Image]:
