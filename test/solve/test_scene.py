@@ -108,11 +108,9 @@ def test_what_gives_no_lens_is_refused_with_its_cause(pictures, cause):
 
 
 def test_a_real_photograph_gives_a_lens_within_its_bound(shared):
-    result = calibrate(shared / "photos/surround-robot/front", scene=True)
+    result = calibrate(shared / "photos/surround-robot/left", scene=True)
     assert (
-        error_px(result.lens, load_lens(shared / "photos/surround-robot/front.yaml"))
-        < 4
-        < result.quality.uncertainty_px
+        error_px(result.lens, load_lens(shared / "photos/surround-robot/left.yaml")) < 4 < result.quality.uncertainty_px
     )
 
 
