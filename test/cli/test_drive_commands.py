@@ -72,8 +72,10 @@ def test_refine_lenses_replaces_a_lens_that_the_drives_lines_refute(tmp_path):
     drive = short_drive(3, cameras=["front"], seconds=4, size=(400, 300))
     true, rough = drive.rig.cameras["front"], load_rig(write_drive_rigs(drive, tmp_path))
     zoomed = replace(true.lens, focal=tuple(1.08 * np.array(true.lens.focal)))
-    given = replace(rough, cameras={"front": replace(rough.cameras["front"], lens=zoomed)})
+    mask = np.ones((30, 40), bool)
+    given = replace(rough, cameras={"front": replace(rough.cameras["front"], lens=zoomed, mask=mask)})
     result = find_rig(given, write_bag(drive, tmp_path / "bag"), drive=True, refine_lenses=True)
+    assert result.rig.cameras["front"].mask is mask
     assert list(result.refined) == ["front"] and "The new lens of front is from the scene" in result.summary()
     assert compare(result.rig.cameras["front"].lens, true.lens).rms_px < 2 < 8 < compare(zoomed, true.lens).rms_px
     assert result.rig.cameras["front"].bound == result.bounds["front"] and result.bounds["front"][0] > 1

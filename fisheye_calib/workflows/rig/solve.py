@@ -152,10 +152,7 @@ def solution_of(
         cameras[name] = replace(camera, mount=mount_of(poses[index], camera.mount.yaw), given=MOUNT_FIELDS)
         if refine_lenses and trial is not None and trial.is_changed[index]:
             refined[name], fitted[index] = camera.lens_file, replace(rough[index], lens=trial.lenses[index])
-            lens = at_size(trial.lenses[index], camera.lens.image_size)
-            cameras[name] = RigCamera(
-                lens, cameras[name].mount, camera.topic, camera.window, mask=camera.mask, mask_file=camera.mask_file
-            )
+            cameras[name] = with_refined_lens(cameras[name], trial.lenses[index])
         cameras[name] = replace(cameras[name], bound=tuple(found.bounds[index].tolist()))
     snapshot = Snapshot.of(fitted, pictures, found.marks, poses, has_ground=found.has_ground)
     imu, on_imu = carried_imu(rig, cameras)
@@ -173,7 +170,13 @@ def solution_of(
     )
 
 
-def at_size(lens: Lens, size: Size) -> PolynomialLens:
+def with_refined_lens(camera: RigCamera, lens: Lens) -> RigCamera:
+    """Returns the camera with a new lens at its old one's size. It no longer names a lens file, and has no bound."""
+    no_file: dict[str, Any] = {"lens_file": None, "lens_camera": None, "lens_image_size": None, "lens_model": None}
+    return replace(camera, lens=_at_size(lens, camera.lens.image_size), bound=None, **no_file)
+
+
+def _at_size(lens: Lens, size: Size) -> PolynomialLens:
     """Returns a refined lens for another resolution, still in the model that a lens file holds."""
     assert isinstance(lens, PolynomialLens) and lens.correction is None
     across, down = np.divide(size, lens.image_size).tolist()

@@ -22,7 +22,7 @@ from ...calibrate import solve_scene
 from ...observe.scene import SceneSampler
 from ...progress import Progress, in_step
 from ..solution import RigSolution
-from ..solve import at_size
+from ..solve import with_refined_lens
 from .log import FRAME_SPACING
 
 
@@ -39,8 +39,7 @@ class SceneLenses:
         """The rig with the better lenses. A mount that was found through a wrong lens has lost its bound."""
         cameras = dict(self.given.cameras)
         for name, solution in self.better.items():
-            old, lens = cameras[name], at_size(solution.lens, cameras[name].lens.image_size)
-            cameras[name] = replace(RigCamera(lens, old.mount, old.topic, old.window), given=old.given)
+            cameras[name] = with_refined_lens(cameras[name], solution.lens)
         return replace(self.given, cameras=cameras)
 
     def applied_to(self, found: RigSolution) -> RigSolution:
