@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..geometry.arrays import Floats, Indices, Mask, Pixels
-from .measurement import LineGroup, Measurement
+from .measurement import FlatLines, LineGroup, Measurement
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Flow:
 
 
 @dataclass(frozen=True, eq=False)
-class Arcs(Measurement):
+class Arcs(FlatLines, Measurement):
     """Holds A edges of one picture. The points of each are in order, with its brighter side on the right."""
 
     REPEAT_DISTANCE = 0.0  # pictures of a scene are compared arc by arc
@@ -58,11 +58,6 @@ class Arcs(Measurement):
         return tuple(LineGroup(group.pixels, group.counts) for group in groups)
 
     @cached_property
-    def arc_of_point(self) -> Indices:
-        """Returns the (N,) index of each point's arc."""
-        return np.repeat(np.arange(len(self.counts)), self.counts)
-
-    @cached_property
     def steps(self) -> Pixels:
         """Returns the (N, 2) px from each point to the next on its arc. The last has the step that led to it."""
         steps, lasts = np.diff(self.pixels, axis=0, append=self.pixels[-1:]), np.cumsum(self.counts) - 1
@@ -78,9 +73,9 @@ class Arcs(Measurement):
 
     def shares(self, is_marked: Mask) -> Floats:
         """Returns the (A,) share of each arc's points that an (N,) mask marks."""
-        return np.asarray(np.bincount(self.arc_of_point, is_marked, len(self.counts)) / self.counts)
+        return np.asarray(np.bincount(self.line_of_point, is_marked, len(self.counts)) / self.counts)
 
     def only(self, is_kept: Mask) -> Arcs:
         """Returns the arcs that an (A,) mask picks."""
-        points, directions = is_kept[self.arc_of_point], None if self.directions is None else self.directions[is_kept]
+        points, directions = is_kept[self.line_of_point], None if self.directions is None else self.directions[is_kept]
         return Arcs(self.pixels[points], self.counts[is_kept], self.sigmas[points], directions, self.flow)

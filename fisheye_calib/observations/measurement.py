@@ -5,11 +5,28 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from ..geometry.arrays import Indices, Pixels
+
+
+class FlatLines:
+    """Indexes L lines whose N points lie in one array, line after line."""
+
+    counts: Indices  # (L,) points in each line
+
+    @cached_property
+    def starts(self) -> Indices:
+        """Returns the (L,) index of each line's first point."""
+        return np.asarray(np.cumsum(self.counts) - self.counts)
+
+    @cached_property
+    def line_of_point(self) -> Indices:
+        """Returns the (N,) index of each point's line."""
+        return np.repeat(np.arange(len(self.counts)), self.counts)
 
 
 @dataclass(frozen=True, eq=False)

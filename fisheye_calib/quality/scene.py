@@ -13,8 +13,8 @@ from ..observations import Arcs, Capture, Observation
 from ..solve.model import Model
 from ..solve.scene.calibration import CURE, SceneEstimate
 from ..solve.scene.directions import NONE
-from ..solve.scene.fit import Grouping
-from ..solve.scene.lines import fit_planes
+from ..solve.scene.fit import SceneFit
+from ..solve.scene.lines import Lines, fit_planes
 from ..solve.scene.start import odds_of_distortion
 from ..solve.sparse import CrossValidation, cross_validate
 from .assess import angles_deg, bounds_map, with_angles
@@ -86,7 +86,7 @@ def assess_scene(found: SceneEstimate, capture: Capture) -> Solution:
         positions=fit.pictures,
         iterations=found.candidates[0].iterations,
         residual_px=rms(length(misses)),
-        held_out_px=_held_out_error(grouping, folds),
+        held_out_px=_held_out_error(fit, lines, folds),
         uncertainty_px=bounds.overall,
         uncertainty_deg=bounds.overall_deg,
         covered_angle_deg=covered_deg,
@@ -137,11 +137,11 @@ def _with_used_lines(found: SceneEstimate) -> tuple[Observation, ...]:
     return tuple(picture for picture in pictures if len(picture.points))
 
 
-def _held_out_error(grouping: Grouping, folds: CrossValidation) -> float:
-    """Returns the RMS px of the lines, each under the lens that is fitted without its part of the scene."""
-    fit, misses = grouping.fit, list[Floats]()
+def _held_out_error(fit: SceneFit, lines: Lines, folds: CrossValidation) -> float:
+    """Returns the RMS px of the straight lines, each under the lens that is fitted without its part of the scene."""
+    misses: list[Floats] = []
     for fold, step in enumerate(folds.steps["lens"][:, 0]):
         lens = fit.lens.moved(step * fit.units)
-        if len((own := grouping.lines.only(grouping.is_used).only(folds.folds[0] == fold)).counts):
+        if len((own := lines.only(folds.folds[0] == fold)).counts):
             misses.append(length(fit_planes(lens, own.seen_by(lens)).misses))
     return rms(np.concatenate(misses))

@@ -20,7 +20,7 @@ SPECKS = 9  # px of the small picture; a clock's digits are thinner
 
 def on_rim(arcs: Arcs, picture: GreyImage, size: Size) -> Mask:
     """Marks the (A,) arcs that run round the picture with only darkness beyond. `picture` is the frame, shrunk."""
-    starts, middle = np.cumsum(arcs.counts) - arcs.counts, (np.array(size) - 1) / 2
+    starts, middle = arcs.starts, (np.array(size) - 1) / 2
     outward = arcs.pixels[starts + arcs.counts // 2] - middle
     along = unit(arcs.pixels[starts + arcs.counts - 1] - arcs.pixels[starts])
     height, width = picture.shape

@@ -11,12 +11,13 @@ import numpy as np
 from ...geometry.arrays import Indices, Mask, Pixels, run_starts
 from ...observations import Observation
 from ...observations.corners import MIN_GROUP_LINES
+from ...observations.measurement import FlatLines
 
 DIRECTIONS = 4  # groups in a position, at most. Directions 0 and 1 are the first orthogonal pair, 2 and 3 the second
 
 
 @dataclass(frozen=True, eq=False)
-class LineSet:
+class LineSet(FlatLines):
     """Holds lines, sorted by position and then by direction. Those that share both are one group of parallel lines."""
 
     points: Pixels  # (N, 2), line after line
@@ -32,16 +33,6 @@ class LineSet:
         position, direction = np.repeat(labels, [len(group.counts) for group in groups], axis=0).T
         points = np.concatenate([group.points for group in groups])
         return cls(points, np.concatenate([group.counts for group in groups]), position, direction)
-
-    @cached_property
-    def starts(self) -> Indices:
-        """Returns the (L,) index of each line's first point."""
-        return np.asarray(np.cumsum(self.counts) - self.counts)
-
-    @cached_property
-    def line_of_point(self) -> Indices:
-        """Returns the (N,) index of each point's line."""
-        return np.repeat(np.arange(len(self.counts)), self.counts)
 
     @cached_property
     def position_of_point(self) -> Indices:

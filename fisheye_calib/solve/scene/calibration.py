@@ -40,7 +40,7 @@ class SceneEstimate:
 
 
 def fit_scene(observations: Sequence[Observation], known: Lens | None = None) -> SceneEstimate:
-    """Raises CalibrationError for too few lines, and for lines that are straight as they are.
+    """Raises CalibrationError for too few lines, and for edges that no real lens makes straight.
 
     Each observation holds Arcs. A `known` lens is one more start for the search.
     """

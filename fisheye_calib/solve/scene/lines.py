@@ -19,6 +19,7 @@ import numpy as np
 
 from ...geometry.arrays import Floats, Indices, Jacobians, Mask, Matrices, Pixels, Vectors, dot, length, unit
 from ...observations import Arcs
+from ...observations.measurement import FlatLines
 from .curve import SceneLens
 
 BOW_PER_SLACK = 0.04  # RMS; a bow whose ends are off by the slack has 0.075 of it
@@ -29,7 +30,7 @@ GATE = 3.5  # sigmas beyond which an edge is no line, or no member of a group
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
+class Lines(FlatLines):
     """Holds the lines of all pictures in flat arrays, sorted by picture. A line is one arc, or several joined."""
 
     points: Pixels  # (N, 2), line after line, each in order
@@ -45,16 +46,6 @@ class Lines:
             np.repeat(np.arange(len(pictures)), [len(own.counts) for own in pictures]),
         )
         return cls(arcs.pixels, arcs.sigmas, arcs.counts, picture)
-
-    @cached_property
-    def starts(self) -> Indices:
-        """The (L,) index of each line's first point."""
-        return np.asarray(np.cumsum(self.counts) - self.counts)
-
-    @cached_property
-    def line_of_point(self) -> Indices:
-        """The (N,) index of each point's line."""
-        return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def sums(self, values: Floats) -> Floats:
         """Returns the (L, ...) sum over each line of (N, ...) values."""

@@ -28,13 +28,11 @@ class LiveScene(LiveCapture):
     """Its positions are pictures of a scene."""
 
     _burst: tuple[Frame, ...] = ()  # the frames of the picture in progress
-    _due = -math.inf  # on the clock: when the next frame is wanted
+    _due = -math.inf  # on the clock: when the next frame is wanted; minus infinity until the first has come
     _advice = ""  # on the last picture that was not kept
-    _has_frames = False
 
     def _look(self, frame: Frame, now: float) -> None:
         """Collects a burst of frames once in PERIOD."""
-        self._has_frames = True
         if now >= self._due:
             is_same = self._burst and size_of(self._burst[0].image) == size_of(frame.image)
             self._burst, self._due = (*self._burst, frame) if is_same else (frame,), now + SAME_TIME
@@ -59,7 +57,7 @@ class LiveScene(LiveCapture):
         status = replace(self.status, lacks_pictures=len(self.status.positions) < READY_PICTURES, is_problem=False)
         if self._two_lenses or (self._advice == FEW_EDGES and not status.ready):
             self.status = status.with_problem(self._two_lenses or FEW_EDGES)
-        elif status.ready or not self._has_frames:
+        elif status.ready or self._due == -math.inf:
             self.status = replace(status, instruction=READY if status.ready else WAITING)
         elif self._advice or status.lacks_pictures or status.coverage is None:
             self.status = replace(status, instruction=self._advice or WALK)

@@ -63,7 +63,8 @@ def place_on_floor(
         pass
     if (winner := contest.winner) is None:
         raise _refusal(_nothing_ties(cameras, contest.loose), contest)
-    doubts, warnings = _judge_rivals(cameras, winner, contest)
+    rivals = contest.rivals(winner)
+    doubts, warnings = _judge_rivals(cameras, winner, rivals, contest)
     doubts = [*_same_way_doubts(cameras, winner), *doubts]
     if winner.rig.candidate.has_other_lenses and not refine_lenses:
         raise _refusal(
@@ -82,7 +83,7 @@ def place_on_floor(
             "stitched picture; or lay something with corners, such as a chequered mat, in each overlap."
         )
     found = estimate_of(fitted, seams, square, refine_lenses=refine_lenses)
-    doubts += _exchange_doubts(cameras, contest.rivals(winner), found.lens_trial)
+    doubts += _exchange_doubts(cameras, rivals, found.lens_trial)
     return replace(found, is_chain=is_chain, doubts=(*doubts, *found.doubts), warnings=(*warnings, *found.warnings))
 
 
@@ -127,9 +128,10 @@ def _place_one(camera: FloorCamera, square: float | None, *, refine_lenses: bool
     return found
 
 
-def _judge_rivals(cameras: Sequence[RoughCamera], winner: Contender, contest: Contest) -> tuple[list[str], list[str]]:
+def _judge_rivals(
+    cameras: Sequence[RoughCamera], winner: Contender, rivals: Sequence[Contender], contest: Contest
+) -> tuple[list[str], list[str]]:
     """Returns the doubts and the warnings that the winner's rivals give. Raises RigRefusal if it is itself miswired."""
-    rivals = contest.rivals(winner)
     if winner.wiring != Wiring():
         if any(rival.wiring == Wiring() for rival in rivals) or not winner.is_sure:
             raise _refusal(f"The floor fits no one rig clearly best. {MEASURE}", contest)
